@@ -1,0 +1,1 @@
+//! The credential cache, .netrc, Basic, Digest and Bearer for Haulyard.

@@ -1,0 +1,3 @@
+//! haul, a command that transfers URLs.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! The traits, registry and engine of the Haulyard URL transfer framework.

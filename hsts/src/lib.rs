@@ -1,0 +1,1 @@
+//! Memory, file and callback HSTS stores for Haulyard.

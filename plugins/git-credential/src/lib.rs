@@ -1,0 +1,1 @@
+//! Asks git credential helpers for Haulyard's logins.

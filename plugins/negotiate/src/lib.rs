@@ -1,0 +1,1 @@
+//! Negotiate authentication for Haulyard, through the system's GSS-API.

@@ -1,0 +1,1 @@
+//! NTLMv2 authentication for Haulyard.

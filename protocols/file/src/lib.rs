@@ -1,0 +1,1 @@
+//! file: URLs for Haulyard.

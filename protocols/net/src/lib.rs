@@ -1,0 +1,1 @@
+//! Connections for Haulyard protocols: DNS, TCP, TLS, proxies and a pool.

@@ -1,0 +1,1 @@
+//! Scripted, embedded and real servers for Haulyard's tests.

@@ -1,0 +1,3 @@
+//! Project chores: cargo xtask test, demo, ci and bench.
+
+fn main() {}
