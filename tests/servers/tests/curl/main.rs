@@ -1,0 +1,59 @@
+//! Proves each test server against the installed curl.
+
+mod ftp;
+mod http;
+mod proxy;
+mod tcp;
+
+use std::path::Path;
+
+/// The installed curl, with the options of one test.
+struct Curl {
+    options: Vec<String>,
+}
+
+impl Curl {
+    fn new() -> Option<Self> {
+        haulyard_test_servers::curl().map(|_| Self { options: Vec::new() })
+    }
+
+    fn with(&self, options: &[&str]) -> Self {
+        Self { options: self.options.iter().cloned().chain(options.iter().map(|&o| o.to_owned())).collect() }
+    }
+
+    fn trusting(&self, certs: &haulyard_test_servers::Certs) -> Self {
+        self.with(&["--cacert", text(certs.ca_path())])
+    }
+
+    #[track_caller]
+    fn bytes(&self, arguments: &[&str]) -> Vec<u8> {
+        let output = self.command(arguments).output().unwrap();
+        assert!(output.status.success(), "{arguments:?}: {}", String::from_utf8_lossy(&output.stderr));
+        output.stdout
+    }
+
+    #[track_caller]
+    fn text(&self, arguments: &[&str]) -> String {
+        String::from_utf8(self.bytes(arguments)).unwrap()
+    }
+
+    fn exit_code(&self, arguments: &[&str]) -> i32 {
+        self.command(arguments).output().unwrap().status.code().unwrap()
+    }
+
+    fn command(&self, arguments: &[&str]) -> std::process::Command {
+        let mut command = haulyard_test_servers::curl().unwrap();
+        command.args(["-sSg", "--max-time", "100"]).args(&self.options).args(arguments);
+        command
+    }
+}
+
+fn text(path: &Path) -> &str {
+    path.to_str().unwrap()
+}
+
+fn file_of(bytes: &[u8]) -> tempfile::TempPath {
+    let path = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+    std::fs::write(&path, bytes).unwrap();
+    path
+}
