@@ -1,1 +1,56 @@
 //! The traits, registry and engine of the Haulyard URL transfer framework.
+//!
+//! Applications depend on the `haulyard` crate, which re-exports this one and links protocols by
+//! feature. Plugins depend on this crate alone: see [`protocol`], [`auth`] and [`hsts`] for the
+//! traits, and [`registry`] for how they are found.
+
+pub mod auth;
+#[cfg(feature = "blocking")]
+pub mod blocking;
+mod callback;
+mod client;
+mod client_builder;
+mod engine;
+mod entry;
+mod error;
+mod event;
+pub mod hsts;
+mod limit;
+mod listing;
+pub mod protocol;
+pub mod registry;
+mod request;
+mod response;
+mod settings;
+mod stats;
+pub mod storage;
+mod sync;
+mod text;
+
+use std::pin::Pin;
+
+pub use bytes::Bytes;
+pub use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version, header};
+pub use url::Url;
+
+pub use crate::client::Client;
+pub use crate::client_builder::ClientBuilder;
+pub use crate::engine::redirect::Redirects;
+pub use crate::engine::retry::Retry;
+pub use crate::entry::{Entry, EntryBuilder, EntryKind};
+pub use crate::error::{Error, ErrorKind, Result};
+pub use crate::event::{Event, Progress};
+pub use crate::limit::Limit;
+pub use crate::listing::Listing;
+pub use crate::request::body::Body;
+pub use crate::request::builder::RequestBuilder;
+pub use crate::request::into_url::IntoUrl;
+pub use crate::request::{ByteRange, Request, TimeCondition};
+pub use crate::response::Response;
+pub use crate::response::sink::Sink;
+pub use crate::settings::TransferOption;
+pub use crate::stats::{Phase, Stats};
+pub use crate::text::printable;
+
+/// The future that a plugin's methods return.
+pub type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;

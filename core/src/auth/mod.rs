@@ -1,0 +1,27 @@
+//! Logging in: where secrets come from, how they go on the wire, and where they are remembered.
+//!
+//! On a challenge the engine picks the strongest allowed [`AuthScheme`], and takes the request's own
+//! credentials, else those in the [`AuthCache`], else asks each [`AuthProvider`] in turn.
+
+mod cache;
+mod challenge;
+mod closure;
+mod credentials;
+pub(crate) mod header_auth;
+mod options;
+pub(crate) mod party;
+pub(crate) mod password_auth;
+mod provider;
+mod scheme;
+mod space;
+pub(crate) mod syntax;
+
+pub use self::cache::{AuthCache, Slot};
+pub use self::challenge::Challenge;
+pub use self::closure::{from_blocking_fn, from_fn};
+pub use self::credentials::{Credentials, Need};
+pub use self::options::Auth;
+pub(crate) use self::options::Given;
+pub use self::provider::{Answer, AuthProvider, AuthRequest, Outcome};
+pub use self::scheme::{AuthScheme, Exchange, Message, Round};
+pub use self::space::{ProtectionSpace, Site};

@@ -1,0 +1,112 @@
+//! What the application says about logging in.
+
+use percent_encoding::percent_decode_str;
+use url::Url;
+
+use super::Credentials;
+use crate::settings::lowercase_names;
+use crate::{Error, ErrorKind, Result};
+
+/// How to log in to a server or a proxy. What a request leaves unset comes from its client.
+///
+/// [`Credentials`] convert to it. They then wait for a challenge, and win over those in the URL.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Auth {
+    pub(super) credentials: Option<Credentials>,
+    pub(super) schemes: Option<Vec<String>>,
+    pub(super) ahead: Option<String>,
+}
+
+impl Auth {
+    /// Answers challenges of any linked scheme, with what the URL, the cache or the providers have.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sends a user and a password as Basic, without waiting for a challenge.
+    pub fn basic(user: impl Into<String>, password: impl Into<String>) -> Self {
+        Self::from(Credentials::new(user, password)).ahead("Basic")
+    }
+
+    /// Sends a token as Bearer, without waiting for a challenge.
+    pub fn bearer(token: impl Into<String>) -> Self {
+        Self::from(Credentials::from_token(token)).ahead("Bearer")
+    }
+
+    /// Allows only these auth schemes. Protocols with a login of their own have no schemes.
+    pub fn schemes(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.schemes = Some(lowercase_names(names));
+        self
+    }
+
+    /// Starts with this scheme, without waiting for a challenge. Providers are then asked
+    /// [ahead](super::AuthRequest::is_ahead) for a request that has no credentials of its own.
+    pub fn ahead(mut self, scheme: &str) -> Self {
+        self.ahead = Some(scheme.to_owned());
+        self
+    }
+
+    pub(crate) fn overlay(&mut self, later: Self) {
+        self.credentials = later.credentials.or(self.credentials.take());
+        self.schemes = later.schemes.or(self.schemes.take());
+        self.ahead = later.ahead.or(self.ahead.take());
+    }
+
+    pub(super) fn allows(&self, scheme: &str) -> bool {
+        self.schemes.as_ref().is_none_or(|allowed| allowed.iter().any(|name| name.eq_ignore_ascii_case(scheme)))
+    }
+}
+
+impl From<Credentials> for Auth {
+    fn from(credentials: Credentials) -> Self {
+        Self { credentials: Some(credentials), ..Self::default() }
+    }
+}
+
+/// The login that a request brings for the origin or proxy that it is now talking to.
+#[derive(Clone, Default)]
+pub(crate) enum Given {
+    #[default]
+    Nothing,
+    /// The URL names a user and no password.
+    User(Box<str>),
+    Credentials(Credentials),
+}
+
+impl Given {
+    /// Takes the user and password out of `url`; the credentials of `auth` win over them.
+    pub(crate) fn take(url: &mut Url, auth: &Auth) -> Result<Self> {
+        let from_url = Self::take_from_url(url)?;
+        Ok(auth.credentials.clone().map_or(from_url, Self::Credentials))
+    }
+
+    pub(crate) fn take_from_url(url: &mut Url) -> Result<Self> {
+        let decode = |part| {
+            percent_decode_str(part)
+                .decode_utf8()
+                .map_err(|_| Error::new(ErrorKind::InvalidUrl, "the URL's user or password is not UTF-8").with_url(url))
+        };
+        let given = match (url.username(), url.password()) {
+            ("", None) => return Ok(Self::Nothing),
+            (user, None) => Self::User(decode(user)?.into()),
+            (user, Some(password)) => Self::Credentials(Credentials::new(decode(user)?, decode(password)?)),
+        };
+        let _ = url.set_password(None);
+        let _ = url.set_username("");
+        Ok(given)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        matches!(self, Self::Nothing)
+    }
+
+    /// The name under which the cache keeps this login apart from those of requests that name nobody.
+    pub(super) fn user(&self) -> Option<&str> {
+        match self {
+            Self::Nothing => None,
+            Self::User(user) => Some(user),
+            Self::Credentials(credentials) => Some(credentials.user().unwrap_or("")),
+        }
+    }
+}

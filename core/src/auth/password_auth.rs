@@ -1,0 +1,70 @@
+//! Logins for protocols that send a user and a password in their own way.
+
+use std::fmt;
+
+use super::party::{Found, Login, Party};
+use super::{Credentials, Need, Slot};
+use crate::Result;
+
+/// One transfer's login with a user and a password, from
+/// [`Context::password_auth`](crate::protocol::Context::password_auth).
+///
+/// Call [`first`](Self::first), then [`refused`](Self::refused) after each refusal, and
+/// [`accepted`](Self::accepted) at the end. A logged-in connection may be reused only for equal
+/// [`Credentials`]. The protocol must refuse characters that it cannot carry.
+pub struct PasswordAuth<'a> {
+    party: Party<'a>,
+    slot: Slot,
+    login: Option<Login>,
+}
+
+impl<'a> PasswordAuth<'a> {
+    pub(crate) fn new(party: Party<'a>) -> Self {
+        let slot = party.slot(&super::ProtectionSpace::new(party.site(), None, None));
+        Self { party, slot, login: None }
+    }
+
+    /// The credentials to try first. `None` means to try without, or anonymously.
+    pub async fn first(&mut self) -> Result<Option<Credentials>> {
+        self.find(self.party.user().is_none()).await
+    }
+
+    /// Says that the last try was refused, and returns the next credentials. `None` means to give up.
+    pub async fn refused(&mut self) -> Result<Option<Credentials>> {
+        if let Some(login) = self.login.take() {
+            self.party.reject(&login).await?;
+        }
+        if self.party.has_attempts_left() { self.find(false).await } else { Ok(None) }
+    }
+
+    /// Says that the last try worked.
+    pub async fn accepted(&mut self) -> Result<()> {
+        match &self.login {
+            Some(login) => self.party.accept(login).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn find(&mut self, is_ahead: bool) -> Result<Option<Credentials>> {
+        self.login = self.party.known(&self.slot, Need::Password);
+        if self.login.is_none() {
+            let mut ask = self.party.question(None, None, Need::Password);
+            ask.is_ahead = is_ahead;
+            self.login = match self.party.ask(&self.slot, &ask).await? {
+                Found::Login(login) => Some(login),
+                Found::Nothing => self.party.last_resort(&self.slot, Need::Password),
+                Found::Cancelled if is_ahead => None,
+                Found::Cancelled => {
+                    return Err(crate::Error::new(crate::ErrorKind::LoginDenied, "the login was cancelled"));
+                }
+            };
+        }
+        Ok(self.login.as_ref().map(|login| login.credentials.clone()))
+    }
+}
+
+impl fmt::Debug for PasswordAuth<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PasswordAuth").field("slot", &self.slot).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,143 @@
+//! Where secrets come from.
+
+use std::fmt;
+use std::sync::Arc;
+
+use dyn_clone::DynClone;
+use http::HeaderValue;
+use url::Url;
+
+use super::{Challenge, Credentials, Need, ProtectionSpace};
+use crate::settings::Settings;
+use crate::{BoxFuture, Result, TransferOption};
+
+/// A source of credentials: a closure, a file, a prompt, a token service. It must be `Clone`.
+///
+/// It may take its time: no time limit runs meanwhile, and other transfers carry on. Those that
+/// need the same answer wait for it and share it.
+pub trait AuthProvider: DynClone + Send + Sync + 'static {
+    /// Whether to ask this provider about a URL scheme; for a proxy, that is the proxy's own.
+    /// Default: `http` and `https`.
+    fn serves(&self, protocol: &str) -> bool {
+        matches!(protocol, "http" | "https")
+    }
+
+    /// Answers one question. An error fails the transfer.
+    ///
+    /// Credentials that have just been refused, or that lack what is needed, count as [`Answer::Pass`].
+    fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, Result<Answer>>;
+
+    /// Hears, once, that the server accepted the credentials given for `ask`, and once if it refuses them.
+    fn report<'a>(&'a self, ask: &'a AuthRequest, used: &'a Credentials, outcome: Outcome) -> BoxFuture<'a, ()> {
+        let _ = (ask, used, outcome);
+        Box::pin(async {})
+    }
+}
+
+dyn_clone::clone_trait_object!(AuthProvider);
+
+/// What a provider says.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Answer {
+    /// Try these.
+    Use(Credentials),
+    /// Ask the next provider, and then about the next scheme or realm.
+    Pass,
+    /// Ask no further: the caller gets the server's refusal.
+    Cancel,
+}
+
+impl From<Option<Credentials>> for Answer {
+    fn from(credentials: Option<Credentials>) -> Self {
+        credentials.map_or(Self::Pass, Self::Use)
+    }
+}
+
+/// What the server made of some credentials.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// They worked.
+    Accepted,
+    /// They were refused, and have left the cache.
+    Rejected,
+}
+
+/// The question that a provider answers, and that a scheme starts from.
+#[derive(Clone)]
+pub struct AuthRequest {
+    pub(super) space: ProtectionSpace,
+    pub(super) url: Url,
+    pub(super) need: Need,
+    pub(super) user: Option<String>,
+    pub(super) challenge: Option<Challenge>,
+    pub(super) challenge_lines: Vec<HeaderValue>,
+    pub(super) is_ahead: bool,
+    pub(super) failures: u32,
+    pub(super) last_tried: Option<Credentials>,
+    pub(super) settings: Arc<Settings>,
+}
+
+impl AuthRequest {
+    /// The server or proxy, the chosen scheme, and that challenge's realm.
+    pub fn space(&self) -> &ProtectionSpace {
+        &self.space
+    }
+
+    /// The URL of the request, also when it is a proxy that asks. It holds no user or password.
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+
+    /// What the scheme needs.
+    pub fn need(&self) -> Need {
+        self.need
+    }
+
+    /// The user that the request names, if it names one.
+    pub fn user(&self) -> Option<&str> {
+        self.user.as_deref()
+    }
+
+    /// The chosen challenge with its parameters, if the protocol has challenges and there was one.
+    pub fn challenge(&self) -> Option<&Challenge> {
+        self.challenge.as_ref()
+    }
+
+    /// All challenge headers of the response, as they came.
+    pub fn challenge_lines(&self) -> &[HeaderValue] {
+        &self.challenge_lines
+    }
+
+    /// Whether the server has not asked yet, and may well serve the request without a login.
+    /// A provider that would trouble a person should pass: it is asked again if the server insists.
+    pub fn is_ahead(&self) -> bool {
+        self.is_ahead
+    }
+
+    /// How many credentials in a row the server has refused.
+    pub fn failures(&self) -> u32 {
+        self.failures
+    }
+
+    /// The credentials that the server refused last.
+    pub fn last_tried(&self) -> Option<&Credentials> {
+        self.last_tried.as_ref()
+    }
+
+    /// The request's options of type `T`.
+    pub fn option<T: TransferOption>(&self) -> Option<&T> {
+        self.settings.options.get()
+    }
+}
+
+impl fmt::Debug for AuthRequest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AuthRequest")
+            .field("space", &self.space)
+            .field("url", &self.url.as_str())
+            .field("failures", &self.failures)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,72 @@
+//! The same client for code that is not async.
+//!
+//! It drives the engine on the caller's thread. Builders are the async ones with another type
+//! parameter, so the two have the same features. Inside a tokio runtime, `spawn_blocking` included,
+//! each call fails with [`ErrorKind::Runtime`](crate::ErrorKind::Runtime).
+
+mod driver;
+mod response;
+
+use std::sync::Arc;
+
+use http::Method;
+
+pub(crate) use self::driver::Driver;
+pub use self::response::Response;
+use crate::client::{Shared, request_starters};
+use crate::{ClientBuilder, IntoUrl, Listing, RequestBuilder, Result, engine};
+
+/// Transfers URLs, and returns when it is done.
+///
+/// A clone is cheap and shares the connections, the credential cache and the HSTS store. Any
+/// number of threads can use it at once.
+#[derive(Clone, Debug)]
+pub struct Client {
+    pub(crate) inner: crate::Client,
+    pub(crate) driver: Driver,
+}
+
+impl Client {
+    /// Creates a client with the linked protocols and the default settings.
+    pub fn new() -> Result<Self> {
+        Self::builder().build()
+    }
+
+    /// Starts to configure a client.
+    pub fn builder() -> ClientBuilder<Self> {
+        ClientBuilder::new()
+    }
+
+    request_starters!();
+
+    /// See [`crate::Client::close`].
+    pub fn close(&self) -> Result<()> {
+        self.driver.run(self.inner.close())
+    }
+
+    pub(crate) fn shared(&self) -> &Arc<Shared> {
+        self.inner.shared()
+    }
+}
+
+impl ClientBuilder<Client> {
+    /// Builds the blocking client.
+    pub fn build(self) -> Result<Client> {
+        Ok(Client { inner: self.assemble()?, driver: Driver::new()? })
+    }
+}
+
+impl RequestBuilder<Client> {
+    /// Sends the request, and returns once the response's head has arrived.
+    pub fn send(self) -> Result<Response> {
+        let (client, request) = self.finish()?;
+        let inner = client.driver.run(engine::transfer(client.shared(), request))?;
+        Ok(Response::new(inner, client.driver))
+    }
+
+    /// Lists the folder that the URL names, for a protocol that can.
+    pub fn list(self) -> Result<Listing> {
+        let (client, request) = self.finish()?;
+        client.driver.run(engine::list(client.shared(), request))
+    }
+}

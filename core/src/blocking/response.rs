@@ -1,0 +1,85 @@
+//! A response whose body is read by blocking.
+
+use std::io::{self, Read, Write};
+use std::ops::Deref;
+use std::path::Path;
+
+use bytes::Bytes;
+use tokio::io::AsyncReadExt;
+
+use super::Driver;
+use crate::response::sink::unwritable;
+use crate::{Result, Sink};
+
+/// The answer to a blocking request. Its head is that of the [`crate::Response`] it dereferences to.
+#[derive(Debug)]
+pub struct Response {
+    inner: crate::Response,
+    driver: Driver,
+}
+
+impl Response {
+    pub(crate) fn new(inner: crate::Response, driver: Driver) -> Self {
+        Self { inner, driver }
+    }
+
+    /// See [`crate::Response::error_for_status`].
+    pub fn error_for_status(self) -> Result<Self> {
+        self.inner.check_status().map(|()| self)
+    }
+
+    /// Returns the next piece of the body, or `None` at its end.
+    pub fn chunk(&mut self) -> Result<Option<Bytes>> {
+        self.driver.run(self.inner.chunk())
+    }
+
+    /// See [`crate::Response::bytes`].
+    pub fn bytes(self) -> Result<Bytes> {
+        self.driver.run(self.inner.bytes())
+    }
+
+    /// See [`crate::Response::text`].
+    pub fn text(self) -> Result<String> {
+        self.driver.run(self.inner.text())
+    }
+
+    /// Reads the body as JSON.
+    #[cfg(feature = "json")]
+    pub fn json<T: serde::de::DeserializeOwned>(self) -> Result<T> {
+        self.driver.run(self.inner.json())
+    }
+
+    /// See [`crate::Response::save_to`].
+    pub fn save_to(&mut self, path: impl AsRef<Path>) -> Result<u64> {
+        self.driver.run(self.inner.save_to(path))
+    }
+
+    /// Writes the rest of the body to `sink`, and returns the bytes written.
+    pub fn write_to(&mut self, sink: Sink) -> Result<u64> {
+        self.driver.run(self.inner.write_to(sink))
+    }
+
+    /// Writes the rest of the body to a borrowed writer, on this thread, and returns the bytes written.
+    pub fn copy_to(&mut self, writer: &mut (impl Write + ?Sized)) -> Result<u64> {
+        let mut total = 0;
+        while let Some(chunk) = self.chunk()? {
+            writer.write_all(&chunk).map_err(|cause| self.inner.fail(unwritable(cause)))?;
+            total += chunk.len() as u64;
+        }
+        Ok(total)
+    }
+}
+
+impl Deref for Response {
+    type Target = crate::Response;
+
+    fn deref(&self) -> &Self::Target {
+        &self.inner
+    }
+}
+
+impl Read for Response {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.driver.run(async { Ok(self.inner.read(buffer).await) })?
+    }
+}

@@ -1,0 +1,24 @@
+//! Turns a panic in the application's code into an error of the one transfer that called it.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use futures_util::FutureExt;
+
+use crate::{Error, ErrorKind, Result};
+
+/// Runs `call`; `name` says in the error whose code it was.
+pub(crate) fn guard<T>(name: &str, call: impl FnOnce() -> T) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(call)).map_err(|payload| panicked(name, &*payload))
+}
+
+/// Awaits `call`; `name` says in the error whose code it was.
+pub(crate) async fn guard_async<T>(name: &str, call: impl Future<Output = T>) -> Result<T> {
+    AssertUnwindSafe(call).catch_unwind().await.map_err(|payload| panicked(name, &*payload))
+}
+
+fn panicked(name: &str, payload: &(dyn Any + Send)) -> Error {
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    let text = text.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
+    Error::new(ErrorKind::Aborted, format!("{name} panicked: {text}"))
+}

@@ -1,0 +1,118 @@
+//! The async client.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use http::{HeaderMap, Method};
+
+use crate::auth::{AuthCache, AuthProvider, AuthScheme};
+use crate::engine::turns::Turns;
+use crate::hsts::HstsStore;
+use crate::protocol::Protocol;
+use crate::registry::Named;
+use crate::settings::Settings;
+use crate::{ClientBuilder, IntoUrl, RequestBuilder, Result};
+
+/// Transfers URLs on a tokio runtime that has I/O and time enabled.
+///
+/// A clone is cheap and shares the connections, the credential cache and the HSTS store.
+#[derive(Clone)]
+pub struct Client(pub(crate) Arc<Shared>);
+
+pub(crate) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
+
+pub(crate) struct Shared {
+    /// Tells this client from others that share its cache.
+    pub(crate) serial: u64,
+    pub(crate) settings: Arc<Settings>,
+    pub(crate) headers: HeaderMap,
+    pub(crate) protocols: Named<dyn Protocol>,
+    /// The strongest comes first.
+    pub(crate) schemes: Named<dyn AuthScheme>,
+    pub(crate) providers: Vec<Arc<dyn AuthProvider>>,
+    pub(crate) cache: Option<Arc<dyn AuthCache>>,
+    pub(crate) hsts: Option<Arc<dyn HstsStore>>,
+    pub(crate) clock: Clock,
+    pub(crate) turns: Turns,
+}
+
+/// Writes the methods that start a request, for the async and the blocking client alike.
+macro_rules! request_starters {
+    () => {
+        /// Starts a download.
+        pub fn get(&self, url: impl IntoUrl) -> RequestBuilder<Self> {
+            self.request(Method::GET, url)
+        }
+
+        /// Starts a request for a file's size, time and headers, without its body.
+        pub fn head(&self, url: impl IntoUrl) -> RequestBuilder<Self> {
+            self.request(Method::HEAD, url)
+        }
+
+        /// Starts an upload.
+        pub fn put(&self, url: impl IntoUrl) -> RequestBuilder<Self> {
+            self.request(Method::PUT, url)
+        }
+
+        /// Starts a POST.
+        pub fn post(&self, url: impl IntoUrl) -> RequestBuilder<Self> {
+            self.request(Method::POST, url)
+        }
+
+        /// Starts a PATCH.
+        pub fn patch(&self, url: impl IntoUrl) -> RequestBuilder<Self> {
+            self.request(Method::PATCH, url)
+        }
+
+        /// Starts a deletion.
+        pub fn delete(&self, url: impl IntoUrl) -> RequestBuilder<Self> {
+            self.request(Method::DELETE, url)
+        }
+
+        /// Starts a request with any method.
+        pub fn request(&self, method: Method, url: impl IntoUrl) -> RequestBuilder<Self> {
+            RequestBuilder::new(self.clone(), &self.shared().settings, method, url.into_url())
+        }
+    };
+}
+#[cfg(feature = "blocking")]
+pub(crate) use request_starters;
+
+impl Client {
+    /// Creates a client with the linked protocols and the default settings.
+    pub fn new() -> Result<Self> {
+        Self::builder().build()
+    }
+
+    /// Starts to configure a client.
+    pub fn builder() -> ClientBuilder {
+        ClientBuilder::new()
+    }
+
+    request_starters!();
+
+    /// Takes leave of the servers on idle connections, and flushes the HSTS store.
+    ///
+    /// The client stays usable. Dropping it closes connections too, but cannot report a failed save.
+    pub async fn close(&self) -> Result<()> {
+        for (_, protocol) in &self.0.protocols {
+            protocol.close().await;
+        }
+        match &self.0.hsts {
+            Some(store) => store.flush().await,
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn shared(&self) -> &Arc<Shared> {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let protocols: Vec<_> = self.0.protocols.iter().map(|(name, _)| name).collect();
+        f.debug_struct("Client").field("protocols", &protocols).finish_non_exhaustive()
+    }
+}

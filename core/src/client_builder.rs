@@ -1,0 +1,156 @@
+//! Configures a client.
+
+use std::cmp::Reverse;
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use crate::auth::{AuthCache, AuthProvider, AuthScheme};
+use crate::client::{Clock, Shared};
+use crate::engine::{self, turns::Turns};
+use crate::hsts::HstsStore;
+use crate::protocol::Protocol;
+use crate::registry::{self, Named};
+use crate::settings::{Draft, lowercase_names, transfer_setters};
+use crate::{Client, Result};
+
+/// Configures a [`Client`], or its blocking twin. What is set here is the default of each request.
+///
+/// A plugin that is handed over here wins over a linked one. A mistake surfaces in `build`.
+#[derive(Clone)]
+#[must_use]
+pub struct ClientBuilder<C = Client> {
+    draft: Draft,
+    protocols: Named<dyn Protocol>,
+    schemes: Named<dyn AuthScheme>,
+    providers: Vec<Box<dyn AuthProvider>>,
+    cache: Option<Arc<dyn AuthCache>>,
+    hsts: Option<Arc<dyn HstsStore>>,
+    clock: Clock,
+    max_transfers: usize,
+    max_transfers_per_host: usize,
+    client: PhantomData<fn() -> C>,
+}
+
+impl<C> ClientBuilder<C> {
+    pub(crate) fn new() -> Self {
+        Self {
+            draft: Draft::default(),
+            protocols: Vec::new(),
+            schemes: Vec::new(),
+            providers: Vec::new(),
+            cache: None,
+            hsts: None,
+            clock: Arc::new(SystemTime::now),
+            max_transfers: 0,
+            max_transfers_per_host: 0,
+            client: PhantomData,
+        }
+    }
+
+    transfer_setters!();
+
+    /// Adds a source of credentials. Providers are asked in the order in which they were added.
+    pub fn auth_provider(mut self, provider: impl AuthProvider) -> Self {
+        self.providers.push(Box::new(provider));
+        self
+    }
+
+    /// Adds a linked provider by its registered name. The provider says what `argument` means.
+    pub fn auth_provider_named(mut self, name: &str, argument: &str) -> Self {
+        self.providers.extend(self.draft.accept(registry::create_auth_provider(name, argument)));
+        self
+    }
+
+    /// Adds an auth scheme under the name that challenges use.
+    pub fn auth_scheme(mut self, name: &str, scheme: impl AuthScheme) -> Self {
+        self.schemes.retain(|(earlier, _)| !earlier.eq_ignore_ascii_case(name));
+        self.schemes.push((name.to_owned(), Arc::new(scheme)));
+        self
+    }
+
+    /// Uses this credential cache, which other clients may share.
+    ///
+    /// Default: a new one of the linked kind. With none linked, providers are asked every time.
+    pub fn auth_cache(mut self, cache: impl AuthCache) -> Self {
+        self.cache = Some(Arc::new(cache));
+        self
+    }
+
+    /// Turns HSTS on, with this store.
+    pub fn hsts(mut self, store: impl HstsStore) -> Self {
+        self.hsts = Some(Arc::new(store));
+        self
+    }
+
+    /// Turns HSTS on, with a linked store by its registered name. The store says what `argument` means.
+    pub fn hsts_named(mut self, name: &str, argument: &str) -> Self {
+        self.hsts = self.draft.accept(registry::create_hsts_store(name, argument));
+        self
+    }
+
+    /// Uses `protocol` for these URL schemes.
+    pub fn protocol(mut self, schemes: impl IntoIterator<Item = impl AsRef<str>>, protocol: impl Protocol) -> Self {
+        let protocol: Arc<dyn Protocol> = Arc::new(protocol);
+        for scheme in lowercase_names(schemes) {
+            self.protocols.retain(|(earlier, _)| *earlier != scheme);
+            self.protocols.push((scheme, protocol.clone()));
+        }
+        self
+    }
+
+    /// Caps the transfers that run at once; the others wait their turn. Default: 0, which is no cap.
+    ///
+    /// A transfer keeps its turn until its body has been read or its response dropped.
+    pub fn max_transfers(mut self, cap: usize) -> Self {
+        self.max_transfers = cap;
+        self
+    }
+
+    /// Caps the transfers that run at once to one host and port. Default: 0, which is no cap.
+    pub fn max_transfers_per_host(mut self, cap: usize) -> Self {
+        self.max_transfers_per_host = cap;
+        self
+    }
+
+    /// Sets the calendar that HSTS, cookies and signatures go by. Time limits do not use it.
+    pub fn clock(mut self, now: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        self.clock = Arc::new(now);
+        self
+    }
+
+    pub(crate) fn assemble(mut self) -> Result<Client> {
+        if let Some(mistake) = self.draft.mistake {
+            return Err(mistake);
+        }
+        registry::add_protocols(&mut self.protocols)?;
+        registry::add_auth_schemes(&mut self.schemes)?;
+        self.schemes.sort_by_key(|(_, scheme)| Reverse(scheme.strength()));
+        Ok(Client(Arc::new(Shared {
+            serial: engine::next_serial(),
+            settings: self.draft.settings,
+            headers: self.draft.headers,
+            protocols: self.protocols,
+            schemes: self.schemes,
+            providers: self.providers.into_iter().map(Arc::from).collect(),
+            cache: if self.cache.is_some() { self.cache } else { registry::create_auth_cache()? },
+            hsts: self.hsts,
+            clock: self.clock,
+            turns: Turns::new(self.max_transfers, self.max_transfers_per_host),
+        })))
+    }
+}
+
+impl ClientBuilder {
+    /// Builds the client. It fails on a mistake in the settings, or when two plugins claim one name.
+    pub fn build(self) -> Result<Client> {
+        self.assemble()
+    }
+}
+
+impl<C> fmt::Debug for ClientBuilder<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ClientBuilder").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,219 @@
+//! Follows redirects (RFC 9110, section 15.4), and keeps secrets with the origin that they were meant for.
+
+use std::sync::Arc;
+
+use http::header::{self, HeaderName};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use percent_encoding::{CONTROLS, percent_encode};
+use url::Url;
+
+use crate::auth::Given;
+use crate::protocol::Context;
+use crate::request::into_url::malformed;
+use crate::settings::lowercase_names;
+use crate::{Body, Error, ErrorKind, Event, IntoUrl, Limit, Phase, Request, Response, Result};
+
+/// How redirects are followed. [`Limit::Redirects`] caps their number.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Redirects {
+    follows: bool,
+    protocols: Option<Arc<[String]>>,
+    /// For 301, 302 and 303.
+    keeps_post: [bool; 3],
+    keeps_method: bool,
+    trusts_all: bool,
+    sets_referer: bool,
+}
+
+impl Redirects {
+    /// Follows redirects to `http` and `https`. After 301 or 302 a POST becomes a GET, and after
+    /// 303 every method but HEAD does; 307 and 308 keep the method and the body.
+    pub const fn follow() -> Self {
+        Self {
+            follows: true,
+            protocols: None,
+            keeps_post: [false; 3],
+            keeps_method: false,
+            trusts_all: false,
+            sets_referer: false,
+        }
+    }
+
+    /// Gives the caller the redirect itself.
+    pub fn none() -> Self {
+        Self { follows: false, ..Self::follow() }
+    }
+
+    /// Sets the URL schemes that a redirect may lead to. `file` never is one.
+    pub fn protocols(mut self, schemes: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        self.protocols = Some(lowercase_names(schemes).into());
+        self
+    }
+
+    /// Keeps a POST and its body after `status`, as 307 and 308 always do.
+    pub fn keep_post(mut self, status: StatusCode) -> Self {
+        if let Some(keeps) = self.keeps_post.get_mut(usize::from(status.as_u16()).wrapping_sub(301)) {
+            *keeps = true;
+        }
+        self
+    }
+
+    /// Never changes the method, though the body is still dropped where it would have changed.
+    pub fn keep_method(mut self, keeps: bool) -> Self {
+        self.keeps_method = keeps;
+        self
+    }
+
+    /// Sends the request's credentials and secret headers to every host that a redirect names.
+    pub fn trust_all_hosts(mut self, trusts: bool) -> Self {
+        self.trusts_all = trusts;
+        self
+    }
+
+    /// Names the redirecting URL in `Referer`, except from `https` to a URL without TLS.
+    pub fn referer(mut self, sets: bool) -> Self {
+        self.sets_referer = sets;
+        self
+    }
+
+    fn allows(&self, scheme: &str) -> bool {
+        match &self.protocols {
+            Some(allowed) => scheme != "file" && allowed.iter().any(|name| name == scheme),
+            None => matches!(scheme, "http" | "https"),
+        }
+    }
+
+    fn drops_body(&self, method: &Method, status: StatusCode) -> bool {
+        match usize::from(status.as_u16()) {
+            code @ 301..=303 if method == Method::POST => !self.keeps_post[code - 301],
+            303 => method != Method::HEAD,
+            _ => false,
+        }
+    }
+}
+
+/// What one request's redirects have to remember. It stays empty until the first of them.
+#[derive(Default)]
+pub(super) struct Trail(Option<Box<Home>>);
+
+/// The origin that was first asked, and what belongs to it alone.
+struct Home {
+    origin: Origin,
+    given: Given,
+    headers: HeaderMap,
+    redirects: u64,
+    /// The origin that redirected, with the credentials that the request had there.
+    last: (Origin, Given),
+}
+
+#[derive(Clone, PartialEq)]
+struct Origin(String, Option<String>, Option<u16>);
+
+impl Trail {
+    /// Turns `request` into the next one, if `response` is a redirect to follow.
+    pub(super) fn advance(&mut self, request: &mut Request, response: &Response, cx: &Context) -> Result<bool> {
+        let policy = &cx.settings().redirects;
+        let status = response.status();
+        if !policy.follows || !matches!(status.as_u16(), 300..=303 | 307 | 308) {
+            return Ok(false);
+        }
+        let Some(location) = response.headers().get(header::LOCATION).filter(|value| !value.is_empty()) else {
+            return Ok(false);
+        };
+        let home = self.0.get_or_insert_with(|| Home::of(request));
+        home.redirects += 1;
+        Limit::Redirects.check(home.redirects, request.limit(Limit::Redirects))?;
+
+        let mut url = resolve(&request.url, location)?;
+        if !policy.allows(url.scheme()) {
+            let message = format!("a redirect to {} is not allowed", url.scheme());
+            return Err(Error::new(ErrorKind::UnsupportedProtocol, message));
+        }
+        if policy.drops_body(&request.method, status) {
+            drop_body(request, policy.keeps_method);
+        }
+        request.body.require_intact("after a redirect")?;
+        if policy.sets_referer {
+            set_referer(request, &url);
+        }
+        let given = Given::take_from_url(&mut url)?;
+        home.last = (Origin::of(request), std::mem::replace(&mut request.given, given));
+        request.url = url;
+        cx.mark(Phase::Redirected);
+        cx.emit(Event::Redirect(&request.url));
+        Ok(true)
+    }
+
+    /// Gives a redirected request the secrets that belong to its origin, and no others. It runs
+    /// after HSTS, which can change the origin.
+    pub(super) fn guard_secrets(&self, request: &mut Request) {
+        let Some(home) = &self.0 else { return };
+        let origin = Origin::of(request);
+        let is_home = origin == home.origin;
+        let is_trusted = is_home || request.settings.redirects.trusts_all;
+        for name in home.headers.keys() {
+            request.headers.remove(name);
+        }
+        for (name, value) in &home.headers {
+            if is_home || (is_trusted && name != header::HOST) {
+                request.headers.append(name, value.clone());
+            }
+        }
+        if request.given.is_empty() {
+            if origin == home.last.0 {
+                request.given = home.last.1.clone();
+            } else if is_trusted {
+                request.given = home.given.clone();
+            }
+        }
+    }
+}
+
+impl Home {
+    fn of(request: &Request) -> Box<Self> {
+        let is_secret = |name: &HeaderName| request.headers.get_all(name).iter().any(HeaderValue::is_sensitive);
+        let own = request.headers.iter().filter(|(name, _)| *name == header::HOST || is_secret(name));
+        let headers = own.map(|(name, value)| (name.clone(), value.clone())).collect();
+        let (origin, given) = (Origin::of(request), request.given.clone());
+        Box::new(Self { last: (origin.clone(), given.clone()), origin, given, headers, redirects: 0 })
+    }
+}
+
+impl Origin {
+    fn of(request: &Request) -> Self {
+        Self(request.url.scheme().to_owned(), request.url.host_str().map(str::to_owned), request.port)
+    }
+}
+
+fn resolve(base: &Url, location: &HeaderValue) -> Result<Url> {
+    // Servers send raw bytes in any encoding; escaping them sends the same bytes back.
+    let text = percent_encode(location.as_bytes(), CONTROLS).to_string();
+    let mut url = base.join(&text).map_err(|cause| malformed(&text).with_source(cause))?;
+    if url.fragment().is_none() {
+        url.set_fragment(base.fragment());
+    }
+    url.into_url()
+}
+
+fn drop_body(request: &mut Request, keeps_method: bool) {
+    use header::{CONTENT_ENCODING, CONTENT_LANGUAGE, CONTENT_LENGTH, CONTENT_LOCATION, CONTENT_TYPE};
+    if !keeps_method {
+        request.method = Method::GET;
+    }
+    if !std::mem::replace(&mut request.body, Body::empty()).is_none() {
+        request.resume_from = 0;
+    }
+    let about_body = [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING, CONTENT_LANGUAGE, CONTENT_LOCATION];
+    for name in about_body.into_iter().chain([header::TRANSFER_ENCODING, header::EXPECT]) {
+        request.headers.remove(name);
+    }
+}
+
+fn set_referer(request: &mut Request, next: &Url) {
+    request.headers.remove(header::REFERER);
+    if request.url.scheme() != "https" || next.scheme() == "https" {
+        let value = HeaderValue::from_str(&request.url[..url::Position::AfterQuery]);
+        request.headers.extend(value.map(|value| (header::REFERER, value)));
+    }
+}

@@ -1,0 +1,159 @@
+//! Decides whether a failed request is repeated, and when.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use http::StatusCode;
+use http::header::RETRY_AFTER;
+use tokio::time::Instant;
+
+use crate::client::Shared;
+use crate::protocol::Context;
+use crate::{Error, ErrorKind, Event, Request, Response};
+
+/// When to repeat a request that failed.
+///
+/// It covers errors that are [retryable](Error::is_retryable) and the statuses 408, 429, 500, 502,
+/// 503 and 504, until the response is handed over. A request that is not idempotent, such as a
+/// POST, is repeated only if it cannot have reached the server.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Retry {
+    times: u32,
+    first_wait: Duration,
+    longest_wait: Duration,
+    within: Option<Duration>,
+    any_method: bool,
+    any_error: bool,
+}
+
+impl Retry {
+    /// Repeats up to `times` times, waiting a second at first and twice as long each time, up to
+    /// ten minutes. A longer `Retry-After` is obeyed; one of over an hour ends the retries.
+    pub const fn times(times: u32) -> Self {
+        let (first_wait, longest_wait) = (Duration::from_secs(1), Duration::from_secs(600));
+        Self { times, first_wait, longest_wait, within: None, any_method: false, any_error: false }
+    }
+
+    /// Sets the first wait and the longest. Give the same twice for a fixed wait.
+    pub const fn backoff(mut self, first: Duration, longest: Duration) -> Self {
+        (self.first_wait, self.longest_wait) = (first, longest);
+        self
+    }
+
+    /// Starts no retry later than this after the first attempt began.
+    pub const fn within(mut self, limit: Duration) -> Self {
+        self.within = Some(limit);
+        self
+    }
+
+    /// Also repeats requests that are not idempotent, which the server may then act on twice.
+    pub const fn any_method(mut self, allowed: bool) -> Self {
+        self.any_method = allowed;
+        self
+    }
+
+    /// Also repeats after errors that are not retryable.
+    pub const fn any_error(mut self, allowed: bool) -> Self {
+        self.any_error = allowed;
+        self
+    }
+
+    /// The wait before the next attempt, or `None` to give up, after `retries` retries and `elapsed`
+    /// time. It serves a loop of the application's own, such as one that also covers reading the
+    /// body; whether repeating is safe is then the application's to judge.
+    pub fn next_wait(&self, retries: u32, elapsed: Duration, outcome: Result<&Response, &Error>) -> Option<Duration> {
+        self.next_wait_at(retries, elapsed, outcome, SystemTime::now())
+    }
+
+    fn next_wait_at(
+        &self,
+        retries: u32,
+        elapsed: Duration,
+        outcome: Result<&Response, &Error>,
+        now: SystemTime,
+    ) -> Option<Duration> {
+        let asked = match outcome {
+            _ if retries >= self.times => return None,
+            Ok(response) if is_transient(response.status()) => retry_after(response, now),
+            Err(error) if error.is_retryable() || self.any_error => None,
+            _ => return None,
+        };
+        if asked > Some(Duration::from_secs(3600)) {
+            return None;
+        }
+        let backoff = self.first_wait.saturating_mul(2u32.saturating_pow(retries)).min(self.longest_wait);
+        let wait = backoff.max(asked.unwrap_or_default());
+        self.within.is_none_or(|limit| elapsed.saturating_add(wait) <= limit).then_some(wait)
+    }
+}
+
+/// The attempts at one request.
+pub(super) struct Attempts {
+    serial: u64,
+    started: Option<Instant>,
+    retries: u32,
+}
+
+impl Attempts {
+    pub(super) fn new() -> Self {
+        Self { serial: super::next_serial(), started: None, retries: 0 }
+    }
+
+    pub(super) fn may_repeat(&self, request: &Request) -> bool {
+        self.retries < request.settings.retry.times
+    }
+
+    pub(super) fn context(&mut self, client: &Arc<Shared>, request: &Request) -> Context {
+        if self.may_repeat(request) {
+            self.started.get_or_insert_with(Instant::now);
+        }
+        Context::new(client, &request.settings, self.serial, self.retries)
+    }
+
+    /// Counts a retry and returns its wait, if repeating `request` is both useful and safe.
+    pub(super) fn next_wait(
+        &mut self,
+        request: &Request,
+        cx: &Context,
+        outcome: Result<&Response, &Error>,
+    ) -> Option<Duration> {
+        let policy = &request.settings.retry;
+        let is_safe = policy.any_method || request.method.is_idempotent() || outcome.is_err_and(never_arrived);
+        if !is_safe || !request.body.is_intact() {
+            return None;
+        }
+        let wait = policy.next_wait_at(self.retries, self.started?.elapsed(), outcome, cx.now())?;
+        self.retries += 1;
+        Some(wait)
+    }
+}
+
+/// Ends the failed attempt and waits.
+pub(super) async fn pause(cx: &Context, refused: Option<Response>, wait: Duration) {
+    if let Some(response) = refused {
+        response.discard().await;
+    }
+    cx.finish();
+    cx.emit(Event::Retry(wait));
+    tokio::time::sleep(wait).await;
+}
+
+pub(crate) fn is_transient(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 408 | 429 | 500 | 502..=504)
+}
+
+/// After a redirect, an earlier server has already acted on the request.
+fn never_arrived(error: &Error) -> bool {
+    use ErrorKind::{Busy, Connect, Resolve, ResolveProxy};
+    matches!(error.kind(), Resolve | ResolveProxy | Connect | Busy)
+        && error.stats().is_none_or(|stats| stats.redirects == 0)
+}
+
+fn retry_after(response: &Response, now: SystemTime) -> Option<Duration> {
+    let text = response.headers().get(RETRY_AFTER)?.to_str().ok()?.trim();
+    if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Some(Duration::from_secs(text.parse().unwrap_or(u64::MAX)));
+    }
+    httpdate::parse_http_date(text).ok()?.duration_since(now).ok()
+}

@@ -1,0 +1,156 @@
+//! One item of a folder's listing.
+
+use std::borrow::Cow;
+use std::time::SystemTime;
+
+use crate::printable;
+
+/// What an [`Entry`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum EntryKind {
+    /// An ordinary file.
+    File,
+    /// A folder.
+    Dir,
+    /// A symbolic link or a junction.
+    Symlink,
+    /// A device, socket, pipe or anything else.
+    Other,
+}
+
+/// A file, folder or link in a listing. What the server did not say is `None`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    name: Box<[u8]>,
+    kind: EntryKind,
+    size: Option<u64>,
+    modified: Option<SystemTime>,
+    mode: Option<u32>,
+    uid: Option<u32>,
+    gid: Option<u32>,
+    user: Option<Box<str>>,
+    group: Option<Box<str>>,
+    links: Option<u64>,
+    target: Option<Box<[u8]>>,
+    raw_time: Option<Box<str>>,
+    raw_permissions: Option<Box<str>>,
+}
+
+impl Entry {
+    /// Starts an entry, for a protocol that lists. `name` is the exact name, without any folder.
+    pub fn builder(name: impl Into<Box<[u8]>>, kind: EntryKind) -> EntryBuilder {
+        EntryBuilder(Self {
+            name: name.into(),
+            kind,
+            size: None,
+            modified: None,
+            mode: None,
+            uid: None,
+            gid: None,
+            user: None,
+            group: None,
+            links: None,
+            target: None,
+            raw_time: None,
+            raw_permissions: None,
+        })
+    }
+
+    /// The name for display, made [`printable`].
+    pub fn name(&self) -> Cow<'_, str> {
+        printable(&self.name)
+    }
+
+    /// The name exactly as the server gave it.
+    pub fn name_bytes(&self) -> &[u8] {
+        &self.name
+    }
+
+    /// What the entry is.
+    pub fn kind(&self) -> EntryKind {
+        self.kind
+    }
+
+    /// The size in bytes.
+    pub fn size(&self) -> Option<u64> {
+        self.size
+    }
+
+    /// When it was last changed. A time that was listed without a zone is read as UTC.
+    pub fn modified(&self) -> Option<SystemTime> {
+        self.modified
+    }
+
+    /// The Unix permission bits, such as `0o644`.
+    pub fn mode(&self) -> Option<u32> {
+        self.mode
+    }
+
+    /// The owner's number.
+    pub fn uid(&self) -> Option<u32> {
+        self.uid
+    }
+
+    /// The group's number.
+    pub fn gid(&self) -> Option<u32> {
+        self.gid
+    }
+
+    /// The owner's name, or the number where the server gave only that.
+    pub fn user(&self) -> Option<&str> {
+        self.user.as_deref()
+    }
+
+    /// The group's name, or the number where the server gave only that.
+    pub fn group(&self) -> Option<&str> {
+        self.group.as_deref()
+    }
+
+    /// The number of hard links.
+    pub fn links(&self) -> Option<u64> {
+        self.links
+    }
+
+    /// Where a link points, exactly as the server gave it.
+    pub fn target(&self) -> Option<&[u8]> {
+        self.target.as_deref()
+    }
+
+    /// The time as the server wrote it.
+    pub fn raw_time(&self) -> Option<&str> {
+        self.raw_time.as_deref()
+    }
+
+    /// The permissions as the server wrote them.
+    pub fn raw_permissions(&self) -> Option<&str> {
+        self.raw_permissions.as_deref()
+    }
+}
+
+/// Builds an [`Entry`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct EntryBuilder(Entry);
+
+macro_rules! entry_setters {
+    ($($field:ident: $type:ty),*) => {$(
+        #[doc = concat!("Sets [`Entry::", stringify!($field), "`].")]
+        pub fn $field(mut self, $field: Option<$type>) -> Self {
+            self.0.$field = $field.map(Into::into);
+            self
+        }
+    )*};
+}
+
+impl EntryBuilder {
+    entry_setters!(
+        size: u64, modified: SystemTime, mode: u32, uid: u32, gid: u32, user: &str, group: &str,
+        links: u64, target: &[u8], raw_time: &str, raw_permissions: &str
+    );
+
+    /// Finishes the entry.
+    pub fn build(self) -> Entry {
+        self.0
+    }
+}

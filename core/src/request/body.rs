@@ -1,0 +1,184 @@
+//! What a request sends.
+
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+use http::HeaderValue;
+use tokio::io::AsyncRead;
+
+use super::body_reader::{self, BodyReader};
+use crate::protocol::Chunks;
+use crate::sync::lock;
+use crate::{Error, ErrorKind, Result};
+
+/// What a request sends: bytes, a file, a stream, or several of them in a row.
+///
+/// Bytes and files can be sent again, after a challenge, a redirect or a retry. A stream cannot:
+/// once any of it has been read, needing it again fails with [`ErrorKind::Replay`].
+#[derive(Clone, Default)]
+pub struct Body {
+    source: Source,
+    skipped: u64,
+    content_type: Option<HeaderValue>,
+}
+
+#[derive(Clone, Default)]
+pub(super) enum Source {
+    #[default]
+    Empty,
+    Bytes(Bytes),
+    File(Arc<Mutex<File>>, u64),
+    Once(Arc<Mutex<Unread>>, Option<u64>),
+    Parts(Arc<[Source]>),
+}
+
+/// A stream, until a reader takes it.
+type Unread = Option<Pin<Box<dyn Chunks>>>;
+
+impl Body {
+    /// No body at all, which differs from one of no bytes only in [`Body::is_none`].
+    pub fn empty() -> Self {
+        Self::default()
+    }
+
+    /// The file at `path`, which is opened now and read as it is sent. A pipe or device is a stream.
+    pub fn file(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let unreadable = || Error::new(ErrorKind::Read, format!("cannot read {}", path.display()));
+        let file = File::open(path).map_err(|cause| unreadable().with_source(cause))?;
+        let metadata = file.metadata().map_err(|cause| unreadable().with_source(cause))?;
+        if metadata.is_dir() {
+            return Err(unreadable().with_source("it is a folder"));
+        }
+        if !metadata.is_file() {
+            return Ok(Self::blocking_reader(file, None));
+        }
+        Ok(Self::new(Source::File(Arc::new(Mutex::new(file)), metadata.len())))
+    }
+
+    /// What `reader` yields. If `length` is given and proves wrong, the transfer fails.
+    pub fn reader(reader: impl AsyncRead + Send + 'static, length: Option<u64>) -> Self {
+        Self::chunks(body_reader::from_async(reader), length)
+    }
+
+    /// What `reader` yields; it is read on another thread, so it may block.
+    pub fn blocking_reader(reader: impl Read + Send + 'static, length: Option<u64>) -> Self {
+        Self::chunks(body_reader::from_blocking(reader), length)
+    }
+
+    /// What `chunks` yields, such as the [`Response`](crate::Response) of another transfer.
+    pub fn chunks(chunks: impl Chunks, length: Option<u64>) -> Self {
+        Self::new(Source::Once(Arc::new(Mutex::new(Some(Box::pin(chunks)))), length))
+    }
+
+    /// The bodies one after another.
+    pub fn concat(parts: impl IntoIterator<Item = Self>) -> Self {
+        let whole = |part: Self| match part.skipped {
+            0 => part.source,
+            _ => Self::chunks(part.open(), part.length()).source,
+        };
+        Self::new(Source::Parts(parts.into_iter().map(whole).collect()))
+    }
+
+    /// Sets the `Content-Type` to send unless the request has its own.
+    #[must_use]
+    pub fn with_content_type(mut self, content_type: HeaderValue) -> Self {
+        self.content_type = Some(content_type);
+        self
+    }
+
+    /// Leaves out the first `count` bytes.
+    #[must_use]
+    pub fn skip(mut self, count: u64) -> Self {
+        self.skipped = self.skipped.saturating_add(count);
+        self
+    }
+
+    /// Whether this is [`Body::empty`].
+    pub fn is_none(&self) -> bool {
+        matches!(self.source, Source::Empty)
+    }
+
+    /// The number of bytes, if it is known.
+    pub fn length(&self) -> Option<u64> {
+        self.source.length().map(|length| length.saturating_sub(self.skipped))
+    }
+
+    /// What [`Body::with_content_type`] set.
+    pub fn content_type(&self) -> Option<&HeaderValue> {
+        self.content_type.as_ref()
+    }
+
+    /// Whether the body can be read any number of times.
+    pub fn is_repeatable(&self) -> bool {
+        self.source.every_stream(&|_| false)
+    }
+
+    /// Whether the body can still be read whole: it is repeatable, or none of it has been read.
+    pub fn is_intact(&self) -> bool {
+        self.source.every_stream(&|unread| unread)
+    }
+
+    /// Reads the body from its start, to hash it for instance. A protocol sends it with
+    /// [`Context::upload`](crate::protocol::Context::upload).
+    pub fn open(&self) -> impl Chunks + Unpin + use<> {
+        BodyReader::new(self.source.clone(), self.skipped, self.length())
+    }
+
+    /// Fails unless the body is intact; `why` says what needs it again.
+    pub(crate) fn require_intact(&self, why: &str) -> Result<()> {
+        if self.is_intact() { Ok(()) } else { Err(spent(why)) }
+    }
+
+    fn new(source: Source) -> Self {
+        Self { source, skipped: 0, content_type: None }
+    }
+}
+
+pub(super) fn spent(why: &str) -> Error {
+    let fix = "give it as bytes or a file";
+    Error::new(ErrorKind::Replay, format!("the body is a stream and cannot be sent again {why}; {fix}"))
+}
+
+impl Source {
+    pub(super) fn length(&self) -> Option<u64> {
+        match self {
+            Self::Empty => Some(0),
+            Self::Bytes(bytes) => Some(bytes.len() as u64),
+            Self::File(_, length) => Some(*length),
+            Self::Once(_, length) => *length,
+            Self::Parts(parts) => parts.iter().try_fold(0u64, |sum, part| sum.checked_add(part.length()?)),
+        }
+    }
+
+    /// Whether `test` holds for each stream in here; it is told whether the stream is unread.
+    fn every_stream(&self, test: &dyn Fn(bool) -> bool) -> bool {
+        match self {
+            Self::Once(stream, _) => test(lock(stream).is_some()),
+            Self::Parts(parts) => parts.iter().all(|part| part.every_stream(test)),
+            _ => true,
+        }
+    }
+}
+
+macro_rules! body_from {
+    ($($type:ty),*) => {$(
+        impl From<$type> for Body {
+            fn from(bytes: $type) -> Self {
+                Self::new(Source::Bytes(bytes.into()))
+            }
+        }
+    )*};
+}
+body_from!(Bytes, Vec<u8>, String, &'static [u8], &'static str);
+
+impl fmt::Debug for Body {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Body").field("length", &self.length()).finish_non_exhaustive()
+    }
+}

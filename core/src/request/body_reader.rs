@@ -1,0 +1,135 @@
+//! Reads a request's body, and checks it against its declared length.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, ready};
+
+use bytes::{Bytes, BytesMut};
+use tokio::io::{AsyncRead, AsyncReadExt};
+
+use super::body::{Source, spent};
+use crate::protocol::{Chunks, unfold};
+use crate::sync::lock;
+use crate::{Error, ErrorKind, Result, callback};
+
+/// Opens each part only when it is reached, so a stream stays intact until its first byte is wanted.
+pub(super) struct BodyReader {
+    /// The parts to come, the next one last.
+    parts: Vec<Source>,
+    current: Option<Pin<Box<dyn Chunks>>>,
+    to_skip: u64,
+    remaining: Option<u64>,
+}
+
+impl BodyReader {
+    pub(super) fn new(source: Source, to_skip: u64, length: Option<u64>) -> Self {
+        Self { parts: vec![source], current: None, to_skip, remaining: length }
+    }
+
+    fn poll_source(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>>> {
+        loop {
+            if let Some(current) = &mut self.current {
+                match ready!(callback::guard("the body's stream", || current.as_mut().poll_chunk(cx))?)? {
+                    Some(chunk) => return Poll::Ready(Ok(Some(chunk))),
+                    None => self.current = None,
+                }
+            }
+            match self.parts.pop() {
+                None => return Poll::Ready(Ok(None)),
+                Some(Source::Empty) => {}
+                Some(Source::Bytes(bytes)) => return Poll::Ready(Ok(Some(bytes))),
+                Some(Source::Parts(parts)) => self.parts.extend(parts.iter().rev().cloned()),
+                Some(Source::Once(stream, _)) => {
+                    self.current = Some(lock(&stream).take().ok_or_else(|| spent("once it has been read"))?);
+                }
+                Some(Source::File(file, end)) => {
+                    let offset = self.to_skip.min(end);
+                    self.to_skip -= offset;
+                    self.current = Some(Box::pin(from_blocking(FilePart { file, offset, end })));
+                }
+            }
+        }
+    }
+
+    fn count(&mut self, chunk: Option<&Bytes>) -> Result<()> {
+        let wrong = |how| Error::new(ErrorKind::Read, format!("the body is {how} than its declared length"));
+        self.remaining = match (self.remaining, chunk) {
+            (Some(left), Some(chunk)) => Some(left.checked_sub(chunk.len() as u64).ok_or_else(|| wrong("longer"))?),
+            (Some(1..), None) => return Err(wrong("shorter")),
+            (remaining, _) => remaining,
+        };
+        Ok(())
+    }
+}
+
+impl Chunks for BodyReader {
+    fn poll_chunk(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>>> {
+        loop {
+            let mut chunk = ready!(self.poll_source(cx))?;
+            if let Some(chunk) = &mut chunk {
+                let skipped = self.to_skip.min(chunk.len() as u64);
+                self.to_skip -= skipped;
+                bytes::Buf::advance(chunk, skipped as usize);
+                if chunk.is_empty() {
+                    continue;
+                }
+            }
+            self.count(chunk.as_ref())?;
+            return Poll::Ready(Ok(chunk));
+        }
+    }
+}
+
+/// Clones of a body share one descriptor, so each read seeks first.
+struct FilePart {
+    file: Arc<Mutex<File>>,
+    offset: u64,
+    end: u64,
+}
+
+impl Read for FilePart {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut file = lock(&self.file);
+        file.seek(SeekFrom::Start(self.offset))?;
+        let count = (&*file).take(self.end - self.offset).read(buffer)?;
+        self.offset += count as u64;
+        Ok(count)
+    }
+}
+
+pub(super) fn from_async(reader: impl AsyncRead + Send + 'static) -> impl Chunks {
+    unfold((Box::pin(reader), BytesMut::new()), |(mut reader, mut buffer)| async move {
+        if buffer.capacity() < SMALLEST_READ {
+            buffer.reserve(4 * SMALLEST_READ);
+        }
+        let count = reader.read_buf(&mut buffer).await.map_err(unreadable)?;
+        Ok((count > 0).then(|| (buffer.split().freeze(), (reader, buffer))))
+    })
+}
+
+pub(super) fn from_blocking(reader: impl Read + Send + 'static) -> impl Chunks {
+    unfold((reader, SMALLEST_READ), |(mut reader, size)| async move {
+        let read = move || {
+            let mut buffer = vec![0; size];
+            let count = loop {
+                match callback::guard("the body's reader", || reader.read(&mut buffer))? {
+                    Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                    result => break result.map_err(unreadable)?,
+                }
+            };
+            buffer.truncate(count);
+            let next_size = (count * 4).clamp(SMALLEST_READ, LARGEST_READ);
+            Ok((count > 0).then(|| (Bytes::from(buffer), (reader, next_size))))
+        };
+        tokio::task::spawn_blocking(read).await.map_err(|cause| unreadable(cause.into()))?
+    })
+}
+
+fn unreadable(cause: io::Error) -> Error {
+    Error::new(ErrorKind::Read, "cannot read the request's body").with_source(cause)
+}
+
+const SMALLEST_READ: usize = 16 << 10;
+const LARGEST_READ: usize = 512 << 10;

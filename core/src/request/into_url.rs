@@ -1,0 +1,73 @@
+//! Turns text into a URL, without letting a password into an error.
+
+use percent_encoding::percent_decode_str;
+use url::{Host, Url};
+
+use crate::{Error, ErrorKind, Result};
+
+/// Text or a [`Url`]. Text that holds a control character is refused.
+pub trait IntoUrl {
+    /// Parses the URL.
+    fn into_url(self) -> Result<Url>;
+}
+
+impl IntoUrl for Url {
+    fn into_url(mut self) -> Result<Url> {
+        // For a scheme that it does not know, `url` leaves the host as it was written.
+        if !self.is_special()
+            && let Some(Host::Domain(written)) = self.host()
+        {
+            let host = Host::parse(&percent_decode_str(written).decode_utf8_lossy());
+            host.and_then(|host| self.set_host(Some(&host.to_string())))
+                .map_err(|cause| malformed(self.as_str()).with_source(cause))?;
+        }
+        Ok(self)
+    }
+}
+
+impl IntoUrl for &Url {
+    fn into_url(self) -> Result<Url> {
+        self.clone().into_url()
+    }
+}
+
+impl IntoUrl for &str {
+    fn into_url(self) -> Result<Url> {
+        // `url` would drop these in silence, and so fetch something other than what was named.
+        if self.bytes().any(|byte| byte.is_ascii_control()) {
+            return Err(malformed(self).with_source("it holds a control character"));
+        }
+        Url::parse(self)
+            .map_err(|cause| match cause {
+                url::ParseError::RelativeUrlWithoutBase => {
+                    malformed(self).with_source("it lacks a scheme, such as https://")
+                }
+                _ => malformed(self).with_source(cause),
+            })?
+            .into_url()
+    }
+}
+
+impl IntoUrl for &String {
+    fn into_url(self) -> Result<Url> {
+        self.as_str().into_url()
+    }
+}
+
+impl IntoUrl for String {
+    fn into_url(self) -> Result<Url> {
+        self.as_str().into_url()
+    }
+}
+
+/// In a malformed URL a password can hold anything, so all before the last `@` is hidden.
+pub(crate) fn malformed(text: &str) -> Error {
+    let shown = match text.rsplit_once('@') {
+        Some((before, after)) => {
+            let scheme = before.split_once("://").map(|(scheme, _)| scheme).filter(|scheme| !scheme.contains(':'));
+            format!("{}***@{after}", scheme.map(|scheme| format!("{scheme}://")).unwrap_or_default())
+        }
+        None => text.to_owned(),
+    };
+    Error::new(ErrorKind::InvalidUrl, format!("\"{shown}\" is not a valid URL"))
+}

@@ -1,0 +1,183 @@
+//! A request as a protocol sees it.
+
+pub(crate) mod body;
+pub(crate) mod body_reader;
+pub(crate) mod builder;
+pub(crate) mod into_url;
+
+use std::fmt;
+use std::ops::{Range, RangeFrom, RangeInclusive};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use http::{HeaderMap, Method};
+use url::Url;
+
+use crate::auth::Given;
+use crate::settings::Settings;
+use crate::{Body, Entry, Limit, TransferOption};
+
+/// One request, as a [`Protocol`](crate::protocol::Protocol) gets it.
+///
+/// HTTP's methods serve every protocol: GET downloads, PUT uploads, HEAD describes and DELETE deletes.
+#[derive(Clone)]
+pub struct Request {
+    pub(crate) method: Method,
+    pub(crate) url: Url,
+    pub(crate) port: Option<u16>,
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Body,
+    pub(crate) range: Option<ByteRange>,
+    pub(crate) resume_from: u64,
+    pub(crate) condition: Option<TimeCondition>,
+    pub(crate) given: Given,
+    pub(crate) listed: Option<Arc<Entry>>,
+    pub(crate) more_follow: bool,
+    pub(crate) settings: Arc<Settings>,
+}
+
+impl Request {
+    /// The method.
+    pub fn method(&self) -> &Method {
+        &self.method
+    }
+
+    /// The URL. It never holds a user or password, and its host is in lower-case ASCII.
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+
+    /// The URL's port, or the protocol's default.
+    pub fn port(&self) -> Option<u16> {
+        self.port
+    }
+
+    /// The application's headers.
+    pub fn headers(&self) -> &HeaderMap {
+        &self.headers
+    }
+
+    /// The body, which [`Context::upload`](crate::protocol::Context::upload) reads.
+    pub fn body(&self) -> &Body {
+        &self.body
+    }
+
+    /// The part to download. A protocol that honours it answers 206.
+    pub fn range(&self) -> Option<ByteRange> {
+        self.range
+    }
+
+    /// The bytes that the receiving side already has, or 0.
+    ///
+    /// A download must deliver exactly what follows them, which may be nothing, or else fail with
+    /// [`ErrorKind::Range`](crate::ErrorKind::Range). An upload leaves them out with [`Body::skip`].
+    pub fn resume_from(&self) -> u64 {
+        self.resume_from
+    }
+
+    /// The condition on the file's time.
+    pub fn condition(&self) -> Option<TimeCondition> {
+        self.condition
+    }
+
+    /// In a wildcard run, the file's entry in the listing, which can save asking for its size and time.
+    /// The file may have changed since.
+    pub fn listed(&self) -> Option<&Entry> {
+        self.listed.as_deref()
+    }
+
+    /// Whether another download from this server is likely to follow at once, so that getting ready pays.
+    pub fn more_follow(&self) -> bool {
+        self.more_follow
+    }
+
+    /// The options of type `T`, from the request or else from its client.
+    pub fn option<T: TransferOption>(&self) -> Option<&T> {
+        self.settings.options.get()
+    }
+
+    /// The value of a limit.
+    pub fn limit(&self, limit: Limit) -> u64 {
+        self.settings.limit(limit)
+    }
+}
+
+impl fmt::Debug for Request {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Request")
+            .field("method", &self.method)
+            .field("url", &self.url.as_str())
+            .field("headers", &self.headers)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A part of a file. Rust's ranges convert to it: `100..`, `0..500`, `0..=499`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ByteRange {
+    /// From this offset to the end.
+    From(u64),
+    /// From the first offset up to and including the second.
+    Span(u64, u64),
+    /// This many bytes at the end.
+    Last(u64),
+}
+
+impl ByteRange {
+    /// The offsets that this range covers in a file of `size` bytes, or `None` if it lies outside it.
+    pub fn within(self, size: u64) -> Option<Range<u64>> {
+        let range = match self {
+            Self::From(start) => start..size,
+            Self::Span(start, last) => start..last.saturating_add(1).min(size),
+            Self::Last(count) => size.saturating_sub(count)..size,
+        };
+        (!range.is_empty()).then_some(range)
+    }
+
+    pub(crate) fn is_empty(self) -> bool {
+        self.within(u64::MAX).is_none()
+    }
+}
+
+impl From<RangeFrom<u64>> for ByteRange {
+    fn from(range: RangeFrom<u64>) -> Self {
+        Self::From(range.start)
+    }
+}
+
+impl From<RangeInclusive<u64>> for ByteRange {
+    fn from(range: RangeInclusive<u64>) -> Self {
+        Self::Span(*range.start(), *range.end())
+    }
+}
+
+impl From<Range<u64>> for ByteRange {
+    fn from(range: Range<u64>) -> Self {
+        if range.is_empty() { Self::Last(0) } else { Self::Span(range.start, range.end - 1) }
+    }
+}
+
+/// Transfers a file only if its time fits, compared in whole seconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TimeCondition {
+    /// Only if it changed after this time; otherwise the status is 304.
+    ModifiedSince(SystemTime),
+    /// Only if it did not change after this time; otherwise the status is 412.
+    UnmodifiedSince(SystemTime),
+}
+
+impl TimeCondition {
+    /// The status to answer, with no body, if a file last changed at `modified` fails the condition.
+    pub fn refusal(self, modified: SystemTime) -> Option<http::StatusCode> {
+        let seconds = |time: SystemTime| time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |age| age.as_secs());
+        match self {
+            Self::ModifiedSince(time) if seconds(modified) <= seconds(time) => Some(http::StatusCode::NOT_MODIFIED),
+            Self::UnmodifiedSince(time) if seconds(modified) > seconds(time) => {
+                Some(http::StatusCode::PRECONDITION_FAILED)
+            }
+            _ => None,
+        }
+    }
+}

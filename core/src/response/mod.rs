@@ -1,0 +1,255 @@
+//! A response: its head, and a body that streams.
+
+mod charset;
+pub(crate) mod sink;
+mod stream;
+
+use std::fmt;
+use std::path::Path;
+use std::pin::Pin;
+use std::task::{self, Poll, ready};
+use std::time::SystemTime;
+
+use bytes::{Buf, Bytes};
+use http::header::{CONTENT_TYPE, LAST_MODIFIED};
+use http::{HeaderMap, StatusCode, Version};
+use tokio::io::{AsyncRead, ReadBuf};
+use url::Url;
+
+use self::stream::BodyStream;
+use crate::engine::watchdog::Watchdog;
+use crate::protocol::{Chunks, Context};
+use crate::{Error, ErrorKind, Limit, Result, Sink, Stats};
+
+/// The answer to a request. Its body arrives as it is read; dropping it cancels the rest.
+///
+/// The end of the body means that the transfer is whole and confirmed. An error while reading is
+/// final, and is returned again by each later read.
+pub struct Response {
+    status: StatusCode,
+    version: Option<Version>,
+    headers: HeaderMap,
+    length: Option<u64>,
+    modified: Option<SystemTime>,
+    url: Option<Url>,
+    body: BodyStream,
+}
+
+impl Response {
+    /// Creates a response with no body, for a [`Protocol`](crate::protocol::Protocol) to return.
+    pub fn new(status: StatusCode) -> Self {
+        let (headers, body) = (HeaderMap::new(), BodyStream::default());
+        Self { status, version: None, headers, length: None, modified: None, url: None, body }
+    }
+
+    /// Sets the body. It must fail, and not just end, if it is cut short.
+    #[must_use]
+    pub fn with_body(mut self, body: impl Chunks) -> Self {
+        self.body.set_source(Box::pin(body));
+        self
+    }
+
+    /// Sets [`Response::headers`].
+    #[must_use]
+    pub fn with_headers(mut self, headers: HeaderMap) -> Self {
+        self.headers = headers;
+        self
+    }
+
+    /// Sets [`Response::version`].
+    #[must_use]
+    pub fn with_version(mut self, version: Version) -> Self {
+        self.version = Some(version);
+        self
+    }
+
+    /// Sets [`Response::content_length`].
+    #[must_use]
+    pub fn with_content_length(mut self, length: Option<u64>) -> Self {
+        self.length = length;
+        self
+    }
+
+    /// Sets [`Response::modified`].
+    #[must_use]
+    pub fn with_modified(mut self, modified: Option<SystemTime>) -> Self {
+        self.modified = modified;
+        self
+    }
+
+    /// The status. Other protocols than HTTP borrow its numbers: 200 for the whole file, 206 for a
+    /// part, 304 or 412 for a failed condition. Their own code is in [`Stats::reply_code`].
+    pub fn status(&self) -> StatusCode {
+        self.status
+    }
+
+    /// The HTTP version, if the protocol is HTTP.
+    pub fn version(&self) -> Option<Version> {
+        self.version
+    }
+
+    /// The headers, if the protocol has any.
+    pub fn headers(&self) -> &HeaderMap {
+        &self.headers
+    }
+
+    /// The URL that answered, after HSTS and redirects, without any user or password.
+    pub fn url(&self) -> &Url {
+        static UNSENT: std::sync::LazyLock<Url> =
+            std::sync::LazyLock::new(|| Url::parse("about:blank").expect("a constant URL"));
+        self.url.as_ref().unwrap_or_else(|| &UNSENT)
+    }
+
+    /// The bytes that the body is expected to have; for HEAD, that it would have.
+    pub fn content_length(&self) -> Option<u64> {
+        self.length
+    }
+
+    /// When the file last changed, if the server said.
+    pub fn modified(&self) -> Option<SystemTime> {
+        self.modified.or_else(|| httpdate::parse_http_date(self.headers.get(LAST_MODIFIED)?.to_str().ok()?).ok())
+    }
+
+    /// The timings and counts so far.
+    pub fn stats(&self) -> Stats {
+        self.body.context().map(Context::stats).unwrap_or_default()
+    }
+
+    /// Turns a status of 400 or above into an error of kind [`ErrorKind::Status`].
+    pub fn error_for_status(self) -> Result<Self> {
+        self.check_status().map(|()| self)
+    }
+
+    /// Returns the next piece of the body, or `None` at its end. Cancel-safe.
+    pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
+        std::future::poll_fn(|cx| self.poll_body(cx)).await
+    }
+
+    /// Reads the rest of the body into memory, up to [`Limit::BodyInMemory`].
+    pub async fn bytes(mut self) -> Result<Bytes> {
+        let allowed = self.body.context().map_or(u64::MAX, |cx| cx.settings().limit(Limit::BodyInMemory));
+        let (mut first, mut joined) = (Bytes::new(), Vec::new());
+        while let Some(chunk) = self.chunk().await? {
+            let size = first.len() + joined.len() + chunk.len();
+            Limit::BodyInMemory.check(size as u64, allowed).map_err(|error| self.fail(error))?;
+            if size == chunk.len() {
+                first = chunk;
+                continue;
+            }
+            // The declared length is only the server's word, so it earns a bounded head start.
+            let expected = self.length.unwrap_or(0).min(allowed).min(16 << 20) as usize;
+            if joined.try_reserve(size.max(expected) - joined.len()).is_err() {
+                return Err(self.fail(Error::new(ErrorKind::Write, "there is not enough memory for the body")));
+            }
+            joined.extend_from_slice(&std::mem::take(&mut first));
+            joined.extend_from_slice(&chunk);
+        }
+        Ok(if joined.is_empty() { first } else { joined.into() })
+    }
+
+    /// Reads the body as text: by its byte order mark, else the charset of its `Content-Type`, else
+    /// as UTF-8. Malformed sequences become U+FFFD.
+    pub async fn text(self) -> Result<String> {
+        let encoding = charset::of(self.headers.get(CONTENT_TYPE));
+        Ok(encoding.decode(&self.bytes().await?).0.into_owned())
+    }
+
+    /// Reads the body as JSON.
+    #[cfg(feature = "json")]
+    pub async fn json<T: serde::de::DeserializeOwned>(self) -> Result<T> {
+        let url = self.url().clone();
+        let bytes = self.bytes().await?;
+        serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes)).map_err(|cause| {
+            Error::new(ErrorKind::Decode, "the body is not the expected JSON").with_source(cause).with_url(&url)
+        })
+    }
+
+    /// Saves the rest of the body as [`Sink::file`] does, and returns the bytes written.
+    pub async fn save_to(&mut self, path: impl AsRef<Path>) -> Result<u64> {
+        self.write_to(Sink::file(path.as_ref())).await
+    }
+
+    /// Writes the rest of the body to `sink`, and returns the bytes written.
+    pub async fn write_to(&mut self, sink: Sink) -> Result<u64> {
+        let written = sink.fill(self).await;
+        written.map_err(|error| self.fail(error))
+    }
+
+    pub(crate) fn check_status(&self) -> Result<()> {
+        let code = self.status.as_u16();
+        if code < 400 {
+            return Ok(());
+        }
+        let reason = self.status.canonical_reason().unwrap_or("");
+        let error = Error::new(ErrorKind::Status, format!("the server answered {code} {reason}").trim_end().to_owned());
+        let error = error.with_code(code).with_retryable(crate::engine::retry::is_transient(self.status));
+        Err(error.with_url(self.url()).with_stats(self.stats()))
+    }
+
+    /// Puts the body under the transfer's limits and callbacks, before the application sees it.
+    pub(crate) fn hand_over(&mut self, url: Url, cx: Context, watchdog: Watchdog) {
+        self.url = Some(url);
+        self.body.watch(cx, watchdog, self.length);
+    }
+
+    /// Reads and drops a short body that comes quickly, so that its connection can be used again.
+    pub(crate) async fn discard(mut self) {
+        let drain = async {
+            let mut size = 0;
+            while let (..=0xffff, Ok(Some(chunk))) = (size, self.chunk().await) {
+                size += chunk.len();
+            }
+        };
+        let _ = tokio::time::timeout(std::time::Duration::from_millis(250), drain).await;
+    }
+
+    fn poll_body(&mut self, cx: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {
+        self.body.poll_next(cx).map_err(|error| self.fail(error))
+    }
+
+    pub(crate) fn fail(&mut self, error: Error) -> Error {
+        let error = error.or_url(self.url());
+        self.body.fail(error)
+    }
+}
+
+impl Chunks for Response {
+    fn poll_chunk(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {
+        self.poll_body(cx)
+    }
+}
+
+impl futures_core::Stream for Response {
+    type Item = Result<Bytes>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Option<Self::Item>> {
+        if self.body.has_failed() { Poll::Ready(None) } else { self.poll_body(cx).map(Result::transpose) }
+    }
+}
+
+impl AsyncRead for Response {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut task::Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<std::io::Result<()>> {
+        if let Some(mut chunk) = ready!(self.poll_body(cx))? {
+            let count = chunk.len().min(buffer.remaining());
+            buffer.put_slice(&chunk[..count]);
+            chunk.advance(count);
+            self.body.put_back(chunk);
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl fmt::Debug for Response {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Header values stay out: `Set-Cookie` is a secret.
+        f.debug_struct("Response")
+            .field("url", &self.url().as_str())
+            .field("status", &self.status)
+            .field("headers", &self.headers.keys().collect::<Vec<_>>())
+            .finish_non_exhaustive()
+    }
+}

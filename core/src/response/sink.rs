@@ -1,0 +1,189 @@
+//! Writes a body somewhere without letting a slow disk stall other transfers.
+
+use std::fmt;
+use std::io::{self, IoSlice, Write};
+use std::path::PathBuf;
+use std::pin::Pin;
+use std::task::Poll;
+
+use bytes::Bytes;
+use tokio::io::{AsyncWrite, AsyncWriteExt};
+use tokio::task::JoinHandle;
+
+use crate::storage::Replacement;
+use crate::sync::Exclusive;
+use crate::{Error, ErrorKind, Response, Result, callback};
+
+/// Where a body goes.
+pub struct Sink(Exclusive<Option<Kind>>);
+
+enum Kind {
+    Blocking(Box<dyn Target>),
+    Async(Pin<Box<dyn AsyncWrite + Send>>),
+}
+
+/// A place whose methods block. They are called on another thread, one at a time.
+pub(crate) trait Target: Send + 'static {
+    fn write(&mut self, chunks: &[Bytes]) -> Result<()>;
+
+    /// Called once the body is whole and confirmed. After a failure the target is just dropped.
+    fn finish(self: Box<Self>) -> Result<()>;
+}
+
+impl Sink {
+    /// The file at `path`. It gets that name only when the body is whole, so a failure leaves an
+    /// earlier file as it was.
+    pub fn file(path: impl Into<PathBuf>) -> Self {
+        Self::target(WholeFile { path: path.into(), file: None })
+    }
+
+    /// A writer, which is called on another thread and so may block. It is flushed at the end.
+    pub fn writer(writer: impl Write + Send + 'static) -> Self {
+        Self::target(Writer(writer))
+    }
+
+    /// An async writer. It is shut down at the end.
+    pub fn async_writer(writer: impl AsyncWrite + Send + 'static) -> Self {
+        Self(Exclusive::new(Some(Kind::Async(Box::pin(writer)))))
+    }
+
+    pub(crate) fn target(target: impl Target) -> Self {
+        Self(Exclusive::new(Some(Kind::Blocking(Box::new(target)))))
+    }
+
+    pub(crate) async fn fill(mut self, response: &mut Response) -> Result<u64> {
+        match self.0.get().take() {
+            Some(Kind::Blocking(target)) => fill_blocking(target, response).await,
+            Some(Kind::Async(writer)) => callback::guard_async("the writer", fill_async(writer, response)).await?,
+            None => Ok(0),
+        }
+    }
+}
+
+impl fmt::Debug for Sink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sink").finish_non_exhaustive()
+    }
+}
+
+async fn fill_async(mut writer: Pin<Box<dyn AsyncWrite + Send>>, response: &mut Response) -> Result<u64> {
+    let mut total = 0;
+    while let Some(chunk) = response.chunk().await? {
+        writer.write_all(&chunk).await.map_err(unwritable)?;
+        total += chunk.len() as u64;
+    }
+    writer.shutdown().await.map_err(unwritable)?;
+    Ok(total)
+}
+
+/// Chunks pile up, uncopied, while the last batch is being written, so a fast network costs one
+/// change of thread for many chunks, and a small body costs one in all.
+async fn fill_blocking(target: Box<dyn Target>, response: &mut Response) -> Result<u64> {
+    let mut idle = Some(target);
+    let mut writing: Option<JoinHandle<Result<_>>> = None;
+    let (mut batch, mut batch_size, mut total) = (Vec::new(), 0, 0);
+    let mut end: Option<Result<()>> = None;
+    std::future::poll_fn(|cx| {
+        loop {
+            while end.is_none() && batch_size < BATCH_SIZE && batch.len() < BATCH_CHUNKS {
+                match response.poll_body(cx) {
+                    Poll::Ready(Ok(Some(chunk))) => {
+                        batch_size += chunk.len();
+                        total += chunk.len() as u64;
+                        batch.push(chunk);
+                    }
+                    Poll::Ready(last) => end = Some(last.map(drop)),
+                    Poll::Pending => break,
+                }
+            }
+            if let Some(job) = &mut writing {
+                let done = std::task::ready!(Pin::new(job).poll(cx));
+                idle = done.map_err(|cause| unwritable(cause.into()))??;
+                writing = None;
+            }
+            if batch.is_empty() && end.is_none() {
+                return Poll::Pending;
+            }
+            let Some(target) = idle.take() else {
+                return Poll::Ready(end.take().unwrap_or(Ok(())).map(|()| total));
+            };
+            let (chunks, whole) = (std::mem::take(&mut batch), end.as_ref().map(Result::is_ok));
+            batch_size = 0;
+            writing = Some(tokio::task::spawn_blocking(move || {
+                callback::guard("the writer", || write_batch(target, &chunks, whole))?
+            }));
+        }
+    })
+    .await
+}
+
+/// `whole` is set once the body has ended. What arrived before a failure is still written.
+fn write_batch(mut target: Box<dyn Target>, chunks: &[Bytes], whole: Option<bool>) -> Result<Option<Box<dyn Target>>> {
+    if !chunks.is_empty() {
+        target.write(chunks)?;
+    }
+    match whole {
+        None => Ok(Some(target)),
+        Some(true) => target.finish().map(|()| None),
+        Some(false) => Ok(None),
+    }
+}
+
+pub(crate) fn write_all(writer: &mut impl Write, chunks: &[Bytes]) -> io::Result<()> {
+    let mut slices: Vec<_> = chunks.iter().map(|chunk| IoSlice::new(chunk)).collect();
+    let mut rest = &mut slices[..];
+    while !rest.is_empty() {
+        match writer.write_vectored(rest) {
+            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+            Ok(count) => IoSlice::advance_slices(&mut rest, count),
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+            Err(cause) => return Err(cause),
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn unwritable(cause: io::Error) -> Error {
+    Error::new(ErrorKind::Write, "cannot write the body").with_source(cause)
+}
+
+struct Writer<W>(W);
+
+impl<W: Write + Send + 'static> Target for Writer<W> {
+    fn write(&mut self, chunks: &[Bytes]) -> Result<()> {
+        write_all(&mut self.0, chunks).map_err(unwritable)
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        self.0.flush().map_err(unwritable)
+    }
+}
+
+struct WholeFile {
+    path: PathBuf,
+    file: Option<Replacement>,
+}
+
+impl WholeFile {
+    fn take_file(&mut self) -> io::Result<Replacement> {
+        self.file.take().map_or_else(|| Replacement::begin(&self.path), Ok)
+    }
+
+    fn unwritable(&self, cause: io::Error) -> Error {
+        Error::new(ErrorKind::Write, format!("cannot write {}", self.path.display())).with_source(cause)
+    }
+}
+
+impl Target for WholeFile {
+    fn write(&mut self, chunks: &[Bytes]) -> Result<()> {
+        let written = self.take_file().and_then(|file| write_all(self.file.insert(file), chunks));
+        written.map_err(|cause| self.unwritable(cause))
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        self.take_file().and_then(Replacement::commit_unsynced).map_err(|cause| self.unwritable(cause))
+    }
+}
+
+const BATCH_SIZE: usize = 1 << 20;
+const BATCH_CHUNKS: usize = 256;
