@@ -1,1 +1,15 @@
 //! The credential cache, .netrc, Basic, Digest and Bearer for Haulyard.
+//!
+//! Linking this crate makes the three schemes usable and gives each client a [`Cache`]. The schemes
+//! have no types of their own: they go by the names `Basic`, `Digest` and `Bearer`.
+
+mod basic;
+mod bearer;
+mod cache;
+mod fixed;
+
+pub use crate::cache::Cache;
+
+haulyard_core::register_auth_cache!(Cache::new);
+haulyard_core::register_auth_scheme!("Basic", || basic::Basic);
+haulyard_core::register_auth_scheme!("Bearer", || bearer::Bearer);
