@@ -133,7 +133,7 @@ fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
 #[macro_export]
 macro_rules! register_protocol {
     ([$($scheme:expr),+ $(,)?], $create:expr $(,)?) => {
-        $crate::__register! {
+        $crate::registry::private::submit! {
             $crate::registry::private::ProtocolEntry(
                 &[$($scheme),+], || ::std::sync::Arc::new($create()), ::std::module_path!())
         }
@@ -144,7 +144,7 @@ macro_rules! register_protocol {
 #[macro_export]
 macro_rules! register_auth_scheme {
     ($name:expr, $create:expr $(,)?) => {
-        $crate::__register! {
+        $crate::registry::private::submit! {
             $crate::registry::private::SchemeEntry(
                 $name, || ::std::sync::Arc::new($create()), ::std::module_path!())
         }
@@ -158,7 +158,7 @@ macro_rules! register_auth_scheme {
 #[macro_export]
 macro_rules! register_auth_provider {
     ($name:expr, $create:expr $(,)?) => {
-        $crate::__register! {
+        $crate::registry::private::submit! {
             $crate::registry::private::ProviderEntry(
                 $name, |argument| Ok(::std::boxed::Box::new($create(argument)?)), ::std::module_path!())
         }
@@ -172,7 +172,7 @@ macro_rules! register_auth_provider {
 #[macro_export]
 macro_rules! register_hsts_store {
     ($name:expr, $create:expr $(,)?) => {
-        $crate::__register! {
+        $crate::registry::private::submit! {
             $crate::registry::private::StoreEntry(
                 $name, |argument| Ok(::std::sync::Arc::new($create(argument)?)), ::std::module_path!())
         }
@@ -183,21 +183,9 @@ macro_rules! register_hsts_store {
 #[macro_export]
 macro_rules! register_auth_cache {
     ($create:expr $(,)?) => {
-        $crate::__register! {
+        $crate::registry::private::submit! {
             $crate::registry::private::CacheEntry(|| ::std::sync::Arc::new($create()), ::std::module_path!())
         }
-    };
-}
-
-/// `inventory` tests for a target that some compilers do not know, which would warn in each plugin.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __register {
-    ($entry:expr) => {
-        #[allow(unexpected_cfgs)]
-        const _: () = {
-            $crate::registry::private::submit! { $entry }
-        };
     };
 }
 

@@ -1,12 +1,11 @@
 //! Tells the engine which feature brings each scheme, so that its error can name the fix.
 
-use haulyard_core::__register;
-use haulyard_core::registry::private::UnlinkedEntry;
+use haulyard_core::registry::private::{UnlinkedEntry, submit};
 
-__register! { UnlinkedEntry(&["http", "https"], "http") }
-__register! { UnlinkedEntry(&["ftp", "ftps"], "ftp") }
-__register! { UnlinkedEntry(&["file"], "file") }
-__register! { UnlinkedEntry(&["Basic", "Bearer", "Digest"], "auth") }
-__register! { UnlinkedEntry(&["Negotiate"], "negotiate") }
-__register! { UnlinkedEntry(&["NTLM"], "ntlm") }
-__register! { UnlinkedEntry(&["AWS4-HMAC-SHA256"], "sigv4") }
+submit! { UnlinkedEntry(&["http", "https"], "http") }
+submit! { UnlinkedEntry(&["ftp", "ftps"], "ftp") }
+submit! { UnlinkedEntry(&["file"], "file") }
+submit! { UnlinkedEntry(&["Basic", "Bearer", "Digest"], "auth") }
+submit! { UnlinkedEntry(&["Negotiate"], "negotiate") }
+submit! { UnlinkedEntry(&["NTLM"], "ntlm") }
+submit! { UnlinkedEntry(&["AWS4-HMAC-SHA256"], "sigv4") }
