@@ -74,13 +74,29 @@
 //! let (socks_url, http_url) = (socks.url(), http.url());
 //! ```
 //!
-//! # Programs that may be missing
+//! # Real servers and installed programs
 //!
-//! These return `None` after recording a [`skip`], which is a failure when `CI=true`.
+//! Debian's servers (Unix only) are unpacked on first use under `target/servers`, or the folder that
+//! `HAULYARD_SERVERS` names. What cannot be had comes back as `None` after recording a [`skip`], which is a
+//! failure when `CI=true`. When a test fails, the logs of its servers are printed.
 //!
-//! ```
-//! let Some(mut curl) = haulyard_test_servers::curl() else { return };
-//! assert!(curl.arg("--version").output().unwrap().status.success());
+//! ```no_run
+//! # #[cfg(unix)] {
+//! use haulyard_test_servers::{FtpKind, Nginx, RealFtp, TlsVersion, curl};
+//!
+//! for kind in FtpKind::ALL {
+//!     let builder = RealFtp::builder(kind).explicit_tls().tls_version(TlsVersion::Tls13);
+//!     let Some(server) = builder.start() else { continue }; // Add .anonymous() for that login.
+//!     server.write("pub/a.txt", "hello");
+//!     let (url, ca) = (server.login_url("/pub/a.txt"), server.certs().ca_path());
+//! }
+//!
+//! let (Some(nginx), Some(mut curl)) = (Nginx::start(), curl()) else { return };
+//! nginx.write("private/a.txt", "hello");
+//! curl.args(["-u", "ann:secret", &nginx.tls_url("/private/a.txt"), "--cacert"]).arg(nginx.certs().ca_path());
+//! assert_eq!(curl.output().unwrap().stdout, b"hello");
+//! assert_eq!(nginx.wait_for_requests(1)[0].protocol, "HTTP/2.0");
+//! # }
 //! ```
 
 mod bytes;
@@ -91,6 +107,8 @@ mod http;
 mod listen;
 mod programs;
 mod proxy;
+#[cfg(unix)]
+mod real;
 mod skip;
 mod stream;
 mod tcp;
@@ -103,6 +121,10 @@ pub use http::{BeforeBody, HttpServer, Reply, Request};
 pub use listen::{ClosedPort, Listen};
 pub use programs::{curl, git, isolate};
 pub use proxy::{HttpProxy, SocksProxy, SocksRequest};
+#[cfg(unix)]
+pub use real::{
+    AccessEntry, FtpKind, Nginx, NginxBuilder, RealFtp, RealFtpBuilder, SERVERS_VARIABLE, fetch_servers,
+};
 pub use skip::{SKIP_LOG_VARIABLE, skip};
 pub use stream::{Stream, TlsInfo};
 pub use tcp::TcpServer;

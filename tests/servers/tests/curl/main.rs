@@ -2,7 +2,11 @@
 
 mod ftp;
 mod http;
+#[cfg(unix)]
+mod nginx;
 mod proxy;
+#[cfg(unix)]
+mod real_ftp;
 mod tcp;
 
 use std::path::Path;
