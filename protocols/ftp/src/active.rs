@@ -1,0 +1,33 @@
+//! Where the client listens in active mode.
+
+use std::ops::RangeInclusive;
+
+/// Active mode, in which the server connects to the client; see [`Options::active`](crate::Options::active).
+///
+/// A connection from any other address than the server's is turned away.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Active {
+    pub(crate) address: Option<String>,
+    pub(crate) ports: Option<RangeInclusive<u16>>,
+}
+
+impl Active {
+    /// Listens on any free port, at the control connection's own address.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Tells the server another address: an IP address, a host name or, on Linux, an interface's name.
+    /// If it is not this machine's, as behind NAT, the client still listens at its own.
+    pub fn address(mut self, address: impl Into<String>) -> Self {
+        self.address = Some(address.into());
+        self
+    }
+
+    /// Listens on a free one of these ports.
+    pub fn ports(mut self, ports: RangeInclusive<u16>) -> Self {
+        self.ports = Some(ports);
+        self
+    }
+}
