@@ -27,7 +27,7 @@ pub struct ClientBuilder<C = Client> {
     providers: Vec<Box<dyn AuthProvider>>,
     cache: Option<Arc<dyn AuthCache>>,
     hsts: Option<Arc<dyn HstsStore>>,
-    clock: Clock,
+    clock: Option<Clock>,
     max_transfers: usize,
     max_transfers_per_host: usize,
     client: PhantomData<fn() -> C>,
@@ -42,7 +42,7 @@ impl<C> ClientBuilder<C> {
             providers: Vec::new(),
             cache: None,
             hsts: None,
-            clock: Arc::new(SystemTime::now),
+            clock: None,
             max_transfers: 0,
             max_transfers_per_host: 0,
             client: PhantomData,
@@ -116,7 +116,7 @@ impl<C> ClientBuilder<C> {
 
     /// Sets the calendar that HSTS, cookies and signatures go by. Time limits do not use it.
     pub fn clock(mut self, now: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
-        self.clock = Arc::new(now);
+        self.clock = Some(Arc::new(now));
         self
     }
 
@@ -127,6 +127,9 @@ impl<C> ClientBuilder<C> {
         registry::add_protocols(&mut self.protocols)?;
         registry::add_auth_schemes(&mut self.schemes)?;
         self.schemes.sort_by_key(|(_, scheme)| Reverse(scheme.strength()));
+        if let (Some(store), Some(clock)) = (&self.hsts, &self.clock) {
+            store.set_clock(clock.clone());
+        }
         Ok(Client(Arc::new(Shared {
             serial: engine::next_serial(),
             settings: self.draft.settings,
@@ -136,7 +139,7 @@ impl<C> ClientBuilder<C> {
             providers: self.providers.into_iter().map(Arc::from).collect(),
             cache: if self.cache.is_some() { self.cache } else { registry::create_auth_cache()? },
             hsts: self.hsts,
-            clock: self.clock,
+            clock: self.clock.unwrap_or_else(|| Arc::new(SystemTime::now)),
             turns: Turns::new(self.max_transfers, self.max_transfers_per_host),
         })))
     }

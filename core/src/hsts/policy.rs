@@ -6,6 +6,7 @@ use http::HeaderMap;
 use http::header::STRICT_TRANSPORT_SECURITY;
 use url::Url;
 
+use super::entry::{LONGEST_HOST, without_final_dot};
 use super::{HstsEntry, HstsStore, header};
 use crate::protocol::Context;
 
@@ -23,8 +24,9 @@ pub(crate) fn upgrade(cx: &Context, url: &mut Url) -> bool {
 /// Returns whether the host has a live entry, or a parent whose entry covers subdomains.
 pub(crate) fn requires_tls(store: &dyn HstsStore, url: &Url, now: SystemTime) -> bool {
     let Some(host) = url.domain().map(without_final_dot) else { return false };
-    let live = |name| store.get(name).filter(|entry| entry.is_live(now));
-    let parents = host.match_indices('.').map(|(dot, _)| &host[dot + 1..]);
+    // Skipping what no store can hold keeps a redirect to a huge name from costing quadratic time.
+    let live = |name: &str| (name.len() <= LONGEST_HOST).then(|| store.get(name))?.filter(|entry| entry.is_live(now));
+    let parents = host.match_indices('.').filter_map(|(dot, _)| host.get(dot + 1..));
     live(host).is_some() || parents.filter_map(live).any(|entry| entry.includes_subdomains())
 }
 
@@ -36,17 +38,8 @@ pub(crate) fn learn(store: &dyn HstsStore, url: &Url, headers: &HeaderMap, now: 
     if directives.max_age == 0 {
         return store.remove(without_final_dot(host));
     }
-    let now = now.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |age| age.as_secs());
-    let expiry = now.saturating_add(directives.max_age);
-    let expires = (expiry <= LATEST_EXPIRY).then(|| SystemTime::UNIX_EPOCH + Duration::from_secs(expiry));
+    let expires = now.checked_add(Duration::from_secs(directives.max_age));
     if let Ok(entry) = HstsEntry::new(host, directives.includes_subdomains, expires) {
         store.put(entry);
     }
 }
-
-pub(super) fn without_final_dot(host: &str) -> &str {
-    host.strip_suffix('.').unwrap_or(host)
-}
-
-/// The start of the year 9999. A later expiry is stored as none, which every store can write.
-const LATEST_EXPIRY: u64 = 253_370_764_800;

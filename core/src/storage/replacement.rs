@@ -1,33 +1,17 @@
-//! Files that people edit and programs save, for plugins that keep one.
+//! Replaces a file whole or not at all.
 
-use std::borrow::Cow;
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{self, IoSlice, Write};
-use std::path::{Path, PathBuf};
+use std::path::{self, Path, PathBuf};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use tempfile::TempPath;
-
-/// Returns a text file's contents without a byte order mark, converted to UTF-8 if they are UTF-16.
-///
-/// Other bytes stay as they are, so the result need not be valid UTF-8.
-pub fn to_utf8(contents: &[u8]) -> Cow<'_, [u8]> {
-    let (encoding, text) = match (Encoding::for_bom(contents), contents) {
-        (Some((encoding, mark)), _) => (encoding, &contents[mark..]),
-        (None, [1..0x80, 0, 1..0x80, 0, ..]) => (UTF_16LE, contents),
-        (None, [0, 1..0x80, 0, 1..0x80, ..]) => (UTF_16BE, contents),
-        (None, _) => (UTF_8, contents),
-    };
-    if encoding == UTF_8 {
-        return Cow::Borrowed(text);
-    }
-    Cow::Owned(encoding.decode_without_bom_handling(text).0.into_owned().into_bytes())
-}
 
 /// New contents for a file, written beside it and renamed over it when they are whole.
 ///
 /// It follows a symbolic link, and keeps an existing file's permissions and, where allowed, its
-/// owner. Dropping it leaves the old file as it was. A device or pipe is written directly.
+/// owner. Dropping it leaves the old file as it was. A file that may not be written is not replaced
+/// either. A device, a pipe or a name such as `/dev/stdout` is written directly.
 #[derive(Debug)]
 pub struct Replacement {
     file: File,
@@ -38,12 +22,12 @@ pub struct Replacement {
 impl Replacement {
     /// Begins to replace `path`. A new file gets the usual permissions.
     pub fn begin(path: &Path) -> io::Result<Self> {
-        Self::with_mode(path, 0o666)
+        Self::create(path, 0o666, None)
     }
 
     /// Begins to replace `path`. A new file is for its owner alone.
     pub fn begin_private(path: &Path) -> io::Result<Self> {
-        Self::with_mode(path, 0o600)
+        Self::create(path, 0o600, None)
     }
 
     /// Syncs the contents to the disk and puts them in place, so that they survive a power cut.
@@ -62,21 +46,37 @@ impl Replacement {
         self.names.map_or(Ok(()), |(temporary, path)| Ok(temporary.persist(path)?))
     }
 
-    fn with_mode(path: &Path, new_mode: u32) -> io::Result<Self> {
+    /// Whatever has the name `reserved` is removed, and the temporary file takes that name if it can.
+    pub(super) fn create(path: &Path, new_mode: u32, reserved: Option<&Path>) -> io::Result<Self> {
         let old = fs::metadata(path).ok();
-        if old.as_ref().is_some_and(|old| !old.is_file()) {
-            return Ok(Self { file: File::options().write(true).open(path)?, names: None });
+        let (Some(target), true) = (follow_links(path)?, old.as_ref().is_none_or(fs::Metadata::is_file)) else {
+            let is_file = old.is_some_and(|old| old.is_file());
+            return Ok(Self { file: File::options().write(true).append(is_file).open(path)?, names: None });
+        };
+        // A rename asks only for the right to write to the folder.
+        if old.is_some()
+            && let Err(cause) = File::options().write(true).open(&target)
+            && cause.kind() == io::ErrorKind::PermissionDenied
+        {
+            return Err(cause);
         }
-        let path = follow_links(path)?;
-        // The name does not grow with the target's, which may be as long as a name can be.
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".haul-").suffix(".tmp");
         let mode = if old.is_some() { 0o600 } else { new_mode };
-        let (file, temporary) = builder.make_in(folder_of(&path), |name| create(name, mode))?.into_parts();
+        // The name does not grow with the target's, which may be as long as a name can be.
+        let make = |prefix: &OsStr, random: usize, suffix: &str| {
+            let mut builder = tempfile::Builder::new();
+            builder.prefix(prefix).rand_bytes(random).suffix(suffix);
+            builder.make_in(folder_of(&target), |name| create(name, mode))
+        };
+        let reused = reserved.and_then(|name| {
+            let _ = fs::remove_file(name);
+            make(name.file_name()?, 0, "").ok()
+        });
+        let (file, temporary) = reused.map_or_else(|| make(OsStr::new(".haul-"), 8, ".tmp"), Ok)?.into_parts();
         if let Some(old) = old {
-            inherit(&file, &old)?;
+            // A file system without permissions refuses, and then the file stays private.
+            let _ = inherit(&file, &old);
         }
-        Ok(Self { file, names: Some((temporary, path)) })
+        Ok(Self { file, names: Some((temporary, target)) })
     }
 }
 
@@ -94,29 +94,35 @@ impl Write for Replacement {
     }
 }
 
+/// Returns the absolute path that links lead to, or `None` if they lead to an open descriptor, whose
+/// owner would not see a file that was renamed into place.
+///
 /// Unlike `canonicalize`, this also follows a link whose target does not exist yet.
-fn follow_links(path: &Path) -> io::Result<PathBuf> {
-    let mut path = path.to_owned();
+pub(super) fn follow_links(path: &Path) -> io::Result<Option<PathBuf>> {
+    let mut path = path::absolute(path)?;
     for _ in 0..40 {
+        if path.starts_with("/dev/fd") || path.starts_with("/proc") && folder_of(&path).ends_with("fd") {
+            return Ok(None);
+        }
         match fs::read_link(&path) {
             Ok(target) => path = folder_of(&path).join(target),
-            Err(_) => return Ok(path),
+            Err(_) => return Ok(Some(path)),
         }
     }
     Err(io::Error::other("too many levels of symbolic links"))
 }
 
 fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent().unwrap_or(path)
 }
 
 #[cfg(unix)]
-fn create(path: &Path, mode: u32) -> io::Result<File> {
+pub(super) fn create(path: &Path, mode: u32) -> io::Result<File> {
     std::os::unix::fs::OpenOptionsExt::mode(File::options().write(true).create_new(true), mode).open(path)
 }
 
 #[cfg(not(unix))]
-fn create(path: &Path, _mode: u32) -> io::Result<File> {
+pub(super) fn create(path: &Path, _mode: u32) -> io::Result<File> {
     File::create_new(path)
 }
 

@@ -1,0 +1,9 @@
+//! Files that people edit and programs save, for plugins that keep one.
+
+mod encoding;
+mod lock;
+mod replacement;
+
+pub use self::encoding::to_utf8;
+pub use self::lock::Lock;
+pub use self::replacement::Replacement;

@@ -1,0 +1,42 @@
+//! An unsaved change to one host, and how it merges with what others saved.
+//!
+//! The format has no time of learning, so the order of two changes is known only from the versions
+//! of the file. Where that leaves doubt, the host stays protected.
+
+use haulyard_core::hsts::HstsEntry;
+
+use crate::source::Version;
+use crate::table::outlives;
+
+#[derive(Clone, PartialEq)]
+pub(super) struct Edit {
+    /// What this store knew of the host before it changed anything.
+    pub(super) base: Option<HstsEntry>,
+    /// `None` is a deletion.
+    pub(super) ours: Option<HstsEntry>,
+    /// The version that was on the disk when the change was made.
+    pub(super) made_at: Version,
+    /// Whether this only renews `base`, which was then still what the file held.
+    pub(super) is_mere_renewal: bool,
+}
+
+impl Edit {
+    /// What the host's entry becomes, given that the file is at `version` and holds `theirs`.
+    pub(super) fn merge<'a>(&'a self, theirs: Option<&'a HstsEntry>, version: Version) -> Option<&'a HstsEntry> {
+        if theirs == self.base.as_ref() || version == self.made_at {
+            return self.ours.as_ref();
+        }
+        // Another process changed this host too, and may have done so later.
+        match (&self.ours, theirs) {
+            (None, _) => theirs,
+            (Some(ours), Some(theirs)) if outlives(theirs, ours) => Some(theirs),
+            (Some(_), _) if self.is_mere_renewal && !theirs.is_some_and(|theirs| self.is_renewed_by(theirs)) => theirs,
+            (Some(ours), _) => Some(ours),
+        }
+    }
+
+    fn is_renewed_by(&self, theirs: &HstsEntry) -> bool {
+        let same_reach = |base: &HstsEntry| base.includes_subdomains() == theirs.includes_subdomains();
+        self.base.as_ref().is_some_and(|base| same_reach(base) && outlives(theirs, base))
+    }
+}

@@ -1,0 +1,109 @@
+//! The store that keeps its entries in a file in curl's format.
+
+mod edit;
+mod saver;
+mod shared;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use haulyard_core::hsts::{HstsEntry, HstsStore};
+use haulyard_core::{BoxFuture, Result};
+
+use self::saver::Saver;
+use self::shared::Shared;
+use crate::Warning;
+use crate::blocking::off_the_runtime;
+use crate::table::{Clock, sorted};
+
+/// Keeps entries in a file that other processes, and curl, may use too. Clones share the entries.
+///
+/// A thread saves about a second after a change, or five minutes after a header that only renews a
+/// policy. `flush` saves at once, and so does dropping the last clone, which blocks and can only log
+/// a failure. A save merges this store's changes into what the file holds by then, and replaces the
+/// file whole or not at all. If it fails, the changes wait for the next one.
+#[derive(Clone)]
+pub struct FileStore(Arc<Saver>);
+
+impl FileStore {
+    /// Reads the file, which need not exist yet. It fails if the file is not an HSTS file.
+    ///
+    /// With an empty path, or that of a device or pipe, nothing is ever saved.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Ok(Self(Arc::new(Saver::new(Shared::open(path.as_ref(), true)?))))
+    }
+
+    /// Reads the file as [`FileStore::open`] does, and keeps all changes in memory.
+    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self> {
+        Ok(Self(Arc::new(Saver::new(Shared::open(path.as_ref(), false)?))))
+    }
+
+    /// Sets the number of entries at which the store learns no new host. Default: 1,000,000.
+    ///
+    /// What the file holds is loaded whatever the cap. No live entry is evicted to make room, and no
+    /// single site can take all of it.
+    #[must_use]
+    pub fn with_cap(self, cap: usize) -> Self {
+        self.shared().state().table.cap = cap;
+        self
+    }
+
+    /// The lines that could not be read when the file was opened or last reloaded. Saving keeps them.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.shared().state().warnings.clone()
+    }
+
+    /// The live entries, sorted by host.
+    pub fn entries(&self) -> Vec<HstsEntry> {
+        let live = self.shared().state().table.live();
+        sorted(live)
+    }
+
+    /// Saves what has changed; the blocking form of `flush`. With no change it touches nothing.
+    pub fn save(&self) -> Result<()> {
+        self.shared().save()
+    }
+
+    /// Takes in what others have saved, as each save also does. Unsaved changes stay. This blocks.
+    pub fn reload(&self) -> Result<()> {
+        self.shared().reload()
+    }
+
+    fn shared(&self) -> &Arc<Shared> {
+        self.0.shared()
+    }
+}
+
+impl HstsStore for FileStore {
+    fn get(&self, host: &str) -> Option<HstsEntry> {
+        self.shared().state().table.get(host)
+    }
+
+    fn put(&self, entry: HstsEntry) {
+        if let Some(delay) = self.shared().put(entry) {
+            self.0.save_within(delay);
+        }
+    }
+
+    fn remove(&self, host: &str) {
+        if let Some(delay) = self.shared().remove(host) {
+            self.0.save_within(delay);
+        }
+    }
+
+    fn flush(&self) -> BoxFuture<'_, Result<()>> {
+        let shared = self.shared().clone();
+        Box::pin(async { if shared.is_saved() { Ok(()) } else { off_the_runtime(move || shared.save()).await } })
+    }
+
+    fn set_clock(&self, clock: Clock) {
+        self.shared().state().table.clock = clock;
+    }
+}
+
+impl fmt::Debug for FileStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FileStore").field("path", &self.shared().name()).finish_non_exhaustive()
+    }
+}

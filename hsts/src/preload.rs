@@ -1,0 +1,102 @@
+//! A read-only list of hosts, laid over another store.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+use std::time::SystemTime;
+
+use haulyard_core::hsts::{HstsEntry, HstsStore};
+use haulyard_core::{BoxFuture, Result};
+
+use crate::blocking::lock;
+use crate::document::{self, Document};
+use crate::source::{Source, cannot};
+use crate::table::{Clock, Entries};
+use crate::{MemoryStore, Warning, chromium};
+
+/// Hosts that are reached over TLS from the first request on, whatever their servers say.
+///
+/// The list is never written and does not count towards a cap. What servers teach goes to the store
+/// under it, which is a [`MemoryStore`] unless [`Preload::over`] gives another. Clones share both.
+#[derive(Clone)]
+pub struct Preload {
+    list: Arc<Entries>,
+    warnings: Arc<[Warning]>,
+    learned: Arc<dyn HstsStore>,
+    clock: Arc<Mutex<Clock>>,
+}
+
+impl Preload {
+    /// Reads a list in Chromium's JSON form or in the format of [`FileStore`](crate::FileStore).
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        const ACTION: &str = "read the HSTS preload list";
+        let path = path.as_ref();
+        let text = Source::read(path).map_err(|cause| cannot(ACTION, path, cause))?.text;
+        let Document { entries, faults } = if chromium::is_json(&text) {
+            chromium::parse(text).map_err(|cause| cannot(ACTION, path, cause))?
+        } else {
+            let neither = || cannot(ACTION, path, "it is neither Chromium's JSON nor an HSTS file");
+            document::parse(&text, SystemTime::now()).ok_or_else(neither)?
+        };
+        Ok(Self::new(entries, Warning::report(path, &faults)))
+    }
+
+    fn new(list: Entries, warnings: Vec<Warning>) -> Self {
+        let clock: Clock = Arc::new(SystemTime::now);
+        let learned = Arc::new(MemoryStore::new());
+        Self { list: Arc::new(list), warnings: warnings.into(), learned, clock: Arc::new(Mutex::new(clock)) }
+    }
+
+    /// Keeps what servers teach in `store`.
+    #[must_use]
+    pub fn over(self, store: impl HstsStore) -> Self {
+        Self { learned: Arc::new(store), ..self }
+    }
+
+    /// The lines of the list that could not be read.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.warnings.to_vec()
+    }
+}
+
+impl FromIterator<HstsEntry> for Preload {
+    fn from_iter<I: IntoIterator<Item = HstsEntry>>(entries: I) -> Self {
+        let (mut list, now) = (Entries::default(), SystemTime::now());
+        entries.into_iter().for_each(|entry| list.load(entry, now));
+        Self::new(list, Vec::new())
+    }
+}
+
+impl HstsStore for Preload {
+    /// Of a listed and a learned entry, gives the one that covers more at this moment.
+    fn get(&self, host: &str) -> Option<HstsEntry> {
+        let (listed, learned) = (self.list.get(host).cloned(), self.learned.get(host));
+        let (Some(first), Some(second)) = (&listed, &learned) else { return listed.or(learned) };
+        let now = lock(&self.clock)();
+        let reach = |entry: &HstsEntry| entry.is_live(now).then_some(entry.includes_subdomains());
+        if reach(second) > reach(first) { learned } else { listed }
+    }
+
+    fn put(&self, entry: HstsEntry) {
+        self.learned.put(entry);
+    }
+
+    fn remove(&self, host: &str) {
+        self.learned.remove(host);
+    }
+
+    fn flush(&self) -> BoxFuture<'_, Result<()>> {
+        self.learned.flush()
+    }
+
+    fn set_clock(&self, clock: Clock) {
+        self.learned.set_clock(clock.clone());
+        *lock(&self.clock) = clock;
+    }
+}
+
+impl fmt::Debug for Preload {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Preload").field("entries", &self.list.len()).finish_non_exhaustive()
+    }
+}
