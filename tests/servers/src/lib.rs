@@ -74,6 +74,23 @@
 //! let (socks_url, http_url) = (socks.url(), http.url());
 //! ```
 //!
+//! # A bad or distant network
+//!
+//! A [`Relay`] stands in front of any server. For FTP, the server and the relay share some [`PassivePorts`].
+//!
+//! ```
+//! use haulyard_test_servers::{FtpServer, Harm, PassivePorts, Relay};
+//!
+//! let ports = PassivePorts::reserve(16);
+//! let server = FtpServer::builder().file("a.txt", "hello").passive_ports(&ports).start();
+//! let relay = Relay::builder(server.address()).passive_ports(ports).start();
+//! let url = format!("ftp://{}/a.txt", relay.address());
+//! // Run the transfer once, then again for each point at which it can break:
+//! for chunk in relay.chunks() {
+//!     relay.restart(Some(chunk.fault_before(Harm::Reset)));
+//! }
+//! ```
+//!
 //! # Real servers and installed programs
 //!
 //! Debian's servers (Unix only) are unpacked on first use under `target/servers`, or the folder that
@@ -98,6 +115,22 @@
 //! assert_eq!(nginx.wait_for_requests(1)[0].protocol, "HTTP/2.0");
 //! # }
 //! ```
+//!
+//! [`Apache`] and [`Squid`] cover the other ways of logging in.
+//!
+//! ```no_run
+//! # #[cfg(unix)] {
+//! use haulyard_test_servers::{Apache, Kerberos, Squid, curl};
+//!
+//! let (Some(kerberos), Some(mut curl)) = (Kerberos::start(), curl()) else { return };
+//! let Some(apache) = Apache::builder().negotiate(&kerberos).ntlm().start() else { return };
+//! let Some(squid) = Squid::builder().digest().start() else { return };
+//! apache.write("negotiate/a.txt", "hello"); // Or under basic/, digest/ and ntlm/.
+//! curl.envs(kerberos.environment()).args(["--negotiate", "-u", ":", &apache.url("/negotiate/a.txt")]);
+//! curl.args(["-p", "-x", &squid.url(), "--proxy-digest", "-U", "pat:hidden"]);
+//! assert_eq!(curl.output().unwrap().stdout, b"hello");
+//! # }
+//! ```
 
 mod bytes;
 mod certs;
@@ -109,6 +142,7 @@ mod programs;
 mod proxy;
 #[cfg(unix)]
 mod real;
+mod relay;
 mod skip;
 mod stream;
 mod tcp;
@@ -123,8 +157,10 @@ pub use programs::{curl, git, isolate};
 pub use proxy::{HttpProxy, SocksProxy, SocksRequest};
 #[cfg(unix)]
 pub use real::{
-    AccessEntry, FtpKind, Nginx, NginxBuilder, RealFtp, RealFtpBuilder, SERVERS_VARIABLE, fetch_servers,
+    AccessEntry, Apache, ApacheBuilder, FtpKind, Kerberos, Nginx, NginxBuilder, RealFtp, RealFtpBuilder,
+    SERVERS_VARIABLE, Squid, SquidBuilder, fetch_servers,
 };
+pub use relay::{Chunk, Direction, Fault, Harm, PassivePorts, Relay, RelayBuilder};
 pub use skip::{SKIP_LOG_VARIABLE, skip};
 pub use stream::{Stream, TlsInfo};
 pub use tcp::TcpServer;

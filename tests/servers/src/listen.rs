@@ -3,7 +3,7 @@
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, Shutdown, SocketAddr};
 use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustls::ServerConfig;
 use socket2::{SockAddr, Socket, Type};
@@ -133,6 +133,13 @@ impl Sockets {
 
     pub(crate) fn is_stopped(&self) -> bool {
         self.0.lock().stopped
+    }
+
+    /// Sleeps until `deadline`, or until the server stops.
+    pub(crate) fn sleep_until(&self, deadline: Instant) {
+        if let Some(time) = deadline.checked_duration_since(Instant::now()) {
+            self.0.wait(time, |tracked| tracked.stopped);
+        }
     }
 
     pub(crate) fn wait_for_stop(&self) {

@@ -49,10 +49,7 @@ impl TcpServer {
     }
 
     /// Starts where `listen` says.
-    pub fn start_on(
-        listen: Listen,
-        script: impl Fn(&mut Stream) -> io::Result<()> + Send + Sync + 'static,
-    ) -> Self {
+    pub fn start_on(listen: Listen, script: impl Fn(&mut Stream) -> io::Result<()> + Send + Sync + 'static) -> Self {
         Self::try_start_on(listen, script).expect("listen on loopback")
     }
 
@@ -64,8 +61,7 @@ impl TcpServer {
         let listener = bind(&listen.address)?;
         listen.address = listener.local_addr()?;
         let script = Box::new(script);
-        let shared =
-            Arc::new(Shared { listen, script, sockets: Arc::default(), progress: Watched::default() });
+        let shared = Arc::new(Shared { listen, script, sockets: Arc::default(), progress: Watched::default() });
         let acceptor = thread::spawn({
             let shared = Arc::clone(&shared);
             move || shared.accept(&listener)

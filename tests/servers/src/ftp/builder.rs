@@ -1,5 +1,6 @@
 //! The settings and hooks of the embedded FTP server.
 
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -9,7 +10,7 @@ use rustls::ServerConfig;
 use tempfile::TempDir;
 
 use super::{FtpCommand, FtpServer, FtpSession, write_file};
-use crate::{Listen, Log, PASSWORD, TcpServer, USER};
+use crate::{Listen, Log, PASSWORD, PassivePorts, TcpServer, USER};
 
 type Hook = dyn Fn(&mut FtpSession<'_>, &FtpCommand) -> io::Result<()> + Send + Sync;
 type Greeting = dyn Fn(&mut FtpSession<'_>) -> io::Result<()> + Send + Sync;
@@ -26,6 +27,7 @@ pub struct FtpBuilder {
     pub(super) missing: Vec<String>,
     pub(super) hooks: Vec<(String, Box<Hook>)>,
     pub(super) greeting: Box<Greeting>,
+    pub(super) passive_ports: RangeInclusive<u16>,
     implicit: bool,
     listen: Listen,
     max_connections: usize,
@@ -46,6 +48,7 @@ impl FtpBuilder {
             missing: Vec::new(),
             hooks: Vec::new(),
             greeting: Box::new(|session| session.reply("220 Ready")),
+            passive_ports: 0..=0,
             implicit: false,
             listen: Listen::ipv4(),
             max_connections: usize::MAX,
@@ -67,8 +70,7 @@ impl FtpBuilder {
 
     /// Adds an empty folder.
     pub fn folder(self, path: &str) -> Self {
-        std::fs::create_dir_all(self.root.join(path.trim_start_matches('/')))
-            .expect("create a served folder");
+        std::fs::create_dir_all(self.root.join(path.trim_start_matches('/'))).expect("create a served folder");
         self
     }
 
@@ -93,6 +95,12 @@ impl FtpBuilder {
     /// Listens somewhere other than a free port of `127.0.0.1`.
     pub fn listen(mut self, listen: Listen) -> Self {
         self.listen = listen;
+        self
+    }
+
+    /// Takes data connections on these ports alone, so that a [`Relay`](crate::Relay) can front them.
+    pub fn passive_ports(mut self, ports: &PassivePorts) -> Self {
+        self.passive_ports = ports.range();
         self
     }
 

@@ -27,9 +27,7 @@ pub(super) fn send(session: &mut FtpSession<'_>, command: &FtpCommand) -> io::Re
         let name = path.file_name().unwrap_or_default().as_encoded_bytes();
         listing.extend(match command.verb() {
             "MLSD" => [&facts(&path, &metadata), name].concat(),
-            "LIST" if metadata.is_symlink() => {
-                [columns(&metadata).as_bytes(), name, b" -> ", &target(&path)].concat()
-            }
+            "LIST" if metadata.is_symlink() => [columns(&metadata).as_bytes(), name, b" -> ", &target(&path)].concat(),
             "LIST" => [columns(&metadata).as_bytes(), name].concat(),
             _ => name.to_vec(),
         });
@@ -57,15 +55,13 @@ fn facts(path: &Path, metadata: &Metadata) -> Vec<u8> {
         'd' => b"dir".to_vec(),
         _ => b"file".to_vec(),
     };
-    let rest =
-        format!(";size={};modify={};UNIX.mode={:04o}; ", metadata.len(), timestamp(metadata), mode(metadata));
+    let rest = format!(";size={};modify={};UNIX.mode={:04o}; ", metadata.len(), timestamp(metadata), mode(metadata));
     [b"type=", &kind[..], rest.as_bytes()].concat()
 }
 
 fn columns(metadata: &Metadata) -> String {
     let bits = "rwxrwxrwx".chars().zip((0..9).rev());
-    let rights: String =
-        bits.map(|(letter, bit)| if mode(metadata) >> bit & 1 == 1 { letter } else { '-' }).collect();
+    let rights: String = bits.map(|(letter, bit)| if mode(metadata) >> bit & 1 == 1 { letter } else { '-' }).collect();
     let time = modified(metadata);
     let age = metadata.modified().ok().and_then(|time| time.elapsed().ok());
     let clock_or_year = match age.is_some_and(|age| age < HALF_A_YEAR) {
@@ -73,10 +69,7 @@ fn columns(metadata: &Metadata) -> String {
         false => time.year().to_string(),
     };
     let (size, month, day) = (metadata.len(), time.month().to_string(), time.day());
-    format!(
-        "{}{rights}   1 ann      staff    {size:>8} {month:.3} {day:>2} {clock_or_year:>5} ",
-        kind(metadata)
-    )
+    format!("{}{rights}   1 ann      staff    {size:>8} {month:.3} {day:>2} {clock_or_year:>5} ", kind(metadata))
 }
 
 fn kind(metadata: &Metadata) -> char {
@@ -92,8 +85,7 @@ fn target(link: &Path) -> Vec<u8> {
 }
 
 fn modified(metadata: &Metadata) -> OffsetDateTime {
-    let since_epoch =
-        metadata.modified().ok().and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok());
+    let since_epoch = metadata.modified().ok().and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok());
     OffsetDateTime::UNIX_EPOCH + since_epoch.unwrap_or_default()
 }
 

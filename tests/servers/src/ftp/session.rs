@@ -4,6 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use socket2::Socket;
 
@@ -94,8 +95,13 @@ impl<'a> FtpSession<'a> {
 
     /// Opens a passive port for the next data connection, without replying.
     pub fn listen_for_data(&mut self) -> io::Result<u16> {
-        let address = SocketAddr::new(self.control.local_address()?.ip(), 0);
-        let listener = self.control.sockets.track(bind(&address.into())?);
+        static TURN: AtomicUsize = AtomicUsize::new(0);
+        let (ip, ports) = (self.control.local_address()?.ip(), self.settings.passive_ports.clone());
+        // Ports take turns, so that a late connection to an earlier one does not reach this listener.
+        let turn = TURN.fetch_add(1, Ordering::Relaxed) % ports.len();
+        let mut ports = ports.clone().skip(turn).chain(ports);
+        let listener = ports.find_map(|port| bind(&SocketAddr::new(ip, port).into()).ok());
+        let listener = self.control.sockets.track(listener.ok_or(io::ErrorKind::AddrInUse)?);
         listener.set_read_timeout(Some(PATIENCE))?;
         let port = local_address(&listener).port();
         self.route = Some(Route::Passive(listener));

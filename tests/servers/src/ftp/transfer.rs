@@ -23,9 +23,7 @@ pub(super) fn retrieve(session: &mut FtpSession<'_>, path: &Path) -> io::Result<
 pub(super) fn store(session: &mut FtpSession<'_>, path: &Path, append: bool) -> io::Result<()> {
     let (offset, ascii) = (session.take_offset(), session.ascii);
     let truncate = !append && offset == 0;
-    let Ok(mut file) =
-        OpenOptions::new().create(true).write(true).append(append).truncate(truncate).open(path)
-    else {
+    let Ok(mut file) = OpenOptions::new().create(true).write(true).append(append).truncate(truncate).open(path) else {
         return session.reply("553 Cannot create the file");
     };
     run(session, "150 Send it", |data| {

@@ -30,15 +30,7 @@ impl Request {
             .filter_map(|line| line.split_once(':'))
             .map(|(name, value)| (name.to_owned(), value.trim_matches([' ', '\t']).to_owned()))
             .collect();
-        Ok(Self {
-            number: 0,
-            connection: stream.number(),
-            tls: stream.tls(),
-            head,
-            line,
-            headers,
-            body: vec![],
-        })
+        Ok(Self { number: 0, connection: stream.number(), tls: stream.tls(), head, line, headers, body: vec![] })
     }
 
     /// Which of the server's requests this is, from 0. It is settled once the body has been read.

@@ -7,14 +7,8 @@ use super::connect;
 use crate::{HttpServer, Listen, Reply, Request, Stream};
 
 /// Headers that speak of one connection, and so are not passed on.
-const HOP_BY_HOP: [&str; 6] = [
-    "connection",
-    "content-length",
-    "expect",
-    "proxy-authorization",
-    "proxy-connection",
-    "transfer-encoding",
-];
+const HOP_BY_HOP: [&str; 6] =
+    ["connection", "content-length", "expect", "proxy-authorization", "proxy-connection", "transfer-encoding"];
 
 /// A proxy for CONNECT and for `http://` requests. The methods of [`HttpServer`] give what it was asked.
 ///
@@ -40,10 +34,7 @@ impl HttpProxy {
     /// Starts a proxy that lets `intercept` answer a request itself, or pass it with `None`.
     ///
     /// With [`Listen::tls`], this is an HTTPS proxy.
-    pub fn start_on(
-        listen: Listen,
-        intercept: impl Fn(&Request) -> Option<Reply> + Send + Sync + 'static,
-    ) -> Self {
+    pub fn start_on(listen: Listen, intercept: impl Fn(&Request) -> Option<Reply> + Send + Sync + 'static) -> Self {
         Self(HttpServer::start_on(listen, move |request| {
             intercept(request).unwrap_or_else(|| {
                 let request = request.clone();

@@ -50,11 +50,7 @@ impl SocksProxy {
         let requests = Log::new();
         let log = requests.clone();
         let server =
-            TcpServer::start(
-                move |client| {
-                    if log_in(client, login.as_ref())? { relay(client, &log) } else { Ok(()) }
-                },
-            );
+            TcpServer::start(move |client| if log_in(client, login.as_ref())? { relay(client, &log) } else { Ok(()) });
         Self { server, requests }
     }
 }

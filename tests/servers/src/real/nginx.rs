@@ -180,14 +180,12 @@ impl NginxBuilder {
         site.configure("users", format!("{USER}:{{PLAIN}}{PASSWORD}\n"));
         let config = site.configure("nginx.conf", self.configuration(&site, &identity, &ports));
         command.args(["-e", "stderr", "-p"]).arg(site.folder()).arg("-c").arg(config);
-        let process =
-            Process::start(&command, &site, &[&ports.plain, &ports.h2c, &ports.tls, &ports.tls_http1]);
+        let process = Process::start(&command, &site, &[&ports.plain, &ports.h2c, &ports.tls, &ports.tls_http1]);
         Some(Nginx { process, site, identity, ports })
     }
 
     fn configuration(&self, site: &Site, identity: &Identity, ports: &Ports) -> String {
-        let [plain, h2c, tls, tls_http1] =
-            [&ports.plain, &ports.h2c, &ports.tls, &ports.tls_http1].map(Port::address);
+        let [plain, h2c, tls, tls_http1] = [&ports.plain, &ports.h2c, &ports.tls, &ports.tls_http1].map(Port::address);
         let [cert, key, ca] =
             [identity.cert_path(), identity.key_path(), identity.authority().ca_path()].map(Path::display);
         let user = if site.is_root() { "user root;" } else { "" };

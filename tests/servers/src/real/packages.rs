@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::{Mutex, OnceLock};
 
+use super::site::Site;
 use crate::skip;
 
 /// The environment variable that names the folder of unpacked servers, by default `target/servers`.
@@ -92,19 +93,33 @@ impl Unpacked {
     pub(super) fn command(&self, program: &str) -> Command {
         let mut command = Command::new(self.path(program));
         command.env_clear().env("PATH", "/usr/bin:/bin").env("TZ", "UTC");
+        // The dot is the server's own folder, where `copy_into` puts libraries.
+        let folders = self.library_folders().into_iter().chain([PathBuf::from(".")]);
+        command.env("LD_LIBRARY_PATH", std::env::join_paths(folders).expect("no colon in paths"));
         command
-            .env("LD_LIBRARY_PATH", std::env::join_paths(self.library_folders()).expect("no colon in paths"));
-        command
+    }
+
+    /// Copies a program or plugin, and the unpacked libraries that it needs, into a server's folder.
+    ///
+    /// A server that has given up root may be unable to reach the originals, under root's home for instance.
+    pub(super) fn copy_into(&self, site: &Site, file: &Path) -> PathBuf {
+        let folders = std::env::join_paths(self.library_folders()).expect("no colon in paths");
+        let needs = run(Command::new("ldd").env("LD_LIBRARY_PATH", folders).arg(file)).expect("list libraries");
+        let libraries = needs.lines().filter_map(|line| line.split_once(" => ")?.1.rsplit_once(" ("));
+        let libraries = libraries.map(|(path, _)| Path::new(path)).filter(|path| path.starts_with(&self.0));
+        // Written by another process, since a program that this one had open for writing during a fork
+        // elsewhere could not be run.
+        run(Command::new("install").arg(file).args(libraries).arg(site.folder())).expect("copy a program");
+        site.folder().join(file.file_name().expect("a file"))
     }
 
     /// Finds a file in whichever folder this architecture keeps its libraries.
     pub(super) fn library(&self, name: &str) -> PathBuf {
-        let found =
-            self.library_folders().into_iter().map(|folder| folder.join(name)).find(|path| path.exists());
+        let found = self.library_folders().into_iter().map(|folder| folder.join(name)).find(|path| path.exists());
         found.unwrap_or_else(|| panic!("{name} is missing from {}", self.0.display()))
     }
 
-    pub(super) fn library_folders(&self) -> Vec<PathBuf> {
+    fn library_folders(&self) -> Vec<PathBuf> {
         let entries = ["usr/lib", "lib"].into_iter().flat_map(|lib| fs::read_dir(self.path(lib))).flatten();
         let is_multiarch = |entry: &fs::DirEntry| entry.file_name().to_string_lossy().contains("-linux-");
         entries.flatten().filter(is_multiarch).map(|entry| entry.path()).collect()
@@ -155,8 +170,7 @@ APT::Install-Recommends "false";
         let plan = run(self.command().args(["install", "--simulate"]).args(packages))?;
         let added = plan.lines().filter_map(|line| line.strip_prefix("Inst ")?.split(' ').next());
         // The C library only works with its own loader, and no server here runs Perl.
-        let is_library =
-            |name: &&str| name.starts_with("lib") && !name.starts_with("libc6") && !name.contains("perl");
+        let is_library = |name: &&str| name.starts_with("lib") && !name.starts_with("libc6") && !name.contains("perl");
         let mut names: Vec<&str> = added.filter(is_library).chain(packages.iter().copied()).collect();
         names.sort_unstable();
         names.dedup();
@@ -176,10 +190,7 @@ pub(super) fn run(command: &mut Command) -> io::Result<String> {
     let output = command.stdin(Stdio::null()).output();
     let output = output.map_err(|error| io::Error::other(format!("cannot run {name}: {error}")))?;
     if !output.status.success() {
-        return Err(io::Error::other(format!(
-            "{name} failed: {}",
-            String::from_utf8_lossy(&output.stderr).trim()
-        )));
+        return Err(io::Error::other(format!("{name} failed: {}", String::from_utf8_lossy(&output.stderr).trim())));
     }
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }

@@ -22,8 +22,7 @@ pub(super) struct Process(Child);
 impl Process {
     /// Starts `server`, and returns once it listens on all of `ports`.
     pub(super) fn start(server: &Command, site: &Site, ports: &[&Port]) -> Self {
-        let output =
-            File::options().create(true).append(true).open(site.path("output.log")).expect("create a log");
+        let output = File::options().create(true).append(true).open(site.path("output.log")).expect("create a log");
         let mut shell = Command::new("/bin/sh");
         shell.env_clear().env("PATH", "/usr/bin:/bin").args(["-c", WATCHER]).arg(site.folder());
         for (name, value) in server.get_envs() {

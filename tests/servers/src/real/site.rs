@@ -6,6 +6,9 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
+/// [`PASSWORD`](crate::PASSWORD) as `crypt` hashes it. MD5 keeps logins cheap.
+pub(super) const PASSWORD_HASH: &str = "$1$haulyard$lyHf39of02SyLWIzAB9WU.";
+
 /// The id of `nobody` and `nogroup`, which servers switch to when root starts them.
 const NOBODY: u32 = 65534;
 
@@ -20,8 +23,7 @@ pub(super) struct Site {
 
 impl Site {
     pub(super) fn new() -> Self {
-        let folder =
-            tempfile::Builder::new().prefix("haulyard-").tempdir().expect("create a server's folder");
+        let folder = tempfile::Builder::new().prefix("haulyard-").tempdir().expect("create a server's folder");
         let creator = folder.path().metadata().expect("read the folder's owner");
         let is_root = creator.uid() == 0;
         let owner = if is_root { (NOBODY, NOBODY) } else { (creator.uid(), creator.gid()) };

@@ -1,8 +1,6 @@
 //! The scripted HTTP server, and certificates.
 
-use haulyard_test_servers::{
-    BeforeBody, Certs, HttpServer, Listen, Reply, TlsOptions, TlsVersion, test_bytes,
-};
+use haulyard_test_servers::{BeforeBody, Certs, HttpServer, Listen, Reply, TlsOptions, TlsVersion, test_bytes};
 
 use crate::{Curl, file_of, text};
 
@@ -49,8 +47,7 @@ fn unix_socket_serves() {
 fn only_the_good_certificate_is_accepted() {
     let Some(curl) = Curl::new() else { return };
     let certs = Certs::new();
-    let cases =
-        [(certs.server(), 0), (certs.expired(), 60), (certs.wrong_name(), 60), (certs.untrusted(), 60)];
+    let cases = [(certs.server(), 0), (certs.expired(), 60), (certs.wrong_name(), 60), (certs.untrusted(), 60)];
     for (identity, code) in cases {
         let server = HttpServer::start_on(Listen::ipv4().tls(identity.config()), |_| Reply::ok("hi"));
         assert_eq!(curl.trusting(&certs).exit_code(&[&server.url("/")]), code);
@@ -62,11 +59,8 @@ fn only_the_good_certificate_is_accepted() {
 fn handshake_is_reported_with_the_request() {
     let Some(curl) = Curl::new() else { return };
     let certs = Certs::new();
-    let options = TlsOptions {
-        version: Some(TlsVersion::Tls12),
-        alpn: &["http/1.1"],
-        require_client_certificate: true,
-    };
+    let options =
+        TlsOptions { version: Some(TlsVersion::Tls12), alpn: &["http/1.1"], require_client_certificate: true };
     let listen = Listen::ipv4().tls(certs.server_for(&["a.test"]).config_with(options));
     let server = HttpServer::start_on(listen, |_| Reply::ok(test_bytes(2, 300_000)));
     let curl = curl.trusting(&certs).with(&["--connect-to", "::127.0.0.1:", &server.url_for("a.test", "/")]);
@@ -75,8 +69,5 @@ fn handshake_is_reported_with_the_request() {
     assert_eq!(curl.bytes(&["--cert", text(ann.combined_path())]), test_bytes(2, 300_000));
     let tls = server.requests()[0].tls().unwrap().clone();
     assert_eq!((tls.version, tls.server_name.as_deref()), (TlsVersion::Tls12, Some("a.test")));
-    assert_eq!(
-        (tls.alpn.as_deref(), tls.client_certificate.as_deref()),
-        (Some("http/1.1"), Some(ann.cert_der()))
-    );
+    assert_eq!((tls.alpn.as_deref(), tls.client_certificate.as_deref()), (Some("http/1.1"), Some(ann.cert_der())));
 }

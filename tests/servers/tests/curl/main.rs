@@ -3,26 +3,33 @@
 mod ftp;
 mod http;
 #[cfg(unix)]
+mod logins;
+#[cfg(unix)]
 mod nginx;
 mod proxy;
 #[cfg(unix)]
 mod real_ftp;
+mod relay;
 mod tcp;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The installed curl, with the options of one test.
+#[derive(Clone, Default)]
 struct Curl {
     options: Vec<String>,
+    environment: Vec<(&'static str, PathBuf)>,
 }
 
 impl Curl {
     fn new() -> Option<Self> {
-        haulyard_test_servers::curl().map(|_| Self { options: Vec::new() })
+        haulyard_test_servers::curl().map(|_| Self::default())
     }
 
     fn with(&self, options: &[&str]) -> Self {
-        Self { options: self.options.iter().cloned().chain(options.iter().map(|&o| o.to_owned())).collect() }
+        let mut curl = self.clone();
+        curl.options.extend(options.iter().map(|&option| option.to_owned()));
+        curl
     }
 
     fn trusting(&self, certs: &haulyard_test_servers::Certs) -> Self {
@@ -48,6 +55,7 @@ impl Curl {
     fn command(&self, arguments: &[&str]) -> std::process::Command {
         let mut command = haulyard_test_servers::curl().unwrap();
         command.args(["-sSg", "--max-time", "100"]).args(&self.options).args(arguments);
+        command.envs(self.environment.iter().cloned());
         command
     }
 }

@@ -22,18 +22,9 @@ fn each_port_speaks_its_protocol() {
 fn private_folder_takes_an_upload_after_a_login() {
     let (Some(curl), Some(nginx)) = (Curl::new(), Nginx::builder().ipv6().start()) else { return };
     let bytes = test_bytes(1, 2_000_000);
-    curl.bytes(&[
-        "-f",
-        "--anyauth",
-        "-u",
-        "ann:secret",
-        "-T",
-        text(&file_of(&bytes)),
-        &nginx.url("/private/b/c"),
-    ]);
+    curl.bytes(&["-f", "--anyauth", "-u", "ann:secret", "-T", text(&file_of(&bytes)), &nginx.url("/private/b/c")]);
     assert_eq!(nginx.read("private/b/c"), bytes);
-    let mut seen: Vec<_> =
-        nginx.wait_for_requests(2).into_iter().map(|entry| (entry.status, entry.user)).collect();
+    let mut seen: Vec<_> = nginx.wait_for_requests(2).into_iter().map(|entry| (entry.status, entry.user)).collect();
     seen.sort();
     assert_eq!(seen, [(201, Some("ann".to_owned())), (401, None)]);
 }

@@ -13,17 +13,13 @@ fn socks_proxy_wants_its_login_and_records_names() {
     let curl = curl.with(&["-x", &proxy.url(), &origin.url_for("a.test", "/")]);
     assert_eq!(curl.exit_code(&["-U", "pat:wrong"]), 97);
     assert_eq!(curl.text(&["-U", "pat:hidden"]), "hi");
-    assert_eq!(
-        proxy.requests(),
-        [SocksRequest { host: "a.test".into(), port: origin.port(), by_name: true }]
-    );
+    assert_eq!(proxy.requests(), [SocksRequest { host: "a.test".into(), port: origin.port(), by_name: true }]);
 }
 
 #[test]
 fn ftp_passes_through_both_proxies() {
     let Some(curl) = Curl::new() else { return };
-    let (origin, socks, http) =
-        (FtpServer::builder().file("a", "hi").start(), SocksProxy::start(), HttpProxy::start());
+    let (origin, socks, http) = (FtpServer::builder().file("a", "hi").start(), SocksProxy::start(), HttpProxy::start());
     assert_eq!(curl.text(&["-x", &socks.url(), &origin.url("/a")]), "hi");
     assert_eq!(curl.text(&["-p", "-x", &http.url(), &origin.url("/a")]), "hi");
     assert_eq!((socks.requests().len(), http.requests().len()), (2, 2));

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 
-use haulyard_test_servers::{FtpKind, RealFtp, TlsVersion, test_bytes};
+use haulyard_test_servers::{FtpKind, PassivePorts, RealFtp, Relay, TlsVersion, test_bytes};
 
 use crate::{Curl, file_of, text};
 
@@ -34,6 +34,7 @@ for_each_kind!(
     both_logins_work_together,
     tls_is_required_in_the_chosen_version,
     cap_refuses_one_client_too_many,
+    relay_fronts_protected_data_connections,
     drop_ends_open_sessions
 );
 
@@ -72,8 +73,7 @@ fn tls_is_required_in_the_chosen_version(kind: FtpKind) {
     for builder in builders {
         let others = [(TlsVersion::Tls12, &["--tlsv1.3"][..]), (TlsVersion::Tls13, &["--tls-max", "1.2"])];
         for (version, other) in others {
-            let (Some(plain), Some(server)) = (Curl::new(), builder.clone().tls_version(version).start())
-            else {
+            let (Some(plain), Some(server)) = (Curl::new(), builder.clone().tls_version(version).start()) else {
                 return;
             };
             let (curl, url) = (plain.trusting(server.certs()).with(&["--ssl-reqd"]), server.login_url("/"));
@@ -97,6 +97,18 @@ fn cap_refuses_one_client_too_many(kind: FtpKind) {
     let output = curl.command(&["-v", &server.login_url("/")]).output().unwrap();
     let refusal = if kind == FtpKind::Proftpd { "< 530 " } else { "< 421 " };
     assert!(String::from_utf8_lossy(&output.stderr).contains(refusal), "{output:?}");
+}
+
+fn relay_fronts_protected_data_connections(kind: FtpKind) {
+    let ports = PassivePorts::reserve(16);
+    let builder = RealFtp::builder(kind).explicit_tls().passive_ports(&ports);
+    let (Some(curl), Some(server)) = (Curl::new(), builder.start()) else { return };
+    let relay = Relay::builder(server.address()).passive_ports(ports).start();
+    let (bytes, url) = (test_bytes(1, 20_000), format!("ftp://ann:secret@{}/a", relay.address()));
+    let curl = curl.trusting(server.certs()).with(&["--ssl-reqd", &url]);
+    curl.bytes(&["-T", text(&file_of(&bytes))]);
+    assert_eq!(curl.bytes(&["--disable-epsv"]), bytes);
+    assert_eq!(relay.connections(), 4);
 }
 
 fn drop_ends_open_sessions(kind: FtpKind) {

@@ -3,10 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::USER;
-use crate::real::site::Site;
-
-/// [`PASSWORD`](crate::PASSWORD) as `crypt` hashes it. MD5 keeps logins cheap.
-const PASSWORD_HASH: &str = "$1$haulyard$lyHf39of02SyLWIzAB9WU.";
+use crate::real::site::{PASSWORD_HASH, Site};
 
 /// The id of the anonymous user `ftp` and its group. It owns nothing, so it can only read.
 const ANONYMOUS_ID: u32 = 65533;

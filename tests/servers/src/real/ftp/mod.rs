@@ -6,17 +6,18 @@ mod pure_ftpd;
 mod vsftpd;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::ops::RangeInclusive;
 use std::path::Path;
 use std::process::Command;
 
 use super::process::{Port, Process};
 use super::site::Site;
 use crate::ftp::read_file;
-use crate::{Certs, Identity, PASSWORD, TlsVersion, USER};
+use crate::{Certs, Identity, PASSWORD, PassivePorts, TlsVersion, USER};
 
 /// Passive ports for servers that pick their own. They lie below the range from which Linux hands out free
 /// ports, so that none is ever a port reserved for another server.
-const PASSIVE_PORTS: (u16, u16) = (10_000, 32_000);
+const PASSIVE_PORTS: RangeInclusive<u16> = 10_000..=32_000;
 
 /// Which FTP server to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +67,7 @@ impl RealFtp {
             require_reuse: true,
             identity: None,
             max_connections: None,
+            passive_ports: None,
             lines: Vec::new(),
         }
     }
@@ -144,6 +146,7 @@ pub struct RealFtpBuilder {
     require_reuse: bool,
     identity: Option<Identity>,
     max_connections: Option<usize>,
+    passive_ports: Option<RangeInclusive<u16>>,
     lines: Vec<String>,
 }
 
@@ -200,6 +203,12 @@ impl RealFtpBuilder {
     /// Refuses more clients than this: vsftpd and Pure-FTPd greet with 421, ProFTPD answers the login with 530.
     pub fn max_connections(mut self, count: usize) -> Self {
         self.max_connections = Some(count);
+        self
+    }
+
+    /// Takes data connections on these ports alone, so that a [`Relay`](crate::Relay) can front them.
+    pub fn passive_ports(mut self, ports: &PassivePorts) -> Self {
+        self.passive_ports = Some(ports.range());
         self
     }
 

@@ -15,6 +15,8 @@ pub(super) fn command(setup: &Setup) -> Option<Command> {
     let unpacked = PROFTPD.require()?;
     let mut lines = vec![basics(setup, unpacked), logins(setup), tls(setup)];
     lines.extend(setup.options.max_connections.map(|count| format!("MaxClients {count}")));
+    let passive = setup.options.passive_ports.as_ref();
+    lines.extend(passive.map(|ports| format!("PassivePorts {} {}", ports.start(), ports.end())));
     lines.extend(setup.options.lines.iter().cloned());
     let mut command = unpacked.command("usr/sbin/proftpd");
     // Naming an address keeps it from looking up the machine's own name.
@@ -69,8 +71,7 @@ fn logins(Setup { options, site, .. }: &Setup) -> String {
     }
     if options.anonymous {
         let root = site.root().display();
-        text +=
-            &format!("<Anonymous \"{root}\">\nUser ftp\nGroup ftp\nUserAlias anonymous ftp\n</Anonymous>\n");
+        text += &format!("<Anonymous \"{root}\">\nUser ftp\nGroup ftp\nUserAlias anonymous ftp\n</Anonymous>\n");
     }
     text
 }
@@ -84,8 +85,7 @@ fn tls(Setup { options, site, identity, .. }: &Setup) -> String {
         Some(TlsVersion::Tls12) => "TLSv1.2",
         Some(TlsVersion::Tls13) => "TLSv1.3",
     };
-    let (folder, cert, key) =
-        (site.folder().display(), identity.cert_path().display(), identity.key_path().display());
+    let (folder, cert, key) = (site.folder().display(), identity.cert_path().display(), identity.key_path().display());
     let mut text = format!(
         "LoadModule mod_tls.c\nTLSEngine on\nTLSRequired on\nTLSProtocol {versions}\nTLSLog \"{folder}/tls.log\"\n\
          TLSECCertificateFile \"{cert}\"\nTLSECCertificateKeyFile \"{key}\"\n"

@@ -13,13 +13,12 @@ pub(super) fn command(Setup { options, site, port, identity }: &Setup) -> Option
     }
     let unpacked = PURE_FTPD.require()?;
     let mut command = unpacked.command("usr/sbin/pure-ftpd");
-    command
-        .env("LD_PRELOAD", unpacked.library("libnss_wrapper.so"))
-        .envs(Accounts::write(site).environment());
+    command.env("LD_PRELOAD", unpacked.library("libnss_wrapper.so")).envs(Accounts::write(site).environment());
     command.args(["--login=unix", "--chrooteveryone", "--dontresolve", "--syslogfacility=none"]);
     command.args(["--anonymouscantupload", "--limitrecursion=1000000:5"]);
     command.arg(format!("--bind={},{}", options.ip, port.number()));
-    command.arg(format!("--passiveportrange={}:{}", PASSIVE_PORTS.0, PASSIVE_PORTS.1));
+    let passive = options.passive_ports.clone().unwrap_or(PASSIVE_PORTS);
+    command.arg(format!("--passiveportrange={}:{}", passive.start(), passive.end()));
     command.arg(format!("--pidfile={}", site.path("pure-ftpd.pid").display()));
     command.arg(format!("--maxclientsnumber={}", options.max_connections.unwrap_or(1000)));
     if !options.anonymous {

@@ -17,10 +17,8 @@ pub(super) fn command(setup: &Setup) -> Option<Command> {
     let unpacked = VSFTPD.require()?;
     let accounts = Accounts::write(site);
     let (module, passwd) = (unpacked.library("security/pam_pwdfile.so"), accounts.passwd.display());
-    let rules = format!(
-        "auth required {} pwdfile={passwd} nodelay\naccount required pam_permit.so\n",
-        module.display()
-    );
+    let rules =
+        format!("auth required {} pwdfile={passwd} nodelay\naccount required pam_permit.so\n", module.display());
     site.configure("vsftpd", rules);
     std::fs::create_dir(site.path("empty")).expect("create vsftpd's jail");
 
@@ -56,9 +54,8 @@ fn configuration(Setup { options, site, port, identity }: &Setup) -> String {
         false => format!("listen=NO\nlisten_ipv6=YES\nlisten_address6={ip}"),
     };
     let (folder, root) = (site.folder().display(), site.root().display());
-    let (first_port, last_port) = PASSIVE_PORTS;
-    let (user, anonymous, unprivileged) =
-        (flag(options.user), flag(options.anonymous), flag(!site.is_root()));
+    let (first_port, last_port) = options.passive_ports.clone().unwrap_or(PASSIVE_PORTS).into_inner();
+    let (user, anonymous, unprivileged) = (flag(options.user), flag(options.anonymous), flag(!site.is_root()));
     let (tls, implicit) = (flag(options.tls != Tls::Off), flag(options.tls == Tls::Implicit));
     let (reuse, certificate) = (flag(options.require_reuse), identity.combined_path().display());
     let (max_clients, lines) = (options.max_connections.unwrap_or(0), options.lines.join("\n"));
