@@ -6,6 +6,7 @@ use std::{error, fmt, io};
 
 use url::Url;
 
+use crate::request::into_url::without_secrets;
 use crate::{Limit, Stats, printable};
 
 /// A result whose error is [`Error`].
@@ -46,10 +47,7 @@ impl Error {
     /// Names the URL, without its user and password. The engine does this for a protocol's errors.
     #[must_use]
     pub fn with_url(mut self, url: &Url) -> Self {
-        let mut url = url.clone();
-        let _ = url.set_password(None);
-        let _ = url.set_username("");
-        self.0.url = Some(url);
+        self.0.url = Some(without_secrets(url));
         self
     }
 

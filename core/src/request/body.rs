@@ -22,8 +22,8 @@ use crate::{Error, ErrorKind, Result};
 /// once any of it has been read, needing it again fails with [`ErrorKind::Replay`].
 #[derive(Clone, Default)]
 pub struct Body {
-    source: Source,
-    skipped: u64,
+    pub(super) source: Source,
+    pub(super) skipped: u64,
     content_type: Option<HeaderValue>,
 }
 
@@ -34,7 +34,7 @@ pub(super) enum Source {
     Bytes(Bytes),
     File(Arc<Mutex<File>>, u64),
     Once(Arc<Mutex<Unread>>, Option<u64>),
-    Parts(Arc<[Source]>),
+    Parts(Arc<[Body]>),
 }
 
 /// A stream, until a reader takes it.
@@ -78,11 +78,7 @@ impl Body {
 
     /// The bodies one after another.
     pub fn concat(parts: impl IntoIterator<Item = Self>) -> Self {
-        let whole = |part: Self| match part.skipped {
-            0 => part.source,
-            _ => Self::chunks(part.open(), part.length()).source,
-        };
-        Self::new(Source::Parts(parts.into_iter().map(whole).collect()))
+        Self::new(Source::Parts(parts.into_iter().collect()))
     }
 
     /// Sets the `Content-Type` to send unless the request has its own.
@@ -127,7 +123,7 @@ impl Body {
     /// Reads the body from its start, to hash it for instance. A protocol sends it with
     /// [`Context::upload`](crate::protocol::Context::upload).
     pub fn open(&self) -> impl Chunks + Unpin + use<> {
-        BodyReader::new(self.source.clone(), self.skipped, self.length())
+        BodyReader::new(self)
     }
 
     /// Fails unless the body is intact; `why` says what needs it again.
@@ -146,7 +142,7 @@ pub(super) fn spent(why: &str) -> Error {
 }
 
 impl Source {
-    pub(super) fn length(&self) -> Option<u64> {
+    fn length(&self) -> Option<u64> {
         match self {
             Self::Empty => Some(0),
             Self::Bytes(bytes) => Some(bytes.len() as u64),
@@ -160,7 +156,7 @@ impl Source {
     fn every_stream(&self, test: &dyn Fn(bool) -> bool) -> bool {
         match self {
             Self::Once(stream, _) => test(lock(stream).is_some()),
-            Self::Parts(parts) => parts.iter().all(|part| part.every_stream(test)),
+            Self::Parts(parts) => parts.iter().all(|part| part.source.every_stream(test)),
             _ => true,
         }
     }

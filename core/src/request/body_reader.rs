@@ -12,20 +12,22 @@ use tokio::io::{AsyncRead, AsyncReadExt};
 use super::body::{Source, spent};
 use crate::protocol::{Chunks, unfold};
 use crate::sync::lock;
-use crate::{Error, ErrorKind, Result, callback};
+use crate::{Body, Error, ErrorKind, Result, callback};
 
 /// Opens each part only when it is reached, so a stream stays intact until its first byte is wanted.
 pub(super) struct BodyReader {
+    unopened: Source,
     /// The parts to come, the next one last.
-    parts: Vec<Source>,
+    parts: Vec<Body>,
     current: Option<Pin<Box<dyn Chunks>>>,
     to_skip: u64,
     remaining: Option<u64>,
 }
 
 impl BodyReader {
-    pub(super) fn new(source: Source, to_skip: u64, length: Option<u64>) -> Self {
-        Self { parts: vec![source], current: None, to_skip, remaining: length }
+    pub(super) fn new(body: &Body) -> Self {
+        let unopened = body.source.clone();
+        Self { unopened, parts: Vec::new(), current: None, to_skip: body.skipped, remaining: body.length() }
     }
 
     fn poll_source(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>>> {
@@ -36,15 +38,17 @@ impl BodyReader {
                     None => self.current = None,
                 }
             }
-            match self.parts.pop() {
-                None => return Poll::Ready(Ok(None)),
-                Some(Source::Empty) => {}
-                Some(Source::Bytes(bytes)) => return Poll::Ready(Ok(Some(bytes))),
-                Some(Source::Parts(parts)) => self.parts.extend(parts.iter().rev().cloned()),
-                Some(Source::Once(stream, _)) => {
+            match std::mem::take(&mut self.unopened) {
+                Source::Empty => match self.parts.pop() {
+                    Some(part) => self.current = Some(Box::pin(Self::new(&part))),
+                    None => return Poll::Ready(Ok(None)),
+                },
+                Source::Bytes(bytes) => return Poll::Ready(Ok(Some(bytes))),
+                Source::Parts(parts) => self.parts.extend(parts.iter().rev().cloned()),
+                Source::Once(stream, _) => {
                     self.current = Some(lock(&stream).take().ok_or_else(|| spent("once it has been read"))?);
                 }
-                Some(Source::File(file, end)) => {
+                Source::File(file, end) => {
                     let offset = self.to_skip.min(end);
                     self.to_skip -= offset;
                     self.current = Some(Box::pin(from_blocking(FilePart { file, offset, end })));

@@ -7,6 +7,7 @@ use http::header::CONTENT_TYPE;
 use http::{HeaderValue, Method};
 use url::{Url, form_urlencoded};
 
+use super::into_url::without_secrets;
 use crate::auth::Given;
 use crate::settings::{Draft, Settings, transfer_setters};
 use crate::{Body, ByteRange, Client, Error, Listing, Request, Response, Result, TimeCondition, engine};
@@ -144,7 +145,7 @@ impl RequestBuilder {
 
 impl<C> fmt::Debug for RequestBuilder<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let place = self.url.as_ref().map(|url| &url[url::Position::BeforeHost..]);
+        let place = self.url.as_ref().map(|url| String::from(without_secrets(url)));
         f.debug_struct("RequestBuilder").field("method", &self.method).field("url", &place).finish_non_exhaustive()
     }
 }

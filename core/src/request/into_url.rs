@@ -60,6 +60,18 @@ impl IntoUrl for String {
     }
 }
 
+/// The URL as it may be shown.
+pub(crate) fn without_secrets(url: &Url) -> Url {
+    let mut shown = url.clone();
+    let _ = shown.set_password(None);
+    let _ = shown.set_username("");
+    // With its scheme left out, `user:password@host` reads as the scheme `user`.
+    if let Some((_, place)) = url.as_str().rsplit_once('@').filter(|_| url.cannot_be_a_base()) {
+        shown = Url::parse(&format!("{}:***@{place}", url.scheme())).unwrap_or(shown);
+    }
+    shown
+}
+
 /// In a malformed URL a password can hold anything, so all before the last `@` is hidden.
 pub(crate) fn malformed(text: &str) -> Error {
     let shown = match text.rsplit_once('@') {

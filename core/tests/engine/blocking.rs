@@ -1,0 +1,52 @@
+use std::io::Read;
+use std::time::Duration;
+
+use haulyard_core::ErrorKind;
+use haulyard_core::blocking::Client;
+
+use crate::fake::{self, drip, ok};
+
+fn client() -> Client {
+    let (protocol, _) = fake::protocol(|request, _| async move {
+        match request.url().path() {
+            "/thread" => ok(format!("{:?}", std::thread::current().id())),
+            "/silent" => std::future::pending().await,
+            _ => drip(3, 4, Duration::from_millis(1), None),
+        }
+    });
+    Client::builder().protocol(["http", "ftps"], protocol).build().unwrap()
+}
+
+#[test]
+fn the_engine_runs_on_each_callers_own_thread() {
+    let client = client();
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| {
+                let text = client.get("http://a/thread").send().unwrap().text().unwrap();
+                assert_eq!(text, format!("{:?}", std::thread::current().id()));
+                assert_eq!(client.get("http://a/").send().unwrap().bytes().unwrap().len(), 12);
+            });
+        }
+    });
+}
+
+#[test]
+fn a_response_outlives_its_client_and_reads_in_any_way() {
+    let mut response = client().get("http://a/").send().unwrap();
+    response.read_exact(&mut [0; 3]).unwrap();
+    assert_eq!(response.chunk().unwrap().unwrap(), "x");
+    assert_eq!(response.copy_to(&mut Vec::new()).unwrap(), 8);
+    assert_eq!(response.stats().progress().downloaded(), 12);
+}
+
+#[test]
+fn time_limits_hold() {
+    let error = client().get("http://a/silent").timeout(Duration::from_millis(1)).send().unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Timeout);
+}
+
+#[tokio::test]
+async fn inside_a_runtime_it_is_an_error_and_no_panic() {
+    assert_eq!(client().get("http://a/").send().unwrap_err().kind(), ErrorKind::Runtime);
+}

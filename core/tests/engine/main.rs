@@ -1,0 +1,14 @@
+//! The engine, driven through a protocol that lives in memory, mostly with the clock paused.
+
+#[cfg(feature = "blocking")]
+mod blocking;
+mod bodies;
+mod caps;
+mod challenges;
+mod fake;
+mod redirects;
+mod registry;
+mod requests;
+mod responses;
+mod retries;
+mod time_limits;
