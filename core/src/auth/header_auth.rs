@@ -21,6 +21,7 @@ pub struct HeaderAuth<'a> {
     party: Party<'a>,
     attempt: Option<Box<Attempt<'a>>>,
     rounds: u64,
+    sends_body: bool,
 }
 
 /// Who a connection is logged in as. It may be reused only for an equal identity.
@@ -63,7 +64,13 @@ struct Offer<'a> {
 
 impl<'a> HeaderAuth<'a> {
     pub(crate) fn new(party: Party<'a>) -> Self {
-        Self { party, attempt: None, rounds: 0 }
+        Self { party, attempt: None, rounds: 0, sends_body: true }
+    }
+
+    /// Says that the messages do not carry the request's body, as with CONNECT, so that it need not be intact.
+    #[must_use]
+    pub fn without_body(self) -> Self {
+        Self { sends_body: false, ..self }
     }
 
     /// Finds a login that can go ahead of the challenge.
@@ -147,7 +154,9 @@ impl<'a> HeaderAuth<'a> {
         }
         self.rounds += 1;
         Limit::AuthRounds.check(self.rounds, self.party.request.limit(Limit::AuthRounds))?;
-        self.party.request.body.require_intact("after a challenge")?;
+        if self.sends_body {
+            self.party.request.body.require_intact("after a challenge")?;
+        }
         Ok(true)
     }
 

@@ -13,7 +13,7 @@ use crate::{Error, ErrorKind, Result};
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Auth {
-    pub(super) credentials: Option<Credentials>,
+    pub(crate) credentials: Option<Credentials>,
     pub(super) schemes: Option<Vec<String>>,
     pub(super) ahead: Option<String>,
 }

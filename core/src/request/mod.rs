@@ -13,7 +13,7 @@ use std::time::SystemTime;
 use http::{HeaderMap, Method};
 use url::Url;
 
-use crate::auth::Given;
+use crate::auth::{Credentials, Given};
 use crate::settings::Settings;
 use crate::{Body, Entry, Limit, TransferOption};
 
@@ -94,6 +94,12 @@ impl Request {
     /// The options of type `T`, from the request or else from its client.
     pub fn option<T: TransferOption>(&self) -> Option<&T> {
         self.settings.options.get()
+    }
+
+    /// The credentials that the application gave for the proxy. A connection through a proxy may be
+    /// reused only for equal ones.
+    pub fn proxy_credentials(&self) -> Option<&Credentials> {
+        self.settings.proxy_auth.credentials.as_ref()
     }
 
     /// The value of a limit.

@@ -1,1 +1,25 @@
 //! Connections for Haulyard protocols: DNS, TCP, TLS, proxies and a pool.
+//!
+//! Applications pass [`Tls`], [`Proxy`] and [`Routing`] to `option` on a client, a request or a
+//! wildcard job. Protocols use [`connect`], which honours all three.
+//!
+//! ```
+//! use haulyard_core::Client;
+//! use haulyard_net::{Proxy, Tls};
+//!
+//! let client = Client::builder()
+//!     .option(Tls::new().add_ca_file("company-ca.pem"))
+//!     .option(Proxy::new("socks5h://gateway.example:1080")?.no_proxy("localhost, 10.0.0.0/8"))
+//!     .build()?;
+//! # Ok::<(), haulyard_core::Error>(())
+//! ```
+
+pub mod connect;
+mod options;
+mod proxy;
+mod sync;
+mod tls;
+
+pub use crate::options::proxy::Proxy;
+pub use crate::options::routing::{IpVersion, Routing};
+pub use crate::options::tls::{Tls, TlsVersion, Trust};

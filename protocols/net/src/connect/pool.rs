@@ -1,0 +1,201 @@
+//! Keeps idle connections for reuse.
+
+use std::collections::{HashMap, VecDeque};
+use std::fmt;
+use std::hash::Hash;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::sync::lock;
+
+/// Idle connections of type `C`, by key. The one used last is handed out first.
+///
+/// It runs no task: connections that have idled too long are dropped when the pool is next used.
+/// Whether one still works is for the caller to check.
+pub struct Pool<K, C> {
+    most_for_key: usize,
+    most_in_all: usize,
+    idle_timeout: Duration,
+    state: Mutex<State<K, C>>,
+}
+
+struct State<K, C> {
+    /// Oldest first. An empty queue stays until the next sweep, so that reuse allocates nothing.
+    queues: HashMap<K, VecDeque<Idle<C>>>,
+    count: usize,
+    next_serial: u64,
+    swept: Instant,
+}
+
+struct Idle<C> {
+    connection: C,
+    since: Instant,
+    serial: u64,
+}
+
+impl<K: Clone + Eq + Hash, C> Pool<K, C> {
+    /// Keeps up to 64 connections for each key and 512 in all, each for 90 seconds.
+    pub fn new() -> Self {
+        let state = State { queues: HashMap::new(), count: 0, next_serial: 0, swept: Instant::now() };
+        Self { most_for_key: 64, most_in_all: 512, idle_timeout: Duration::from_secs(90), state: Mutex::new(state) }
+    }
+
+    /// Sets how many connections are kept for each key, and in all. The oldest make way.
+    #[must_use]
+    pub fn with_caps(self, most_for_key: usize, most_in_all: usize) -> Self {
+        Self { most_for_key, most_in_all, ..self }
+    }
+
+    /// Sets how long a connection is kept.
+    #[must_use]
+    pub fn with_idle_timeout(self, idle_timeout: Duration) -> Self {
+        Self { idle_timeout, ..self }
+    }
+
+    /// Takes the newest connection for `key`.
+    pub fn take(&self, key: &K) -> Option<C> {
+        self.take_if(key, |_| true)
+    }
+
+    /// Takes the newest connection for `key` that `fits`, which must not use the pool. The others stay.
+    pub fn take_if(&self, key: &K, mut fits: impl FnMut(&C) -> bool) -> Option<C> {
+        self.with_state(|state, now, _| {
+            let queue = state.queues.get_mut(key)?;
+            let index = queue.iter().rposition(|idle| self.is_fresh(idle, now) && fits(&idle.connection))?;
+            state.count -= 1;
+            queue.remove(index).map(|idle| idle.connection)
+        })
+    }
+
+    /// Keeps a connection that is ready for another request.
+    pub fn put(&self, key: &K, connection: C) {
+        self.with_state(|state, since, dropped| {
+            let idle = Idle { connection, since, serial: state.next_serial };
+            state.next_serial += 1;
+            let queue = match state.queues.get_mut(key) {
+                Some(queue) => queue,
+                None => state.queues.entry(key.clone()).or_default(),
+            };
+            queue.push_back(idle);
+            if queue.len() > self.most_for_key {
+                dropped.extend(queue.pop_front());
+            } else {
+                state.count += 1;
+            }
+            if state.count > self.most_in_all {
+                // An eighth at once, so that a full pool is not searched each time.
+                state.keep_newest(self.most_in_all - self.most_in_all / 8, dropped);
+            }
+        });
+    }
+
+    /// Takes every connection, so that they can be closed politely.
+    pub fn drain(&self) -> Vec<C> {
+        let mut state = lock(&self.state);
+        state.count = 0;
+        state.queues.drain().flat_map(|(_, queue)| queue).map(|idle| idle.connection).collect()
+    }
+
+    /// Sweeps if that is due, and drops connections only once the lock is free.
+    fn with_state<T>(&self, work: impl FnOnce(&mut State<K, C>, Instant, &mut Vec<Idle<C>>) -> T) -> T {
+        let mut dropped = Vec::new();
+        let mut state = lock(&self.state);
+        let now = Instant::now();
+        if now.duration_since(state.swept) > self.idle_timeout / 8 || state.queues.len() > 2 * state.count + 64 {
+            state.swept = now;
+            state.drop_oldest(|idle| !self.is_fresh(idle, now), &mut dropped);
+        }
+        let output = work(&mut state, now, &mut dropped);
+        drop(state);
+        output
+    }
+
+    fn is_fresh(&self, idle: &Idle<C>, now: Instant) -> bool {
+        now.duration_since(idle.since) < self.idle_timeout
+    }
+}
+
+impl<K, C> State<K, C> {
+    fn keep_newest(&mut self, count: usize, dropped: &mut Vec<Idle<C>>) {
+        let mut serials: Vec<u64> = self.queues.values().flatten().map(|idle| idle.serial).collect();
+        serials.sort_unstable();
+        if let Some(&newest_to_go) = serials.iter().rev().nth(count) {
+            self.drop_oldest(|idle| idle.serial <= newest_to_go, dropped);
+        }
+    }
+
+    fn drop_oldest(&mut self, must_go: impl Fn(&Idle<C>) -> bool, dropped: &mut Vec<Idle<C>>) {
+        self.queues.retain(|_, queue| {
+            let count = queue.partition_point(&must_go);
+            dropped.extend(queue.drain(..count));
+            self.count -= count;
+            !queue.is_empty()
+        });
+    }
+}
+
+impl<K: Clone + Eq + Hash, C> Default for Pool<K, C> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<K, C> fmt::Debug for Pool<K, C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Pool").field("idle", &lock(&self.state).count).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+
+    #[test]
+    fn newest_that_fits_comes_first() {
+        let pool = Pool::new();
+        (1..=4).for_each(|connection| pool.put(&"a", connection));
+        assert_eq!(pool.take(&"b"), None);
+        assert_eq!(pool.take_if(&"a", |connection| connection % 2 == 1), Some(3));
+        assert_eq!([(); 4].map(|()| pool.take(&"a")), [Some(4), Some(2), Some(1), None]);
+    }
+
+    #[test]
+    fn oldest_make_way_under_either_cap() {
+        let pool = Pool::new().with_caps(2, 3);
+        for (key, connection) in [("b", 1), ("a", 2), ("a", 3), ("a", 4), ("c", 5)] {
+            pool.put(&key, connection);
+        }
+        let mut left = pool.drain();
+        left.sort_unstable();
+        assert_eq!(left, [3, 4, 5]);
+
+        for pool in [Pool::new().with_caps(0, 9), Pool::new().with_caps(9, 0)] {
+            pool.put(&"a", 1);
+            assert_eq!(pool.take(&"a"), None);
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn use_of_any_key_drops_what_has_idled_too_long() {
+        let pool = Pool::new().with_idle_timeout(Duration::from_secs(10));
+        let connection = Arc::new(());
+        pool.put(&"a", connection.clone());
+        tokio::time::advance(Duration::from_secs(11)).await;
+        assert_eq!(pool.take(&"b"), None);
+        assert_eq!(Arc::strong_count(&connection), 1);
+    }
+
+    #[test]
+    fn keys_that_were_used_once_do_not_pile_up() {
+        let pool = Pool::new();
+        for key in 0..10_000 {
+            pool.put(&key, ());
+            assert_eq!(pool.take(&key), Some(()));
+        }
+        assert!(lock(&pool.state).queues.len() < 100);
+    }
+}
