@@ -1,1 +1,5 @@
 //! Tests that cross Haulyard's crates.
+
+mod scratch;
+
+pub use scratch::Scratch;
