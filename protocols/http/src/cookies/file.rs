@@ -1,0 +1,97 @@
+//! The jar file that curl, wget and browsers' exporters share. Its format is a promise: see docs/http.md.
+
+use http::HeaderName;
+
+use super::cookie::{Cookie, canonical_host};
+use super::set_cookie;
+use crate::fields::{number, split_once, strip_prefix_ignoring_case};
+
+/// Other programs know the format by the first line.
+pub(super) const HEADING: &str = "# Netscape HTTP Cookie File\n# Written by Haulyard. Comments are not kept.\n\n";
+
+pub(super) enum Line {
+    Cookie(Cookie),
+    /// A blank, a comment, or another line of a saved response head.
+    Nothing,
+    Unreadable,
+}
+
+/// Splits at LF, CRLF or a lone CR.
+pub(super) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = text.split(|&byte| byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+    lines.flat_map(|line| line.split(|&byte| byte == b'\r'))
+}
+
+pub(super) fn read_line(line: &[u8], now: u64) -> Line {
+    // Joining two files leaves a byte order mark in the middle.
+    let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line).trim_ascii();
+    let cookie = if let Some(rest) = strip_prefix_ignoring_case(line, "Set-Cookie:") {
+        set_cookie::parse(rest, None, now).ok()
+    } else if let Some(rest) = strip_prefix_ignoring_case(line, HTTP_ONLY) {
+        read_columns(rest).map(|cookie| Cookie { is_http_only: true, ..cookie })
+    } else if matches!(line, [] | [b'#', ..] | [0x1a]) || is_from_response_head(line) {
+        return Line::Nothing;
+    } else {
+        read_columns(line)
+    };
+    cookie.map_or(Line::Unreadable, Line::Cookie)
+}
+
+pub(super) fn write_line(cookie: &Cookie, text: &mut Vec<u8>) {
+    let flag = |is_set| if is_set { "TRUE" } else { "FALSE" };
+    let mark = if cookie.is_http_only { HTTP_ONLY } else { "" };
+    let dot = if cookie.includes_subdomains { "." } else { "" };
+    let hosts = format!("{mark}{dot}{}\t{}\t", cookie.domain, flag(cookie.includes_subdomains));
+    let terms = format!("\t{}\t{}\t", flag(cookie.is_secure), cookie.expires.unwrap_or(0));
+    text.extend([hosts.as_bytes(), &cookie.path, terms.as_bytes(), &cookie.name, b"\t", &cookie.value, b"\n"].concat());
+}
+
+fn is_from_response_head(line: &[u8]) -> bool {
+    let is_header = |(name, value): (&[u8], &[u8])| {
+        HeaderName::from_bytes(name).is_ok() && value.first().is_none_or(|byte| *byte == b' ')
+    };
+    line.starts_with(b"HTTP/") || split_once(line, b':').is_some_and(is_header)
+}
+
+/// Editors turn tabs into spaces, so those are tried second.
+fn read_columns(line: &[u8]) -> Option<Cookie> {
+    let by_tabs = line.splitn(7, |&byte| byte == b'\t').map(<[u8]>::trim_ascii);
+    from_columns(by_tabs).or_else(|| {
+        let mut rest = line;
+        from_columns((0..7).map_while(|column| {
+            let end = rest.iter().position(u8::is_ascii_whitespace).filter(|_| column < 6).unwrap_or(rest.len());
+            let (word, after) = rest.split_at(end);
+            rest = after.trim_ascii_start();
+            (!word.is_empty()).then_some(word)
+        }))
+    })
+}
+
+fn from_columns<'a>(mut columns: impl Iterator<Item = &'a [u8]>) -> Option<Cookie> {
+    let cookie = Cookie {
+        domain: canonical_host(columns.next()?)?,
+        includes_subdomains: read_flag(columns.next()?)?,
+        path: columns.next().filter(|path| path.starts_with(b"/"))?.to_vec(),
+        is_secure: read_flag(columns.next()?)?,
+        expires: Some(read_expiry(columns.next()?)?).filter(|&seconds| seconds > 0),
+        name: columns.next()?.to_vec(),
+        value: columns.next().unwrap_or_default().to_vec(),
+        is_http_only: false,
+    };
+    cookie.is_sound().then_some(cookie)
+}
+
+fn read_flag(text: &[u8]) -> Option<bool> {
+    let is_true = text.eq_ignore_ascii_case(b"TRUE");
+    (is_true || text.eq_ignore_ascii_case(b"FALSE")).then_some(is_true)
+}
+
+/// For a session cookie Python writes nothing and some exporters -1; others add a fraction.
+fn read_expiry(text: &[u8]) -> Option<u64> {
+    match text {
+        b"" | b"-1" => Some(0),
+        _ => number(split_once(text, b'.').map_or(text, |(whole, _)| whole)),
+    }
+}
+
+const HTTP_ONLY: &str = "#HttpOnly_";

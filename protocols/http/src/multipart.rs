@@ -1,0 +1,192 @@
+//! Forms of type `multipart/form-data` (RFC 7578).
+
+use std::fmt;
+use std::hash::{BuildHasher, RandomState};
+use std::path::Path;
+
+use haulyard_core::{Body, Error, ErrorKind, Result};
+use http::{HeaderName, HeaderValue};
+
+/// A multipart form. It converts into a [`Body`], which can be sent again if each part's can.
+///
+/// ```no_run
+/// use haulyard_http::{Form, Part};
+///
+/// # async fn send(client: haulyard_core::Client) -> haulyard_core::Result<()> {
+/// let form = Form::new().text("title", "Tides").part("table", Part::file("tides.csv")?.content_type("text/csv")?);
+/// client.post("https://example.com/upload").body(form).send().await?;
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Form {
+    boundary: String,
+    pieces: Vec<Body>,
+}
+
+impl Form {
+    /// Creates a form with no fields.
+    pub fn new() -> Self {
+        // Whoever could guess the boundary could forge a field from inside another's value.
+        let random = RandomState::new().hash_one(());
+        Self { boundary: format!("------------------------{random:016x}"), pieces: Vec::new() }
+    }
+
+    /// Adds a text field.
+    pub fn text(self, name: impl AsRef<[u8]>, value: impl Into<String>) -> Self {
+        self.part(name, Part::new(value.into()))
+    }
+
+    /// Adds a field. An empty name is left out.
+    pub fn part(self, name: impl AsRef<[u8]>, part: Part) -> Self {
+        self.with("form-data", name.as_ref(), part)
+    }
+
+    /// The text between the parts, for a `Content-Type` of the application's own.
+    pub fn boundary(&self) -> &str {
+        &self.boundary
+    }
+
+    fn with(mut self, disposition: &str, name: &[u8], part: Part) -> Self {
+        let mut head = format!("--{}\r\n", self.boundary).into_bytes();
+        part.write_head(disposition, name, &mut head);
+        self.pieces.extend([head.into(), part.body, "\r\n".into()]);
+        self
+    }
+
+    fn finish(mut self, subtype: &str) -> Body {
+        self.pieces.push(format!("--{}--\r\n", self.boundary).into());
+        let kind = HeaderValue::try_from(format!("multipart/{subtype}; boundary={}", self.boundary));
+        Body::concat(self.pieces).with_content_type(kind.expect("a boundary is dashes and hex digits"))
+    }
+}
+
+impl Default for Form {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl From<Form> for Body {
+    fn from(form: Form) -> Self {
+        form.finish("form-data")
+    }
+}
+
+impl fmt::Debug for Form {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Form").field("boundary", &self.boundary).finish_non_exhaustive()
+    }
+}
+
+/// The value of one field of a [`Form`].
+#[derive(Clone)]
+#[must_use]
+pub struct Part {
+    body: Body,
+    file_name: Option<Vec<u8>>,
+    /// The type to send if none is set and the file name suggests none.
+    fallback_type: Option<&'static str>,
+    headers: Vec<(String, HeaderValue)>,
+}
+
+impl Part {
+    /// A value with no file name.
+    pub fn new(body: impl Into<Body>) -> Self {
+        Self { body: body.into(), file_name: None, fallback_type: None, headers: Vec::new() }
+    }
+
+    /// The file at `path`, under its own name. A type that cannot be guessed is `application/octet-stream`.
+    pub fn file(path: impl AsRef<Path>) -> Result<Self> {
+        let name = path.as_ref().file_name().unwrap_or_default().as_encoded_bytes();
+        let fallback_type = Some(guess_type(name).unwrap_or("application/octet-stream"));
+        Ok(Self { fallback_type, ..Self::new(Body::file(&path)?).file_name(name) })
+    }
+
+    /// Several files as one value, of type `multipart/mixed`.
+    pub fn mixed(parts: impl IntoIterator<Item = Self>) -> Self {
+        Self::new(parts.into_iter().fold(Form::new(), |form, part| form.with("attachment", b"", part)).finish("mixed"))
+    }
+
+    /// Sets the file name. Unless a type is set, one is guessed from a few common endings.
+    pub fn file_name(mut self, name: impl AsRef<[u8]>) -> Self {
+        self.file_name = Some(name.as_ref().to_vec());
+        self
+    }
+
+    /// Sets the type. It fails if that holds a control character.
+    pub fn content_type(mut self, content_type: impl AsRef<[u8]>) -> Result<Self> {
+        self.body = self.body.with_content_type(header_value("Content-Type", content_type.as_ref())?);
+        Ok(self)
+    }
+
+    /// Adds a header, which replaces the part's own `Content-Type` or `Content-Disposition`.
+    pub fn header(mut self, name: &str, value: impl AsRef<[u8]>) -> Result<Self> {
+        if HeaderName::from_bytes(name.as_bytes()).is_err() {
+            return Err(Error::new(ErrorKind::InvalidInput, format!("{name:?} is not a valid header name")));
+        }
+        if name.eq_ignore_ascii_case("Content-Type") {
+            return self.content_type(value);
+        }
+        self.headers.push((name.to_owned(), header_value(name, value.as_ref())?));
+        Ok(self)
+    }
+
+    fn write_head(&self, disposition: &str, name: &[u8], head: &mut Vec<u8>) {
+        let name = Some(name).filter(|name| !name.is_empty());
+        let file_name = self.file_name.as_deref();
+        let has_own = self.headers.iter().any(|(name, _)| name.eq_ignore_ascii_case("Content-Disposition"));
+        if !has_own && (disposition == "form-data" || file_name.is_some()) {
+            head.extend(b"Content-Disposition: ".iter().chain(disposition.as_bytes()));
+            write_parameter("name", name, head);
+            write_parameter("filename", file_name, head);
+            head.extend(b"\r\n");
+        }
+        let guess = file_name.and_then(guess_type).or(self.fallback_type).map(str::as_bytes);
+        let kind = self.body.content_type().map(HeaderValue::as_bytes).or(guess).map(|kind| ("Content-Type", kind));
+        for (name, value) in kind.into_iter().chain(self.headers.iter().map(|(name, value)| (&**name, value.as_ref())))
+        {
+            head.extend([name.as_bytes(), b": ", value, b"\r\n"].concat());
+        }
+        head.extend(b"\r\n");
+    }
+}
+
+impl fmt::Debug for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Part").field("body", &self.body).finish_non_exhaustive()
+    }
+}
+
+fn header_value(name: &str, value: &[u8]) -> Result<HeaderValue> {
+    HeaderValue::from_bytes(value)
+        .map_err(|_| Error::new(ErrorKind::InvalidInput, format!("the part's {name} holds a control character")))
+}
+
+/// Escapes as browsers do (HTML, "multipart form data"), which curl follows.
+fn write_parameter(key: &str, value: Option<&[u8]>, head: &mut Vec<u8>) {
+    let Some(value) = value else { return };
+    head.extend(format!("; {key}=\"").as_bytes());
+    for &byte in value {
+        match byte {
+            b'"' | b'\r' | b'\n' => head.extend(format!("%{byte:02X}").as_bytes()),
+            _ => head.push(byte),
+        }
+    }
+    head.push(b'"');
+}
+
+fn guess_type(file_name: &[u8]) -> Option<&'static str> {
+    let dot = file_name.iter().rposition(|&byte| byte == b'.')?;
+    Some(match &file_name[dot..].to_ascii_lowercase()[..] {
+        b".gif" => "image/gif",
+        b".jpg" | b".jpeg" => "image/jpeg",
+        b".png" => "image/png",
+        b".svg" => "image/svg+xml",
+        b".txt" => "text/plain",
+        b".htm" | b".html" => "text/html",
+        b".pdf" => "application/pdf",
+        b".xml" => "application/xml",
+        _ => return None,
+    })
+}

@@ -1,0 +1,113 @@
+//! What the application says about HTTP.
+
+use std::time::Duration;
+
+use haulyard_core::{Request, TransferOption};
+use http::HeaderName;
+
+/// HTTP's own options, for `option` on a client or a request. A request's replace its client's.
+///
+/// ```
+/// use haulyard_core::{Client, header};
+/// use haulyard_http::{HttpOptions, HttpVersion};
+///
+/// let options = HttpOptions::new().version(HttpVersion::Http11).omit_header(header::USER_AGENT);
+/// let client = Client::builder().option(options).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct HttpOptions {
+    pub(crate) version: HttpVersion,
+    pub(crate) expect_continue: Option<bool>,
+    pub(crate) continue_timeout: Duration,
+    omitted: Vec<HeaderName>,
+    #[cfg(feature = "compression")]
+    pub(crate) decompress: bool,
+}
+
+impl HttpOptions {
+    /// The defaults.
+    pub const fn new() -> Self {
+        Self {
+            version: HttpVersion::Http2,
+            expect_continue: None,
+            continue_timeout: Duration::from_secs(1),
+            omitted: Vec::new(),
+            #[cfg(feature = "compression")]
+            decompress: false,
+        }
+    }
+
+    /// Sets the version to speak. Default: [`HttpVersion::Http2`].
+    pub fn version(mut self, version: HttpVersion) -> Self {
+        self.version = version;
+        self
+    }
+
+    /// Sets whether a body waits for the server's `100 Continue`, so that a refusal costs no upload
+    /// and leaves a stream unread. After a 417 the request is sent again without waiting.
+    ///
+    /// By default a body waits on HTTP/1.1 if it is above 1 MiB or of unknown size, and on HTTP/2
+    /// if it is such a body and can be read only once.
+    pub fn expect_continue(mut self, expects: bool) -> Self {
+        self.expect_continue = Some(expects);
+        self
+    }
+
+    /// Sets how long a body waits for `100 Continue` before it is sent anyway. Default: 1 second.
+    pub fn continue_timeout(mut self, limit: Duration) -> Self {
+        self.continue_timeout = limit;
+        self
+    }
+
+    /// Leaves out a header that would be added by default, such as `User-Agent`, `Accept`, `Host`,
+    /// `Expect` or a body's `Content-Type`. A header that the application sets is still sent.
+    ///
+    /// A body that cannot be sent without its `Content-Length` or `Transfer-Encoding` is an error.
+    pub fn omit_header(mut self, name: HeaderName) -> Self {
+        self.omitted.push(name);
+        self
+    }
+
+    /// Asks for gzip, deflate, brotli or zstd, and decodes the body as it arrives. Default: off.
+    ///
+    /// The response keeps the server's headers, but its `content_length` is then unknown. A range
+    /// or a resumed download is asked for without compression.
+    #[cfg(feature = "compression")]
+    pub fn decompress(mut self, decompress: bool) -> Self {
+        self.decompress = decompress;
+        self
+    }
+
+    pub(crate) fn of(request: &Request) -> &Self {
+        static DEFAULT: HttpOptions = HttpOptions::new();
+        request.option().unwrap_or(&DEFAULT)
+    }
+
+    pub(crate) fn omits(&self, name: &HeaderName) -> bool {
+        self.omitted.contains(name)
+    }
+}
+
+impl Default for HttpOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl TransferOption for HttpOptions {}
+
+/// Which version of HTTP to speak.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum HttpVersion {
+    /// HTTP/1.0, which cannot send a body of unknown size.
+    Http10,
+    /// HTTP/1.1.
+    Http11,
+    /// HTTP/2 if the server agrees to it in the TLS handshake; otherwise, and without TLS, HTTP/1.1.
+    Http2,
+    /// HTTP/2 without asking, with or without TLS.
+    Http2PriorKnowledge,
+}
