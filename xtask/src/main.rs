@@ -1,3 +1,33 @@
-//! Project chores: cargo xtask test, demo, ci and bench.
+//! Project chores, run as `cargo xtask COMMAND`. Each command has a module.
 
-fn main() {}
+mod cargo;
+mod ci;
+mod test;
+
+use std::process::ExitCode;
+
+const USAGE: &str = "\
+usage: cargo xtask COMMAND
+
+  test [ARGUMENTS]  Fetch the real servers and run every test. Arguments go to `cargo test`.
+  ci                Check formatting, lints, docs, licences and each feature alone, then test.";
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args_os().skip(1).map(|word| word.display().to_string()).collect();
+    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    let outcome = match arguments[..] {
+        ["test", ref rest @ ..] => test::run(rest),
+        ["ci"] => ci::run(),
+        ["help" | "--help" | "-h"] => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => {
+            eprintln!("{USAGE}");
+            return ExitCode::from(2);
+        }
+    };
+    outcome.inspect_err(|error| eprintln!("error: {error}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}

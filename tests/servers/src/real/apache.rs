@@ -131,7 +131,7 @@ impl ApacheBuilder {
 
     /// Accepts the user's password through gss-ntlmssp under `/ntlm/`. A login holds for its connection.
     ///
-    /// gss-ntlmssp 1.2 refuses a first message without the 8-byte Version field, such as curl's.
+    /// gss-ntlmssp 1.2 wants the 8-byte Version field in a client's messages, so `curl --ntlm` cannot log in.
     pub fn ntlm(mut self) -> Self {
         self.ntlm = true;
         self.config(&gssapi_location("ntlm", "GssapiAllowedMech ntlmssp\nGssapiConnectionBound On"))

@@ -5,18 +5,15 @@ use haulyard_test_servers::{Apache, HttpServer, Kerberos, Listen, Reply, Squid, 
 use crate::{Curl, file_of, text};
 
 #[test]
-fn apache_takes_each_password_scheme() {
-    // Adds the Version field that curl leaves out of its first NTLM message.
-    let pad = r#"RequestHeader edit Authorization "^(NTLM TlRMTVNTUAABAAAA.{27})=$" "$1AAAAAAAAAAA==" early"#;
-    let (Some(curl), Some(apache)) = (Curl::new(), Apache::builder().ntlm().config(pad).start()) else { return };
+fn apache_takes_basic_and_digest() {
+    let (Some(curl), Some(apache)) = (Curl::new(), Apache::start()) else { return };
     let (curl, bytes) = (curl.trusting(apache.certs()), test_bytes(1, 50_000));
-    for scheme in ["basic", "digest", "ntlm"] {
+    for scheme in ["basic", "digest"] {
         let (curl, path) = (curl.with(&["-f", &format!("--{scheme}")]), format!("/{scheme}/a"));
         curl.bytes(&["-u", "ann:secret", "-T", text(&file_of(&bytes)), &apache.url(&path)]);
         assert!(apache.read(&path) == bytes && curl.bytes(&["-u", "ann:secret", &apache.tls_url(&path)]) == bytes);
         assert_eq!(curl.exit_code(&["-u", "ann:wrong", &apache.url(&path)]), 22);
     }
-    assert_eq!(curl.bytes(&["--ntlm", "-u", "HAULYARD\\ann:secret", &apache.url("/ntlm/a")]), bytes);
 }
 
 #[test]
@@ -25,6 +22,14 @@ fn apache_takes_ntlm_inside_negotiate() {
     apache.write("ntlm/a", "hi");
     curl.environment = apache.ntlm_environment();
     assert_eq!(curl.text(&["--negotiate", "-u", ":", &apache.url("/ntlm/a")]), "hi");
+}
+
+#[test]
+fn apache_answers_bare_ntlm_with_a_challenge() {
+    let (Some(curl), Some(apache)) = (Curl::new(), Apache::builder().ntlm().start()) else { return };
+    let first = "Authorization: NTLM TlRMTVNTUAABAAAAB4IIAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA==";
+    let answer = curl.text(&["-i", "-H", first, &apache.url("/ntlm/a")]);
+    assert!(answer.contains("WWW-Authenticate: NTLM TlRMTVNTUAAC"), "{answer}");
 }
 
 #[test]

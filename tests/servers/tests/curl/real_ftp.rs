@@ -1,7 +1,8 @@
 //! vsftpd, ProFTPD and Pure-FTPd.
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
+use std::net::{SocketAddr, TcpStream};
+use std::process::{Command, Stdio};
 
 use haulyard_test_servers::{FtpKind, PassivePorts, RealFtp, Relay, TlsVersion, test_bytes};
 
@@ -93,7 +94,7 @@ fn cap_refuses_one_client_too_many(kind: FtpKind) {
     let (Some(curl), Some(server)) = (Curl::new(), RealFtp::builder(kind).max_connections(1).start()) else {
         return;
     };
-    let _first = log_in(&server);
+    let _first = log_in(server.address());
     let output = curl.command(&["-v", &server.login_url("/")]).output().unwrap();
     let refusal = if kind == FtpKind::Proftpd { "< 530 " } else { "< 421 " };
     assert!(String::from_utf8_lossy(&output.stderr).contains(refusal), "{output:?}");
@@ -111,12 +112,34 @@ fn relay_fronts_protected_data_connections(kind: FtpKind) {
     assert_eq!(relay.connections(), 4);
 }
 
+/// Runs itself in a second process, which starts the server and waits to be killed.
+#[test]
+fn killing_the_test_ends_its_server_and_sessions() {
+    let Some(server) = RealFtp::start(FtpKind::Vsftpd) else { return };
+    if std::env::var_os("WAIT_TO_BE_KILLED").is_some() {
+        eprintln!("{}", server.address());
+        return drop(std::io::stdin().read(&mut [0]));
+    }
+    let mut test = Command::new(std::env::current_exe().unwrap())
+        .args(["--exact", "--nocapture", std::thread::current().name().unwrap()])
+        .env("WAIT_TO_BE_KILLED", "1")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let address = BufReader::new(test.stderr.as_mut().unwrap()).lines().next().unwrap().unwrap();
+    let session = log_in(address.parse().unwrap());
+    test.kill().unwrap();
+    test.wait().unwrap();
+    assert_ends(session);
+}
+
 fn drop_ends_open_sessions(kind: FtpKind) {
     let Some(server) = RealFtp::start(kind) else { return };
-    let (mut session, root) = (log_in(&server), server.root().to_owned());
+    let (session, root) = (log_in(server.address()), server.root().to_owned());
     drop(server);
-    let outcome = session.read_to_end(&mut Vec::new()).map_err(|error| error.kind());
-    assert!(matches!(outcome, Ok(_) | Err(std::io::ErrorKind::ConnectionReset)), "{outcome:?}");
+    assert_ends(session);
     assert!(!root.exists());
 }
 
@@ -130,8 +153,8 @@ fn round_trip(curl: &Curl, server: &RealFtp) {
     }
 }
 
-fn log_in(server: &RealFtp) -> BufReader<TcpStream> {
-    let stream = TcpStream::connect(server.address()).unwrap();
+fn log_in(address: SocketAddr) -> BufReader<TcpStream> {
+    let stream = TcpStream::connect(address).unwrap();
     stream.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
     let mut session = BufReader::new(stream);
     for (command, code) in [("", "220 "), ("USER ann\r\n", "331 "), ("PASS secret\r\n", "230 ")] {
@@ -139,4 +162,10 @@ fn log_in(server: &RealFtp) -> BufReader<TcpStream> {
         assert!((&mut session).lines().any(|line| line.unwrap().starts_with(code)));
     }
     session
+}
+
+#[track_caller]
+fn assert_ends(mut session: BufReader<TcpStream>) {
+    let outcome = session.read_to_end(&mut Vec::new()).map_err(|error| error.kind());
+    assert!(matches!(outcome, Ok(_) | Err(std::io::ErrorKind::ConnectionReset)), "{outcome:?}");
 }
