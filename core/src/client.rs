@@ -74,6 +74,11 @@ macro_rules! request_starters {
         pub fn request(&self, method: Method, url: impl IntoUrl) -> RequestBuilder<Self> {
             RequestBuilder::new(self.clone(), &self.shared().settings, method, url.into_url())
         }
+
+        /// Starts a job for all that matches a URL whose path is a [pattern](crate::wildcard#patterns).
+        pub fn wildcard(&self, pattern: impl AsRef<str>) -> $crate::wildcard::Wildcard<Self> {
+            $crate::wildcard::Wildcard::new(self.clone(), self.shared(), pattern.as_ref())
+        }
     };
 }
 #[cfg(feature = "blocking")]

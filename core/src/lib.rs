@@ -26,6 +26,7 @@ mod stats;
 pub mod storage;
 mod sync;
 mod text;
+pub mod wildcard;
 
 use std::pin::Pin;
 

@@ -20,6 +20,8 @@ pub enum Limit {
     ListingSize,
     /// Folders that `**` descends. Default: 64.
     Depth,
+    /// Matches that one wildcard job finds, with the folders that it enters. Default: 5,000,000.
+    Matches,
     /// Redirects that one request follows. Default: 50.
     Redirects,
     /// Refused logins after which the caller gets the refusal. Default: 3.
@@ -60,6 +62,7 @@ impl Limit {
             Self::LineLength => (64 << 10, "bytes in one line"),
             Self::ListingSize => (128 << 20, "bytes in one listing"),
             Self::Depth => (64, "nested folders"),
+            Self::Matches => (5_000_000, "matches and folders"),
             Self::Redirects => (50, "redirects"),
             Self::AuthAttempts => (3, "refused logins"),
             Self::AuthRounds => (20, "rounds of authentication"),

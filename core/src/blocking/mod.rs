@@ -6,6 +6,7 @@
 
 mod driver;
 mod response;
+mod wildcard;
 
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ use http::Method;
 
 pub(crate) use self::driver::Driver;
 pub use self::response::Response;
+pub use self::wildcard::Matches;
 use crate::client::{Shared, request_starters};
 use crate::{ClientBuilder, IntoUrl, Listing, RequestBuilder, Result, engine};
 

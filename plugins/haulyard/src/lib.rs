@@ -10,7 +10,7 @@ pub use haulyard_core::{
     HeaderMap, HeaderName, HeaderValue, IntoUrl, Limit, Listing, Method, Phase, Progress, Redirects, Request,
     RequestBuilder, Response, Result, Retry, Sink, Stats, StatusCode, TimeCondition, TransferOption, Url, Version,
     header, printable, protocol, register_auth_cache, register_auth_provider, register_auth_scheme,
-    register_hsts_store, register_protocol, registry, storage,
+    register_hsts_store, register_protocol, registry, storage, wildcard,
 };
 #[cfg(feature = "file")]
 use haulyard_file as _;

@@ -1,0 +1,108 @@
+//! Splits a job's text into a folder's URL and the patterns below it.
+//!
+//! `url` must not see a pattern: it would take `?` for a query, `#` for a fragment and `\` for `/`.
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+use url::Url;
+
+use super::pattern::{Mistake, Pattern};
+use crate::request::into_url::malformed;
+use crate::{Error, ErrorKind, IntoUrl, Result};
+
+pub(super) struct Address {
+    /// The last folder that has no pattern, with its final slash, and any user and password.
+    pub(super) folder: Url,
+    /// Never empty, and never ends in [`Segment::Descend`].
+    pub(super) segments: Vec<Segment>,
+    /// The text that `segments` came from.
+    pub(super) pattern: String,
+}
+
+pub(super) enum Segment {
+    /// `**`
+    Descend,
+    Name(Pattern),
+    /// Text for the application's own matcher.
+    Custom(String),
+}
+
+impl Address {
+    /// With `is_custom`, the last part of the path is left unread.
+    pub(super) fn parse(text: &str, is_custom: bool) -> Result<Self> {
+        let (mut folder, path) = split_origin(text)?;
+        let (fixed, pattern, segments) = split_path(path, is_custom).map_err(|mistake| explain(path, &mistake))?;
+        folder.set_path(&fixed);
+        Ok(Self { folder, segments, pattern: pattern.to_owned() })
+    }
+}
+
+/// Appends a name to a URL's path so that it decodes to the same bytes.
+pub(super) fn push_encoded(path: &mut String, name: &[u8]) {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b':');
+    path.extend(percent_encode(name, ESCAPED));
+}
+
+/// Returns the URL of the server alone, and the path after its first slash.
+fn split_origin(text: &str) -> Result<(Url, &str)> {
+    let refuse = |why: &'static str| malformed(text).with_source(why);
+    if text.bytes().any(|byte| byte.is_ascii_control()) {
+        return Err(refuse("it holds a control character"));
+    }
+    let parts = text.split_once(":/").filter(|(scheme, _)| !scheme.contains([':', '/', '@']));
+    let (scheme, rest) = parts.ok_or_else(|| refuse("it lacks a scheme, such as ftp://"))?;
+    let (authority, path) = match rest.strip_prefix('/') {
+        Some(rest) => rest.split_once('/').unwrap_or((rest, "")),
+        None => ("", rest),
+    };
+    let (login, host) = authority.split_at(authority.rfind('@').map_or(0, |at| at + 1));
+    if host.contains(['*', '?', '#', '\\']) {
+        return Err(refuse("a pattern can stand only in the path, and a password must write / as %2F"));
+    }
+    let login = login.replace('?', "%3F").replace('#', "%23").replace('\\', "%5C");
+    // The error must show all of the text, since only then can a password be told from a port.
+    let origin = Url::parse(&format!("{scheme}://{login}{host}/")).map_err(|cause| malformed(text).with_source(cause));
+    Ok((origin?.into_url()?, path))
+}
+
+/// Returns the encoded path of the last folder with no pattern, the text after it, and its segments.
+fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>), Mistake> {
+    let (mut fixed, mut rest, mut segments) = (String::from("/"), path, Vec::new());
+    let mut next = 0;
+    for part in path.split('/') {
+        let start = next;
+        next += part.len() + 1;
+        let is_last = next > path.len();
+        if is_last && part.is_empty() {
+            return Err(Mistake { at: start, what: "a name or pattern is missing; add * to match all in the folder" });
+        } else if is_last && is_custom {
+            segments.push(Segment::Custom(part.to_owned()));
+        } else if part == "**" {
+            if !matches!(segments.last(), Some(Segment::Descend)) {
+                segments.push(Segment::Descend);
+            }
+            segments.extend(is_last.then(|| Segment::Name(Pattern::anything())));
+        } else {
+            let pattern = Pattern::parse(part).map_err(|mistake| Mistake { at: start + mistake.at, ..mistake })?;
+            match pattern.as_name().as_deref() {
+                Some(name) if segments.is_empty() && !is_last => {
+                    push_encoded(&mut fixed, name);
+                    fixed.push('/');
+                    rest = path.get(next..).unwrap_or("");
+                }
+                Some(b"" | b".") if !is_last => {}
+                Some(b"." | b"..") => return Err(Mistake { at: start, what: "no listing holds . or .." }),
+                _ => segments.push(Segment::Name(pattern)),
+            }
+        }
+    }
+    Ok((fixed, rest, segments))
+}
+
+fn explain(path: &str, mistake: &Mistake) -> Error {
+    let (before, after) = path.split_at_checked(mistake.at).unwrap_or((path, ""));
+    let place = match after {
+        "" => "at its end".to_owned(),
+        _ => format!("at character {} (\"{after}\")", before.chars().count() + 2),
+    };
+    Error::new(ErrorKind::InvalidPattern, format!("the pattern \"/{path}\" is malformed {place}: {}", mistake.what))
+}

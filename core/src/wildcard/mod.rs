@@ -1,0 +1,49 @@
+//! Transfers every file that matches a pattern, over any protocol that can list a folder.
+//!
+//! [`Client::wildcard`](crate::Client::wildcard) starts a [`Wildcard`] job; an ordinary request
+//! never reads its URL as a pattern.
+//!
+//! ```no_run
+//! # use haulyard_core::{Client, wildcard::Step};
+//! # async fn pull(client: Client) -> haulyard_core::Result<()> {
+//! let report = client
+//!     .wildcard("ftp://example.com/pub/**/*.csv")
+//!     .on_begin(|entry, _remaining| if entry.size() > Some(50_000_000) { Step::Skip } else { Step::Fetch })
+//!     .on_end(|entry, outcome| println!("{}: {outcome}", entry.name()))
+//!     .save_to("inbox")
+//!     .await?;
+//! println!("{} files", report.saved().len());
+//! # Ok(()) }
+//! ```
+//!
+//! # Patterns
+//!
+//! | Pattern | Matches |
+//! |---|---|
+//! | `*` | any run of characters in one name, a leading dot included |
+//! | `?` | one character, or one byte that is not UTF-8 |
+//! | `[abc]`, `[a-z0-9]`, `[[:upper:]_]` | one of these |
+//! | `[^abc]`, `[!abc]` | one character that is none of these |
+//! | `\*`, `%2A` | that character itself |
+//! | `**`, alone between slashes | any number of folders |
+//!
+//! The path starts at the first `/` after the host, and all of it is pattern: there is no query and
+//! no fragment. A user or password may hold pattern characters, but must write `/` as `%2F`.
+
+mod address;
+mod callbacks;
+mod download;
+mod fetch;
+mod found;
+mod job;
+mod local;
+mod pattern;
+mod report;
+mod run;
+mod server;
+mod walk;
+
+pub use self::callbacks::{IntoFlow, Outcome, SkipReason, Step};
+pub use self::found::Match;
+pub use self::job::{Matches, Wildcard};
+pub use self::report::{Failure, Report, RunError};
