@@ -6,10 +6,15 @@
 mod basic;
 mod bearer;
 mod cache;
+mod digest;
 mod fixed;
+mod netrc;
 
 pub use crate::cache::Cache;
+pub use crate::netrc::Netrc;
 
 haulyard_core::register_auth_cache!(Cache::new);
 haulyard_core::register_auth_scheme!("Basic", || basic::Basic);
 haulyard_core::register_auth_scheme!("Bearer", || bearer::Bearer);
+haulyard_core::register_auth_scheme!("Digest", digest::Digest::default);
+haulyard_core::register_auth_provider!("netrc", Netrc::named);
