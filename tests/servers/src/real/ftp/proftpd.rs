@@ -4,7 +4,7 @@ use std::process::Command;
 
 use super::accounts::Accounts;
 use super::{Setup, Tls};
-use crate::real::packages::{PROFTPD, Unpacked};
+use crate::real::packages::{PROFTPD, Unpacked, run};
 use crate::real::site::set_mode;
 use crate::{TlsVersion, USER, skip};
 
@@ -65,6 +65,10 @@ fn logins(Setup { options, site, .. }: &Setup) -> String {
     );
     if site.is_root() {
         text += "User nobody\nGroup nogroup\nDefaultRoot ~\n";
+    } else {
+        // Unless it is told who it already is, it tries to become root.
+        let name = |flag| run(Command::new("id").arg(flag)).expect("get the user's name");
+        text += &format!("User {}Group {}", name("-un"), name("-gn"));
     }
     if !options.user {
         text += &format!("<Limit LOGIN>\nDenyUser {USER}\n</Limit>\n");
