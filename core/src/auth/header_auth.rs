@@ -113,7 +113,7 @@ impl<'a> HeaderAuth<'a> {
     pub async fn sign(&mut self, message: &mut Message<'_>, link: Link) -> Result<()> {
         let Some(attempt) = &mut self.attempt else { return Ok(()) };
         if attempt.exchange.connection_key().is_some() {
-            if link == Link::LoggedIn && !attempt.has_advanced {
+            if link == Link::LoggedIn && !attempt.has_advanced && !attempt.exchange.signs_every_request() {
                 attempt.has_signed = false;
                 return Ok(());
             }

@@ -67,6 +67,11 @@ pub trait Exchange: Send + Sync + 'static {
         None
     }
 
+    /// Whether to sign even on a connection that is logged in already, which may not be enough for the server.
+    fn signs_every_request(&self) -> bool {
+        false
+    }
+
     /// An exchange with which a later request can go ahead of the challenge. With `None`, such a
     /// request calls [`AuthScheme::start`] without a challenge.
     fn fork(&self) -> Option<Box<dyn Exchange>> {

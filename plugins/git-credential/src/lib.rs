@@ -1,1 +1,121 @@
-//! Asks git credential helpers for Haulyard's logins.
+//! Asks git credential helpers for Haulyard's logins, which brings the system keychains with them.
+
+mod description;
+mod helper;
+mod running;
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::SystemTime;
+
+use haulyard_core::auth::{Answer, AuthProvider, AuthRequest, Credentials, Need, Outcome, ProtectionSpace};
+use haulyard_core::{BoxFuture, Result};
+
+use crate::description::{Description, Extras, Reply};
+use crate::helper::Helper;
+
+/// A provider that runs a git credential helper: `get` on a challenge, then `store` or `erase`.
+///
+/// It serves HTTP and FTP servers and proxies. A helper may prompt, so it is not run
+/// [ahead](AuthRequest::is_ahead) of a challenge. It is registered as `git-credential`, with the
+/// helper as the argument.
+///
+/// ```
+/// use haulyard_core::Client;
+/// use haulyard_git_credential::GitCredential;
+///
+/// let client = Client::builder().auth_provider(GitCredential::new("cache --timeout=600")?).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct GitCredential {
+    helper: Helper,
+    /// What came with each password whose fate is not known yet, oldest first.
+    pending: Arc<Mutex<Pending>>,
+}
+
+type Pending = VecDeque<(ProtectionSpace, Credentials, Extras)>;
+
+impl GitCredential {
+    /// Takes a helper as git's `credential.helper` does: a name such as `store`, a path, either with
+    /// arguments, or `!` and a shell command. It fails if `helper` is empty.
+    pub fn new(helper: &str) -> Result<Self> {
+        Ok(Self { helper: Helper::new(helper)?, pending: Arc::default() })
+    }
+
+    async fn get(&self, ask: &AuthRequest) -> Result<Answer> {
+        let mut question = Description::of(ask.space().site(), ask.user())?;
+        for line in ask.challenge_lines() {
+            question.add("wwwauth[]", line.as_bytes())?;
+        }
+        let reply = Reply::parse(&self.helper.get(question.as_bytes()).await?, SystemTime::now())?;
+        let Some(password) = reply.password else {
+            return Ok(if reply.quits { Answer::Cancel } else { Answer::Pass });
+        };
+        let credentials = Credentials::new(reply.user.as_deref().or(ask.user()).unwrap_or_default(), &**password);
+        if !reply.extras.is_empty() {
+            let mut pending = self.pending();
+            if pending.len() >= MOST_PENDING {
+                pending.pop_front();
+            }
+            pending.push_back((ask.space().clone(), credentials.clone(), reply.extras));
+        }
+        Ok(Answer::Use(credentials))
+    }
+
+    async fn tell(&self, action: &str, ask: &AuthRequest, used: &Credentials) -> Result<()> {
+        let mut news = Description::of(ask.space().site(), used.user())?;
+        news.add("password", used.password().unwrap_or_default().as_bytes())?;
+        for (key, value) in self.take_extras(ask.space(), used) {
+            news.add(key, &value)?;
+        }
+        self.helper.tell(action, news.as_bytes()).await
+    }
+
+    fn take_extras(&self, space: &ProtectionSpace, used: &Credentials) -> Extras {
+        let mut pending = self.pending();
+        let index = pending.iter().rposition(|(its_space, credentials, _)| its_space == space && credentials == used);
+        index.and_then(|index| pending.remove(index)).map(|(.., extras)| extras).unwrap_or_default()
+    }
+
+    fn pending(&self) -> MutexGuard<'_, Pending> {
+        self.pending.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl AuthProvider for GitCredential {
+    fn serves(&self, protocol: &str) -> bool {
+        matches!(protocol, "http" | "https" | "ftp" | "ftps")
+    }
+
+    fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, Result<Answer>> {
+        Box::pin(async {
+            if ask.is_ahead() || ask.need() != Need::Password { Ok(Answer::Pass) } else { self.get(ask).await }
+        })
+    }
+
+    fn report<'a>(&'a self, ask: &'a AuthRequest, used: &'a Credentials, outcome: Outcome) -> BoxFuture<'a, ()> {
+        Box::pin(async move {
+            let action = match outcome {
+                Outcome::Accepted => "store",
+                Outcome::Rejected => "erase",
+                _ => return,
+            };
+            if let Err(error) = self.tell(action, ask, used).await {
+                log::warn!(target: "haulyard", "cannot {action} the login for {}: {error}", ask.space());
+            }
+        })
+    }
+}
+
+/// A shell command may hold a password, so the helper is not shown.
+impl fmt::Debug for GitCredential {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("GitCredential").finish_non_exhaustive()
+    }
+}
+
+const MOST_PENDING: usize = 256;
+
+haulyard_core::register_auth_provider!("git-credential", GitCredential::new);
