@@ -62,8 +62,8 @@ impl Bundle {
         if is_ready() {
             return Ok(folder);
         }
-        fs::create_dir_all(&base)?;
-        let lock = File::create(base.join("lock"))?;
+        let lock = fs::create_dir_all(&base).and_then(|()| File::create(base.join("lock")));
+        let lock = lock.map_err(|error| io::Error::other(format!("cannot write to {}: {error}", base.display())))?;
         lock.lock()?;
         if !is_ready() {
             let apt = Apt::open(&base.join("apt"))?;
