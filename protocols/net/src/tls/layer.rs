@@ -51,7 +51,10 @@ impl TlsLayer {
     pub(crate) fn read_now(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.failure.take().map_or(Ok(()), Err)?;
         let mut buffer = ReadBuf::new(buffer);
-        while self.use_up(&mut buffer)? == Need::Input && buffer.filled().is_empty() {
+        for _ in 0..MOST_READS_AT_ONCE {
+            if self.use_up(&mut buffer)? == Need::Nothing || !buffer.filled().is_empty() {
+                return Ok(buffer.filled().len());
+            }
             let mut input = [0; 2048];
             let count = self.stream.get_mut().0.read_now(&mut input)?;
             if count == 0 {
@@ -59,7 +62,7 @@ impl TlsLayer {
             }
             self.unfed = Bytes::copy_from_slice(&input[..count]);
         }
-        Ok(buffer.filled().len())
+        Err(io::Error::other("the peer keeps sending TLS records that carry no data"))
     }
 
     pub(crate) fn writer(&mut self) -> Pin<&mut impl AsyncWrite> {
@@ -190,5 +193,6 @@ thread_local! {
     static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
+const MOST_READS_AT_ONCE: usize = 64;
 const SMALLEST_READ: usize = 8 << 10;
 const LARGEST_READ: usize = 256 << 10;
