@@ -1,5 +1,6 @@
 //! Project chores, run as `cargo xtask COMMAND`. Each command has a module.
 
+mod bench;
 mod cargo;
 mod ci;
 mod test;
@@ -9,6 +10,7 @@ use std::process::ExitCode;
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
 
+  bench [ROWS]      Compare speed and memory with other clients. See `cargo xtask bench --help`.
   test [ARGUMENTS]  Fetch the real servers and run every test. Arguments go to `cargo test`.
   ci                Check formatting, lints, docs, licences and each feature alone, then test.";
 
@@ -19,6 +21,7 @@ fn main() -> ExitCode {
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     let outcome = match arguments[..] {
         ["test", ref rest @ ..] => test::run(rest),
+        ["bench", ref rest @ ..] => bench::run(rest),
         ["ci"] => ci::run(),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");

@@ -158,7 +158,7 @@ pub use proxy::{HttpProxy, SocksProxy, SocksRequest};
 #[cfg(unix)]
 pub use real::{
     AccessEntry, Apache, ApacheBuilder, FtpKind, Kerberos, Nginx, NginxBuilder, RealFtp, RealFtpBuilder,
-    SERVERS_VARIABLE, Squid, SquidBuilder, fetch_servers,
+    SERVERS_VARIABLE, Squid, SquidBuilder, fetch_servers, lftp, rclone,
 };
 pub use relay::{Chunk, Direction, Fault, Harm, PassivePorts, Relay, RelayBuilder};
 pub use skip::{SKIP_LOG_VARIABLE, skip};

@@ -2,6 +2,7 @@
 
 mod access_log;
 mod apache;
+mod clients;
 mod ftp;
 mod kerberos;
 mod nginx;
@@ -12,6 +13,7 @@ mod squid;
 
 pub use access_log::AccessEntry;
 pub use apache::{Apache, ApacheBuilder};
+pub use clients::{lftp, rclone};
 pub use ftp::{FtpKind, RealFtp, RealFtpBuilder};
 pub use kerberos::Kerberos;
 pub use nginx::{Nginx, NginxBuilder};

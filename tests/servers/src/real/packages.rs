@@ -20,6 +20,8 @@ pub(super) static APACHE: Bundle = Bundle::new("apache", &["apache2-bin", "libap
 pub(super) static KERBEROS: Bundle =
     Bundle::new("kerberos", &["krb5-kdc", "krb5-admin-server", "krb5-user", "gss-ntlmssp"]);
 pub(super) static SQUID: Bundle = Bundle::new("squid", &["squid", "squid-langpack"]);
+pub(super) static LFTP: Bundle = Bundle::new("lftp", &["lftp"]);
+pub(super) static RCLONE: Bundle = Bundle::new("rclone", &["rclone"]);
 
 /// Unpacks each server that is not there yet. Returns the name of every one, with its folder or why it failed.
 ///
