@@ -120,5 +120,5 @@ fn check_size(request: &Request, response: &Response) -> Result<()> {
 
 fn fail(error: Error, cx: &Context, request: &Request) -> Error {
     cx.finish();
-    error.or_url(&request.url).with_stats(cx.stats())
+    cx.complete(error.or_url(&request.url))
 }

@@ -119,7 +119,8 @@ impl Attempts {
         outcome: Result<&Response, &Error>,
     ) -> Option<Duration> {
         let policy = &request.settings.retry;
-        let is_safe = policy.any_method || request.method.is_idempotent() || outcome.is_err_and(never_arrived);
+        let is_idempotent = request.method.is_idempotent() && cx.is_repeatable();
+        let is_safe = policy.any_method || is_idempotent || outcome.is_err_and(never_arrived);
         if !is_safe || !request.body.is_intact() {
             return None;
         }

@@ -36,6 +36,7 @@ struct State {
     turn: Option<Turn>,
     first_proxy: Option<Box<str>>,
     aborted: Option<Error>,
+    is_repeatable: bool,
 }
 
 impl Context {
@@ -104,6 +105,17 @@ impl Context {
         self.state().stats.reply_code = Some(code);
     }
 
+    /// Says that the server is about to be told something that it must not act on twice, whatever the
+    /// method. From now on no error of this transfer is retryable, not even a time limit's.
+    pub fn mark_unrepeatable(&self) {
+        self.state().is_repeatable = false;
+    }
+
+    /// Whether [`Context::mark_unrepeatable`] has not been called.
+    pub fn is_repeatable(&self) -> bool {
+        self.state().is_repeatable
+    }
+
     /// Whether anyone listens to [`Context::emit`], so that preparing an event is worth it.
     pub fn is_traced(&self) -> bool {
         self.settings().on_event.is_some() || log::log_enabled!(target: "haulyard", log::Level::Debug)
@@ -149,6 +161,7 @@ impl Context {
             turn: None,
             first_proxy: None,
             aborted: None,
+            is_repeatable: true,
         };
         Self(Arc::new(Inner { client: client.clone(), settings: settings.clone(), serial, state: Mutex::new(state) }))
     }
@@ -164,6 +177,12 @@ impl Context {
     /// Orders this transfer's start among other happenings.
     pub(crate) fn serial(&self) -> u64 {
         self.0.serial
+    }
+
+    /// Adds to the error that ends the transfer how far it had come.
+    pub(crate) fn complete(&self, error: Error) -> Error {
+        let is_retryable = error.is_retryable() && self.is_repeatable();
+        error.with_retryable(is_retryable).with_stats(self.stats())
     }
 
     pub(crate) fn stats(&self) -> Stats {

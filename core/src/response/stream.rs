@@ -76,7 +76,7 @@ impl BodyStream {
         if self.failure.is_none() {
             self.end();
             if let Some(cx) = self.context() {
-                error = error.with_stats(cx.stats());
+                error = cx.complete(error);
             }
             self.failure = Some(error.clone());
         }
