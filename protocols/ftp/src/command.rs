@@ -22,6 +22,16 @@ pub(crate) enum Moment {
     AfterTransfer,
 }
 
+/// What a command leaves behind on its connection.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Effect {
+    None,
+    /// The connection suits only requests that would send the same.
+    Setting,
+    /// It may have changed the folder, the user or anything else, so the connection is not used again.
+    Unknown,
+}
+
 impl Command {
     /// Sent first in each request, in the login folder.
     pub fn at_start(line: impl Into<String>) -> Self {
@@ -51,6 +61,18 @@ impl Command {
     /// The first word. The rest can be a secret.
     pub(crate) fn verb(&self) -> &str {
         self.line.split_whitespace().next().unwrap_or_default()
+    }
+
+    pub(crate) fn effect(&self) -> Effect {
+        let is_among = |verbs: &str| verbs.split(' ').any(|verb| verb.eq_ignore_ascii_case(self.verb()));
+        let is_chmod = self.line.get(..11).is_some_and(|start| start.eq_ignore_ascii_case("SITE CHMOD "));
+        if is_chmod || is_among("DELE RNFR RNTO MKD RMD MFMT MDTM SIZE MLST STAT SYST FEAT HELP PWD NOOP") {
+            Effect::None
+        } else if is_among("SITE OPTS CLNT LANG") {
+            Effect::Setting
+        } else {
+            Effect::Unknown
+        }
     }
 }
 

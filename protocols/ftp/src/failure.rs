@@ -1,9 +1,12 @@
 //! Errors that say at which step of the exchange they arose.
 
+use std::borrow::Cow;
 use std::error::Error as _;
 use std::fmt;
 
-use haulyard_core::Error;
+use haulyard_core::{Error, ErrorKind, printable};
+
+use crate::reply::Reply;
 
 /// The step of an FTP exchange that failed, where the error's kind leaves it open.
 ///
@@ -21,7 +24,7 @@ use haulyard_core::Error;
 /// | `Delete` | `NotFound`, `AccessDenied`, `Command` | |
 /// | `Command` | `Command` | 21 |
 ///
-/// A reply of 421 ends the session at any step. After the login its kind is `Timeout`.
+/// A reply of 421 ends the session. Between the login and the data, it is a `Timeout` without a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Step {
@@ -54,6 +57,20 @@ impl Step {
     pub fn of(error: &Error) -> Option<Self> {
         Some(error.source()?.downcast_ref::<Cause>()?.step)
     }
+
+    /// The error for a reply that says no. A retry can help if its code is in the 400s.
+    pub(crate) fn refused(self, kind: ErrorKind, message: impl Into<Cow<'static, str>>, reply: &Reply) -> Error {
+        let lines: Vec<_> = reply.lines().map(<[u8]>::trim_ascii).collect();
+        let text = lines.join(&b' ');
+        // Banners come first, and the reason last.
+        let text = printable(text.get(text.len().saturating_sub(LONGEST_QUOTE)..).unwrap_or_default());
+        let error = self.failed(kind, message, format!("{} {text}", reply.code).trim_end());
+        error.with_code(reply.code).with_retryable(reply.is_transient() || kind == ErrorKind::Busy)
+    }
+
+    pub(crate) fn failed(self, kind: ErrorKind, message: impl Into<Cow<'static, str>>, cause: impl ToString) -> Error {
+        Error::new(kind, message).with_source(Cause { step: self, text: cause.to_string() })
+    }
 }
 
 /// What the server or the system said.
@@ -70,3 +87,5 @@ impl fmt::Display for Cause {
 }
 
 impl std::error::Error for Cause {}
+
+const LONGEST_QUOTE: usize = 300;

@@ -5,11 +5,33 @@
 //! [`Options`] holds what only FTP has, and [`Step`] tells where an exchange failed.
 
 mod active;
+mod ascii;
 mod command;
+mod connection;
+mod control;
+mod data;
+mod download;
+mod facts;
 mod failure;
+mod folder;
+mod job;
+mod list;
+mod listing;
+mod login;
 mod options;
+mod path;
+mod protocol;
+mod quirks;
+mod reply;
+mod session;
+mod time;
+mod upload;
+mod words;
 
 pub use crate::active::Active;
 pub use crate::command::Command;
 pub use crate::failure::Step;
 pub use crate::options::{Options, Security};
+pub use crate::protocol::Ftp;
+
+haulyard_core::register_protocol!(["ftp", "ftps"], Ftp::new);

@@ -1,0 +1,115 @@
+//! Reads a data connection to its confirmed end.
+
+use std::io;
+
+use bytes::{Bytes, BytesMut};
+use futures_util::future::poll_immediate;
+use haulyard_core::protocol::Context;
+use haulyard_core::{Error, ErrorKind, Result};
+use haulyard_net::connect::{Stream, tls_error};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use super::Flow;
+use crate::Step;
+use crate::connection::Connection;
+use crate::reply::Reply;
+
+pub(crate) struct Incoming {
+    /// `None` once the data has ended.
+    stream: Option<Stream>,
+    flow: Flow,
+    buffer: BytesMut,
+    received: u64,
+    extent: Extent,
+    confirmation: Option<Reply>,
+}
+
+/// What is known of the data's length. More than was promised is fine: the file has grown.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Extent {
+    /// What the server has just said. Less is a failure.
+    pub(crate) promised: Option<u64>,
+    /// What a listing said some time ago.
+    pub(crate) listed: Option<u64>,
+    /// Where to stop, for a range.
+    pub(crate) wanted: Option<u64>,
+}
+
+impl Extent {
+    pub(crate) fn expected(self) -> Option<u64> {
+        self.promised.or(self.listed).map(|size| size.min(self.wanted.unwrap_or(u64::MAX)))
+    }
+}
+
+impl Incoming {
+    pub(crate) fn new(stream: Stream, flow: Flow, extent: Extent) -> Self {
+        Self { stream: Some(stream), flow, buffer: BytesMut::new(), received: 0, extent, confirmation: None }
+    }
+
+    /// Returns the next piece, or `None` once the data has ended and the server has confirmed it.
+    pub(crate) async fn next(&mut self, connection: &mut Connection, cx: &Context) -> Result<Option<Bytes>> {
+        let left = self.extent.wanted.map_or(u64::MAX, |wanted| wanted.saturating_sub(self.received));
+        self.make_room();
+        let Some(stream) = &mut self.stream else { return Ok(None) };
+        if left == 0 {
+            self.close().await;
+            Box::pin(self.flow.abandon(connection, cx)).await;
+            return Ok(None);
+        }
+        let read = self.flow.during(connection, cx, stream.take(left).read_buf(&mut self.buffer)).await;
+        let is_clean = match read {
+            Some(Ok(count @ 1..)) => {
+                self.received += count as u64;
+                return Ok(Some(self.buffer.split().freeze()));
+            }
+            Some(Ok(0)) | None => true,
+            // Many servers send no close_notify. The reply, and the size where it is known, vouch for the data.
+            Some(Err(cause)) if cause.kind() == io::ErrorKind::UnexpectedEof => false,
+            Some(Err(cause)) => {
+                self.stream = None;
+                return Err(Box::pin(self.flow.explain(broken(cause), connection, cx)).await);
+            }
+        };
+        self.close().await;
+        self.confirmation = Some(self.flow.confirm(connection, cx).await?);
+        match self.extent.promised.or(self.extent.listed.filter(|_| !is_clean)) {
+            Some(size) if self.received < size => {
+                let cause = format!("{} of {size} bytes arrived", self.received);
+                Err(Step::Confirmation.failed(ErrorKind::Incomplete, "the file was cut short", cause))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// The final reply, once [`Self::next`] has returned `None`.
+    pub(crate) fn confirmation(&self) -> Option<&Reply> {
+        self.confirmation.as_ref()
+    }
+
+    /// A small file gets one buffer of its own size, and a large one large reads.
+    fn make_room(&mut self) {
+        let size = match self.extent.expected().and_then(|expected| expected.checked_sub(self.received)) {
+            // One byte more, to see the end.
+            Some(left) => left.saturating_add(1),
+            None => self.received.max(SMALLEST_GUESS),
+        };
+        let size = size.min(LARGEST_READ) as usize;
+        if self.buffer.capacity() <= size / 8 {
+            self.buffer.reserve(size);
+        }
+    }
+
+    /// vsftpd waits for our close_notify before it sends 226. It fits any socket buffer, so one poll does it.
+    async fn close(&mut self) {
+        if let Some(mut stream) = self.stream.take().filter(|stream| stream.tls_version().is_some()) {
+            poll_immediate(tokio::task::coop::unconstrained(stream.shutdown())).await;
+        }
+    }
+}
+
+fn broken(cause: io::Error) -> Error {
+    tls_error(&cause).unwrap_or_else(|| Error::new(ErrorKind::Receive, "the data connection broke").with_source(cause))
+}
+
+const SMALLEST_GUESS: u64 = 16 << 10;
+const LARGEST_READ: u64 = 512 << 10;

@@ -1,0 +1,66 @@
+//! A file's size and time (RFC 3659). Servers refuse either for files that they will send, so both are optional.
+
+use std::time::SystemTime;
+
+use haulyard_core::header::{ACCEPT_RANGES, CONTENT_LENGTH, LAST_MODIFIED};
+use haulyard_core::{ErrorKind, HeaderMap, HeaderValue, Response, Result, StatusCode};
+use jiff::Timestamp;
+use jiff::fmt::rfc2822::DateTimePrinter;
+
+use crate::connection::DataType;
+use crate::reply::Reply;
+use crate::session::Session;
+use crate::words::{Words, number};
+use crate::{Step, time};
+
+impl Session<'_> {
+    pub(crate) async fn modified(&mut self) -> Result<Option<SystemTime>> {
+        if self.job.path.name.is_empty() {
+            return Ok(None);
+        }
+        let reply = self.ask("MDTM", &self.job.path.name).await?;
+        Ok(Words::of(reply.last_line()).get(0).filter(|_| reply.code == FILE_STATUS).and_then(time::compact))
+    }
+
+    pub(crate) async fn size(&mut self) -> Result<Option<u64>> {
+        Ok(size_in(&self.ask_size().await?))
+    }
+
+    /// Answers HEAD, with the headers that an HTTP server would give.
+    pub(crate) async fn describe(&mut self, modified: Option<SystemTime>) -> Result<Response> {
+        self.get_ready().await?;
+        if self.job.path.name.is_empty() {
+            return Ok(Response::new(StatusCode::OK));
+        }
+        let reply = self.ask_size().await?;
+        if reply.code == 550 && modified.is_none() {
+            return Err(Step::Download.refused(ErrorKind::NotFound, "the server has no such file to give", &reply));
+        }
+        let (size, mut headers) = (size_in(&reply), HeaderMap::new());
+        headers.extend(modified.and_then(http_date).map(|date| (LAST_MODIFIED, date)));
+        headers.extend(size.map(|size| (CONTENT_LENGTH, size.into())));
+        if self.ask("REST", b"0").await?.code == 350 {
+            headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
+        }
+        Ok(Response::new(StatusCode::OK).with_headers(headers).with_content_length(size))
+    }
+
+    async fn ask_size(&mut self) -> Result<Reply> {
+        // The size of text depends on its line ends, so servers refuse to tell it.
+        self.connection.set_type(DataType::Binary, self.job.cx).await?;
+        self.ask("SIZE", &self.job.path.name).await
+    }
+}
+
+/// Some servers put words before the number.
+fn size_in(reply: &Reply) -> Option<u64> {
+    let words = || reply.last_line().split(|byte| *byte == b' ');
+    let size = words().next().and_then(number).or_else(|| words().next_back().and_then(number));
+    size.filter(|_| reply.code == FILE_STATUS)
+}
+
+fn http_date(time: SystemTime) -> Option<HeaderValue> {
+    DateTimePrinter::new().timestamp_to_rfc9110_string(&Timestamp::try_from(time).ok()?).ok()?.try_into().ok()
+}
+
+const FILE_STATUS: u16 = 213;

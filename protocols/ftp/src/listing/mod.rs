@@ -1,0 +1,173 @@
+//! Turns the bytes of a listing into entries, wherever they are split and whichever system wrote them.
+
+mod dos;
+mod eplf;
+mod ls_time;
+mod mlsd;
+mod month;
+mod mvs;
+mod netware;
+mod os400;
+#[cfg(test)]
+mod tests;
+mod unix;
+mod vms;
+
+use std::time::SystemTime;
+
+use haulyard_core::{Entry, Limit, Listing, Result};
+
+use crate::words::Words;
+
+/// Takes a listing piece by piece.
+pub(crate) struct Parser {
+    hints: Hints,
+    longest_line: u64,
+    largest_listing: u64,
+    size: u64,
+    /// The start of a line whose end has not arrived.
+    partial: Vec<u8>,
+    /// A line that goes on in the next.
+    unfinished: Option<Vec<u8>>,
+    entries: Vec<Entry>,
+    unreadable: Vec<Vec<u8>>,
+    identity: Option<Vec<u8>>,
+}
+
+/// What a line alone does not tell.
+struct Hints {
+    now: SystemTime,
+    is_mlsd: bool,
+    padded_names: bool,
+    members_follow: bool,
+}
+
+enum Line {
+    Entry(Entry),
+    /// A heading, a total or a blank.
+    Nothing,
+    /// The listed folder's own `unique` fact.
+    Identity(Vec<u8>),
+    /// VMS gives a long name a line to itself.
+    Unfinished,
+    /// The heading of a partitioned data set.
+    MembersFollow,
+}
+
+impl Parser {
+    pub(crate) fn new(now: SystemTime, is_mlsd: bool, padded_names: bool, limit: impl Fn(Limit) -> u64) -> Self {
+        Self {
+            hints: Hints { now, is_mlsd, padded_names, members_follow: false },
+            longest_line: limit(Limit::LineLength),
+            largest_listing: limit(Limit::ListingSize),
+            size: 0,
+            partial: Vec::new(),
+            unfinished: None,
+            entries: Vec::new(),
+            unreadable: Vec::new(),
+            identity: None,
+        }
+    }
+
+    pub(crate) fn feed(&mut self, mut bytes: &[u8]) -> Result<()> {
+        self.size = self.size.saturating_add(bytes.len() as u64);
+        Limit::ListingSize.check(self.size, self.largest_listing)?;
+        while let Some((line, [_, rest @ ..])) = memchr::memchr(b'\n', bytes).map(|end| bytes.split_at(end)) {
+            if self.partial.is_empty() {
+                Limit::LineLength.check(line.len() as u64, self.longest_line)?;
+                self.add_line(line)?;
+            } else {
+                self.add_partial(line)?;
+                self.end_partial()?;
+            }
+            bytes = rest;
+        }
+        self.add_partial(bytes)
+    }
+
+    /// Adds a remark of the server's that means that entries are missing.
+    pub(crate) fn report(&mut self, remark: &[u8]) {
+        self.unreadable.push(remark.to_vec());
+    }
+
+    /// Ends the listing, whose last line may lack its line end. `path` serves as the folder's identity
+    /// if the listing gave none.
+    pub(crate) fn finish(mut self, path: Option<Vec<u8>>) -> Result<Listing> {
+        self.end_partial()?;
+        self.unreadable.extend(self.unfinished);
+        let listing = Listing::new(self.entries).with_unreadable(self.unreadable);
+        Ok(match self.identity.or(path) {
+            Some(identity) => listing.with_identity(identity),
+            None => listing,
+        })
+    }
+
+    fn add_partial(&mut self, bytes: &[u8]) -> Result<()> {
+        Limit::LineLength.check((self.partial.len() + bytes.len()) as u64, self.longest_line)?;
+        self.partial.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn end_partial(&mut self) -> Result<()> {
+        let line = std::mem::take(&mut self.partial);
+        self.add_line(&line)
+    }
+
+    fn add_line(&mut self, mut line: &[u8]) -> Result<()> {
+        // A server that converts its line ends twice sends two CRs.
+        while let Some(shorter) = line.strip_suffix(b"\r") {
+            line = shorter;
+        }
+        if let Some(start) = self.unfinished.take() {
+            match vms::parse(&Words::of(&[&start, &b" "[..], line].concat())) {
+                Some(Line::Entry(entry)) if line.first().is_some_and(u8::is_ascii_whitespace) => {
+                    self.entries.push(entry);
+                    return self.check_count();
+                }
+                _ => self.unreadable.push(start),
+            }
+        }
+        match parse(line, &self.hints) {
+            Some(Line::Entry(entry)) => match entry.name_bytes() {
+                b"" => self.unreadable.push(line.to_vec()),
+                b"." | b".." => {}
+                _ => self.entries.push(entry),
+            },
+            Some(Line::Nothing) => {}
+            Some(Line::Identity(identity)) => _ = self.identity.get_or_insert(identity),
+            Some(Line::Unfinished) => self.unfinished = Some(line.to_vec()),
+            Some(Line::MembersFollow) => self.hints.members_follow = true,
+            None => self.unreadable.push(line.to_vec()),
+        }
+        self.check_count()
+    }
+
+    /// Very short lines would take a hundred times their size in memory, so each counts as a usual one.
+    fn check_count(&self) -> Result<()> {
+        let lines = (self.entries.len() + self.unreadable.len()) as u64;
+        Limit::ListingSize.check(lines.saturating_mul(LEAST_LINE_COST), self.largest_listing)
+    }
+}
+
+/// The forms differ from their first word on, so each line is read on its own.
+fn parse(line: &[u8], hints: &Hints) -> Option<Line> {
+    if line.trim_ascii().is_empty() {
+        return Some(Line::Nothing);
+    }
+    if hints.is_mlsd
+        && let Some(line) = mlsd::parse(line, hints)
+    {
+        return Some(line);
+    }
+    let words = Words::of(line);
+    unix::parse(&words, hints)
+        .or_else(|| dos::parse(&words, hints))
+        .or_else(|| eplf::parse(line))
+        .or_else(|| mlsd::parse(line, hints))
+        .or_else(|| netware::parse(&words, hints))
+        .or_else(|| vms::parse(&words))
+        .or_else(|| os400::parse(&words))
+        .or_else(|| mvs::parse(&words, hints))
+}
+
+const LEAST_LINE_COST: u64 = 32;

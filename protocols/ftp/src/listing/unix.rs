@@ -1,0 +1,108 @@
+//! `-rw-r--r--  1 depot  crew  48213 Feb 17 08:42 tides.csv`
+
+use haulyard_core::{Entry, EntryKind};
+
+use super::{Hints, Line, ls_time};
+use crate::words::{Words, leading_digits, number, split_once, text};
+
+pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
+    let first = words.get(0)?;
+    if is_total(words) {
+        return Some(Line::Nothing);
+    }
+    let (letters, after) = first.split_first_chunk::<10>()?;
+    let (kind, mode) = (kind(letters[0])?, mode(&letters[1..])?);
+    // A mark for an ACL or the like may follow, and a wide link count can touch either.
+    let marks = after.iter().take_while(|byte| b"+.@*".contains(byte)).count();
+    let (permissions, touching) = first.split_at_checked(letters.len() + marks)?;
+    let mut links = if touching.is_empty() { None } else { Some(number(touching)?) };
+
+    let found = ls_time::find(words, 1, hints.now)?;
+    let mut owners = 1..found.size;
+    if links.is_none() && !owners.is_empty() {
+        links = words.get(1).and_then(number);
+        owners.start += usize::from(links.is_some());
+    }
+    let is_device = matches!(letters[0], b'b' | b'c');
+    if is_device && words.get(found.size - 1).is_some_and(|major| major.ends_with(b",")) {
+        owners.end -= 1;
+    }
+    let (user, group) = user_and_group(words, owners);
+    let size = words.get(found.size).and_then(number).filter(|_| !is_device);
+
+    let name = name(words, found.last, hints)?;
+    let (name, target) = if kind == EntryKind::Symlink { split_link(name, size) } else { (name, None) };
+    let entry = Entry::builder(name, kind)
+        .size(size)
+        .modified(found.modified)
+        .mode(Some(mode))
+        .user(user.map(text).as_deref())
+        .group(group.map(text).as_deref())
+        .uid(user.and_then(number))
+        .gid(group.and_then(number))
+        .links(links)
+        .target(target)
+        .raw_time(words.between(found.size + 1, found.last).map(text).as_deref())
+        .raw_permissions(Some(&text(permissions)));
+    Some(Line::Entry(entry.build()))
+}
+
+fn is_total(words: &Words<'_>) -> bool {
+    let (Some(label), Some(blocks), None) = (words.get(0), words.get(1), words.get(2)) else { return false };
+    let label = text(label).to_lowercase();
+    !leading_digits(blocks).0.is_empty() && TOTALS.split(' ').any(|total| total == label.trim_end_matches(':'))
+}
+
+fn kind(letter: u8) -> Option<EntryKind> {
+    match letter {
+        b'-' | b'f' => Some(EntryKind::File),
+        b'd' => Some(EntryKind::Dir),
+        b'l' => Some(EntryKind::Symlink),
+        _ => b"bcpsDPnwe?".contains(&letter).then_some(EntryKind::Other),
+    }
+}
+
+fn mode(letters: &[u8]) -> Option<u32> {
+    letters.iter().zip(0..9).try_fold(0, |mode, (letter, place)| {
+        let (bit, special) = (0o400 >> place, 0o4000 >> (place / 3));
+        let bits = match (place % 3, letter) {
+            (_, b'-') => 0,
+            (0, b'r') | (1, b'w') | (2, b'x') => bit,
+            (2, b's' | b't') => bit | special,
+            // Solaris prints `l` for mandatory locking, which is set-group-ID without execution.
+            (2, b'S' | b'T' | b'l' | b'L') => special,
+            _ => return None,
+        };
+        Some(mode | bits)
+    })
+}
+
+/// Either can hold spaces, and then only a wider gap tells where they part.
+fn user_and_group<'a>(words: &Words<'a>, owners: std::ops::Range<usize>) -> (Option<&'a [u8]>, Option<&'a [u8]>) {
+    let Some(last) = owners.clone().last() else { return (None, None) };
+    let user_end = (owners.start..last).find(|word| words.gap_after(*word) > 1).unwrap_or(owners.start);
+    (words.between(owners.start, user_end), words.between(user_end + 1, last).filter(|_| user_end < last))
+}
+
+fn name<'a>(words: &Words<'a>, last: usize, hints: &Hints) -> Option<&'a [u8]> {
+    let name = words.after(last)?.get(1..)?;
+    if hints.padded_names {
+        return Some(name.trim_ascii_start());
+    }
+    // The year's column is five wide. AIX fills it from the left, so the spare space comes after.
+    let is_left_aligned = words.get(last).is_some_and(|word| word.len() == 4 && number::<u16>(word).is_some())
+        && words.gap_after(last - 1) == 1;
+    Some(name.strip_prefix(b" ").filter(|_| is_left_aligned).unwrap_or(name))
+}
+
+/// A link's size is its target's length, which picks the right arrow if there are several.
+fn split_link(text: &[u8], size: Option<u64>) -> (&[u8], Option<&[u8]>) {
+    let by_size = || {
+        let (name, target) = text.split_at_checked(text.len().checked_sub(size?.try_into().ok()?)?)?;
+        Some((name.strip_suffix(b" -> ")?, target))
+    };
+    by_size().or_else(|| split_once(text, b" -> ")).map_or((text, None), |(name, target)| (name, Some(target)))
+}
+
+const TOTALS: &str = "total totale totaal totalt insgesamt gesamt razem celkem toplam yhteensä összesen \
+                      итого всего загалом σύνολο 合計 总用量 总计 總計 합계";

@@ -1,0 +1,182 @@
+//! Gets a logged-in connection: from the pool, or by greeting, turning to TLS and logging in.
+
+use haulyard_core::auth::Credentials;
+use haulyard_core::protocol::Context;
+use haulyard_core::{Error, ErrorKind, Phase, Result};
+use haulyard_net::connect::TlsSession;
+
+use crate::connection::{Connection, Key, Lease};
+use crate::control::{CLOSING, Control, require_one_line};
+use crate::job::Job;
+use crate::reply::Reply;
+use crate::{Security, Step};
+
+pub(crate) struct Login {
+    pub(crate) connection: Lease,
+    pub(crate) is_reused: bool,
+}
+
+enum Verdict {
+    Accepted(Box<Connection>),
+    /// Other credentials may work.
+    Refused(Error),
+}
+
+pub(crate) async fn obtain(job: &Job<'_>, may_reuse: bool) -> Result<Login> {
+    let mut auth = job.cx.password_auth(job.request, None)?;
+    let mut credentials = auth.first().await?;
+    loop {
+        let key = job.key(credentials);
+        let pooled = if may_reuse { from_pool(job, &key) } else { None };
+        let is_reused = pooled.is_some();
+        let verdict = match pooled {
+            Some(connection) => Verdict::Accepted(connection),
+            None => Box::pin(log_in(job, key.credentials.as_ref())).await?,
+        };
+        match verdict {
+            Verdict::Accepted(connection) => {
+                let connection = Lease::new(connection, key, &job.ftp.idle);
+                auth.accepted().await?;
+                return Ok(Login { connection, is_reused });
+            }
+            // The connection is closed by now: many servers hang up anyway, and a prompt can take long.
+            Verdict::Refused(error) => credentials = Some(auth.refused().await?.ok_or(error)?),
+        }
+    }
+}
+
+fn from_pool(job: &Job<'_>, key: &Key) -> Option<Box<Connection>> {
+    let (idle, folder) = (&job.ftp.idle, &job.path.folder);
+    loop {
+        let there = idle.take_if(key, |connection| connection.place.is_in(folder));
+        let mut connection = there.or_else(|| idle.take_if(key, |connection| connection.place.knows_way_home()))?;
+        if connection.is_usable() {
+            connection.control.rules = job.rules();
+            if let Some((local, peer)) = connection.control.stream().addresses() {
+                job.cx.set_addresses(local, peer);
+                job.cx.note(format_args!("reusing the connection to {peer}"));
+            }
+            return Some(connection);
+        }
+    }
+}
+
+async fn log_in(job: &Job<'_>, credentials: Option<&Credentials>) -> Result<Verdict> {
+    let cx = job.cx;
+    let (user, password) = credentials.and_then(|given| given.user().zip(given.password())).unwrap_or(ANONYMOUS);
+    require_one_line("the user", user.as_bytes())?;
+    require_one_line("the password", password.as_bytes())?;
+
+    let (mut control, tls, mut reply) = greet(job).await?;
+    if reply.code != LOGGED_IN {
+        reply = ask(&mut control, "USER", user, cx).await?;
+    }
+    if matches!(reply.code, 331 | 336) {
+        reply = ask(&mut control, "PASS", password, cx).await?;
+    }
+    if reply.code == 332 {
+        reply = give_account(job, &mut control, &reply).await?;
+        if reply.code == 331 {
+            reply = ask(&mut control, "PASS", password, cx).await?;
+        }
+    }
+    if !reply.is_success() {
+        return judge(&reply, credentials.is_none(), tls.is_some()).map(Verdict::Refused);
+    }
+    let data_tls = match tls {
+        Some(tls) => protect_data(job, &mut control).await?.then_some(tls),
+        None => None,
+    };
+    Ok(Verdict::Accepted(Box::new(Connection::new(control, data_tls, job.ftp.servers.quirks(&job.route)))))
+}
+
+/// Connects, reads the greeting, and turns to TLS as far as that is wanted.
+async fn greet(job: &Job<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
+    let (cx, net) = (job.cx, &job.ftp.net);
+    let _connecting = cx.connecting();
+    let tls = if job.security() == Security::Plain { None } else { Some(net.tls_session(&job.route).await?) };
+    let mut control = Control::new(net.connect(&job.route, job.request, cx).await?, job.rules());
+    if let Some(tls) = tls.as_ref().filter(|_| job.is_implicit_tls()) {
+        control = control.secure(tls, cx).await?;
+        cx.mark(Phase::Secured);
+    }
+    let greeting = control.final_reply(cx).await?;
+    match greeting.code {
+        220 | LOGGED_IN => {}
+        _ if greeting.code == CLOSING || says_full(&greeting) => return Err(busy(&greeting)),
+        _ => return Err(Step::Login.refused(ErrorKind::Protocol, "the server refused the connection", &greeting)),
+    }
+    let Some(session) = tls.as_ref().filter(|_| !job.is_implicit_tls()) else { return Ok((control, tls, greeting)) };
+    let reply = ask(&mut control, "AUTH", "TLS", cx).await?;
+    match reply.code {
+        234 => {
+            control = control.secure(session, cx).await?;
+            cx.mark(Phase::Secured);
+            Ok((control, tls, greeting))
+        }
+        CLOSING => Err(busy(&reply)),
+        _ if job.security() == Security::IfOffered => Ok((control, None, greeting)),
+        _ => Err(Step::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none", &reply)),
+    }
+}
+
+async fn give_account(job: &Job<'_>, control: &mut Control, demand: &Reply) -> Result<Reply> {
+    let Some(account) = job.options.account.as_ref().and_then(Credentials::token) else {
+        return Err(Step::Login.refused(ErrorKind::LoginDenied, "the server wants an account; give one", demand));
+    };
+    match ask(control, "ACCT", account, job.cx).await? {
+        reply if reply.code < 400 || reply.code == CLOSING || says_full(&reply) => Ok(reply),
+        reply => Err(Step::Login.refused(ErrorKind::LoginDenied, "the server refused the account", &reply)),
+    }
+}
+
+/// Returns whether data connections will be protected (RFC 4217, section 9).
+async fn protect_data(job: &Job<'_>, control: &mut Control) -> Result<bool> {
+    // A server that minds this answer says so again to PROT.
+    control.ask("PBSZ", b"0", job.cx).await?;
+    let reply = control.ask("PROT", b"P", job.cx).await?;
+    if reply.is_success() || job.security() == Security::IfOffered {
+        return Ok(reply.is_success());
+    }
+    Err(Step::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none for data", &reply))
+}
+
+/// `Ok` blames the credentials. A provider may then erase them, so any other cause must be `Err`.
+fn judge(reply: &Reply, is_anonymous: bool, has_tls: bool) -> Result<Error> {
+    let denied = |message| Step::Login.refused(ErrorKind::LoginDenied, message, reply);
+    if says_full(reply) {
+        return Err(busy(reply));
+    }
+    if !has_tls && (reply.is_about_tls() || reply.code == 534) {
+        return Err(denied("the server takes no login without TLS; turn TLS on").with_retryable(false));
+    }
+    // Pure-FTPd answers 421 when it has no anonymous account.
+    if is_anonymous && (reply.code >= 500 || reply.mentions(&["anonymous"])) {
+        return Ok(denied("the server refused an anonymous login; give a user and a password").with_retryable(false));
+    }
+    if matches!(reply.code, 430 | 530) || reply.mentions(&["login incorrect", "authentication failed"]) {
+        return Ok(denied("the server refused the user or the password").with_retryable(false));
+    }
+    Err(if reply.code == CLOSING { busy(reply) } else { denied("the server refused the login") })
+}
+
+fn says_full(reply: &Reply) -> bool {
+    // Only the last line: a banner can speak of limits too.
+    let reason = Reply { code: reply.code, raw: reply.raw.slice_ref(reply.last_line()) };
+    reason.mentions(&["too many", "maximum", "max ", "limit", "no more", "already connected", "already logged"])
+        && reason.mentions(&["connect", "client", "user", "session", "host", "logins"])
+        && !reason.mentions(&["attempt", "fail", "incorrect", "invalid", "password", "tries"])
+}
+
+fn busy(reply: &Reply) -> Error {
+    Step::Login.refused(ErrorKind::Busy, "the server takes no more connections for now", reply)
+}
+
+/// Unlike [`Control::ask`], it leaves 421 to the caller.
+async fn ask(control: &mut Control, verb: &str, argument: &str, cx: &Context) -> Result<Reply> {
+    control.send(verb, argument.as_bytes(), cx).await?;
+    control.final_reply(cx).await
+}
+
+const LOGGED_IN: u16 = 230;
+const ANONYMOUS: (&str, &str) = ("anonymous", "ftp@example.com");

@@ -1,0 +1,53 @@
+//! What has been found out about each server, so that it is found out only once.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use haulyard_net::connect::Route;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Quirk {
+    /// A passive port has been reached, so the next is worth counting on.
+    Reachable,
+    NoEpsv,
+    NoEprt,
+    NoMlsd,
+    NoOverlap,
+    /// It has taken a data connection that did not resume the TLS session.
+    TakesNewSessions,
+}
+
+/// The quirks of one server, which its connections share.
+#[derive(Clone, Default)]
+pub(crate) struct Quirks(Arc<AtomicU8>);
+
+impl Quirks {
+    pub(crate) fn has(&self, quirk: Quirk) -> bool {
+        self.0.load(Ordering::Relaxed) & 1 << quirk as u8 != 0
+    }
+
+    pub(crate) fn set(&self, quirk: Quirk, holds: bool) {
+        match holds {
+            true => self.0.fetch_or(1 << quirk as u8, Ordering::Relaxed),
+            false => self.0.fetch_and(!(1 << quirk as u8), Ordering::Relaxed),
+        };
+    }
+}
+
+/// The quirks of the servers that a client has met.
+#[derive(Default)]
+pub(crate) struct Servers(Mutex<HashMap<(String, u16), Quirks>>);
+
+impl Servers {
+    pub(crate) fn quirks(&self, route: &Route) -> Quirks {
+        let mut servers = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if servers.len() >= MOST_SERVERS {
+            servers.clear();
+        }
+        let (host, port) = route.destination();
+        servers.entry((host.to_owned(), port)).or_default().clone()
+    }
+}
+
+const MOST_SERVERS: usize = 1024;

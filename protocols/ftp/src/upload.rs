@@ -1,0 +1,121 @@
+//! Uploads a file: whole, added to the end, or the rest of one.
+
+use std::io;
+use std::time::Duration;
+
+use haulyard_core::protocol::Chunks;
+use haulyard_core::{Body, Error, ErrorKind, Response, Result, StatusCode};
+use haulyard_net::connect::Stream;
+use socket2::SockRef;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::time::timeout;
+
+use crate::Step;
+use crate::ascii::ToWire;
+use crate::command::Moment;
+use crate::connection::DataType;
+use crate::data::{self, Chores, Flow, Start};
+use crate::session::Session;
+
+impl Session<'_> {
+    pub(crate) async fn upload(&mut self) -> Result<Response> {
+        let job = self.job;
+        let offset = self.upload_offset().await?;
+        let body = job.request.body().clone().skip(offset);
+        if offset == 0 || body.length() != Some(0) {
+            let (link, _) = self.link(Chores { data_type: Some(job.data_type()), ..Chores::default() }).await?;
+            self.get_ready().await?;
+            let appends = job.options.append || offset > 0;
+            if appends {
+                job.cx.mark_unrepeatable();
+            }
+            match self.start(link, if appends { "APPE" } else { "STOR" }, &job.path.name).await? {
+                Start::Flowing(stream, flow) => self.store(&body, Outgoing { stream, is_whole: false }, flow).await?,
+                Start::Refused(reply, _) => {
+                    return Err(data::refused(Step::Upload, ErrorKind::Upload, "the server refused the file", &reply));
+                }
+            }
+        }
+        self.run_commands(Moment::AfterTransfer).await?;
+        Ok(Response::new(StatusCode::OK))
+    }
+
+    /// The bytes to leave out. The rest is appended, so they must be just what the server has.
+    async fn upload_offset(&mut self) -> Result<u64> {
+        let (request, given) = (self.job.request, self.job.request.resume_from());
+        if given == 0 && !self.job.options.resume_upload {
+            return Ok(0);
+        }
+        let offset = self.size().await?.unwrap_or(given);
+        let message = match request.body().length() {
+            _ if given > 0 && offset != given => format!("cannot resume at {given}: the server has {offset} bytes"),
+            Some(length) if offset > length => format!("cannot resume at {offset}: the upload has {length} bytes"),
+            _ => return Ok(offset),
+        };
+        Err(Error::new(ErrorKind::Range, message))
+    }
+
+    async fn store(&mut self, body: &Body, mut data: Outgoing, mut flow: Flow) -> Result<()> {
+        let (job, connection) = (self.job, &mut *self.connection);
+        let sending = async {
+            let mut source = job.cx.upload(body);
+            let mut text = (job.data_type() == DataType::Text).then(ToWire::default);
+            while let Some(chunk) = source.next_chunk().await? {
+                let converted = text.as_mut().map(|text| text.convert(&chunk));
+                if let Err(cause) = data.write(&converted.unwrap_or(chunk)).await {
+                    return Ok(Err(cause));
+                }
+            }
+            Ok::<_, Error>(data.finish().await)
+        };
+        let sent = flow.during(connection, job.cx, sending).await.transpose()?;
+        if let Err(cause) = sent.unwrap_or_else(|| Err(io::ErrorKind::TimedOut.into())) {
+            drop(data);
+            let cause = Error::new(ErrorKind::Send, "the data connection broke").with_source(cause);
+            return Err(flow.explain(cause, connection, job.cx).await);
+        }
+        flow.confirm(connection, job.cx).await?;
+        // Closing with a TLS ticket unread would reset the connection, and the next transfer needs the ticket.
+        if data.stream.tls_version().is_some() {
+            let _ = timeout(Duration::from_secs(2), data.drain()).await;
+        }
+        Ok(())
+    }
+}
+
+/// An upload's data connection. It stays open until the server has confirmed the file.
+struct Outgoing {
+    stream: Stream,
+    is_whole: bool,
+}
+
+impl Outgoing {
+    async fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.stream.write_all(bytes).await?;
+        self.stream.flush().await
+    }
+
+    /// Sends close_notify, without which some servers take the upload as aborted, and closes the sending half.
+    async fn finish(&mut self) -> io::Result<()> {
+        self.is_whole = true;
+        match self.stream.shutdown().await {
+            // The server may close as soon as it has the close_notify.
+            Err(cause) if cause.kind() == io::ErrorKind::NotConnected => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    async fn drain(&mut self) {
+        while let Ok(1..) = self.stream.read(&mut [0; 256]).await {}
+    }
+}
+
+impl Drop for Outgoing {
+    /// An ordinary close is how FTP says that a file is whole, so a part must end in a reset. With TLS,
+    /// the lack of close_notify says as much.
+    fn drop(&mut self) {
+        if let Some(socket) = self.stream.as_tcp().filter(|_| !self.is_whole) {
+            let _ = SockRef::from(socket).set_linger(Some(Duration::ZERO));
+        }
+    }
+}
