@@ -113,14 +113,17 @@ impl Download {
     async fn open(&mut self) -> Result<Response> {
         self.unchecked = overlap(self.offset).min(self.tail.len());
         self.request.resume_from = self.offset - self.unchecked as u64;
+        if self.offset > 0 {
+            // The listing may be hours old by now, and a second opinion is worth a round trip.
+            self.request.listed = Some(self.found.bare_entry());
+        }
         let response = self.attempts.send(&self.request).await.map_err(|error| self.refused(error))?;
-        let (known, now) = (self.version.modified, response.modified());
-        if self.offset > 0 && known.is_some() && now.is_some() && known != now {
+        let size = response.content_length().and_then(|rest| rest.checked_add(self.request.resume_from));
+        let now = Version { size, modified: response.modified() };
+        if self.offset > 0 && self.version.contradicts(now) {
             return Err(self.changed());
         }
-        self.version.modified = now.or(known);
-        let size = response.content_length().and_then(|rest| rest.checked_add(self.request.resume_from));
-        self.version.size = size.or(self.version.size);
+        self.version = now.or(self.version);
         Ok(response)
     }
 

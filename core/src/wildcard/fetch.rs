@@ -42,10 +42,9 @@ impl Fetch {
         let mut request = self.server.request(self.found.url());
         request.more_follow = self.more_follow;
         // A link's size and time are its own, and say nothing of the file.
-        request.listed = (!self.is_link()).then(|| self.found.entry.clone());
+        request.listed = Some(if self.is_link() { self.found.bare_entry() } else { self.found.entry.clone() });
         let mut version = request.listed().map(Version::listed).unwrap_or_default();
-        let is_saved = matches!(destination, Destination::Folder(_));
-        if is_saved && (self.is_link() || self.updates && !version.is_complete()) {
+        if matches!(destination, Destination::Folder(_)) && !version.is_complete() {
             version = Box::pin(self.describe(&mut attempts)).await?.or(version);
         }
         let url = request.url.clone();
@@ -79,7 +78,7 @@ impl Fetch {
         request.method = Method::HEAD;
         match attempts.send(&request).await {
             Ok(response) => Ok(Version { size: response.content_length(), modified: response.modified() }),
-            Err(error) if error.is_retryable() => Err(error),
+            Err(error) if error.is_retryable() && error.code().is_none() => Err(error),
             Err(_) => Ok(Version::default()),
         }
     }

@@ -33,6 +33,11 @@ impl Match {
     pub fn url(&self) -> Url {
         self.place.url_of(self.name_bytes(), "")
     }
+
+    /// An entry that leaves a protocol to find out the size and time for itself.
+    pub(super) fn bare_entry(&self) -> Arc<Entry> {
+        Arc::new(Entry::builder(self.name_bytes(), self.kind()).build())
+    }
 }
 
 impl Deref for Match {

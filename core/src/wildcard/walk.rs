@@ -43,7 +43,10 @@ struct Folder {
 /// A folder on the way to another.
 struct Visited {
     identity: Option<Vec<u8>>,
-    contents: Option<u64>,
+    /// A hash of the entries' names.
+    names: u64,
+    /// A hash of their sizes, times and targets.
+    details: u64,
     parent: Option<Arc<Self>>,
 }
 
@@ -105,7 +108,8 @@ impl Walk {
     fn read(&mut self, folder: &Folder, listing: Listing) -> Result<()> {
         let visited = Arc::new(Visited {
             identity: listing.identity().map(<[u8]>::to_vec),
-            contents: self.choices.follows_links.then(|| fingerprint(&listing)),
+            names: fingerprint(&listing, Entry::name_bytes),
+            details: fingerprint(&listing, |entry| (entry.size(), entry.modified(), entry.target())),
             parent: folder.parent.clone(),
         });
         if folder.is_descent && visited.closes_circle(folder.is_link) {
@@ -182,11 +186,12 @@ impl Walk {
 }
 
 impl Visited {
-    /// Not every server can tell where a link really leads, so a link's contents are compared too.
+    /// An identity alone is not believed, since some servers give every folder the same. Others cannot
+    /// tell where a link leads, so for a link equal contents are enough.
     fn closes_circle(&self, is_link: bool) -> bool {
         std::iter::successors(self.parent.as_deref(), |visited| visited.parent.as_deref()).any(|above| {
-            self.identity.is_some() && self.identity == above.identity
-                || is_link && self.contents.is_some() && self.contents == above.contents
+            let has_same_identity = self.identity.is_some() && self.identity == above.identity;
+            self.names == above.names && (has_same_identity || is_link && self.details == above.details)
         })
     }
 }
@@ -208,11 +213,9 @@ fn with_skips(segments: &[Segment], mut positions: Vec<usize>) -> Vec<usize> {
     positions
 }
 
-fn fingerprint(listing: &Listing) -> u64 {
+fn fingerprint<'a, T: Hash>(listing: &'a Listing, part: impl Fn(&'a Entry) -> T) -> u64 {
     let mut hasher = DefaultHasher::new();
-    for entry in listing.entries() {
-        (entry.name_bytes(), entry.kind(), entry.size(), entry.modified(), entry.target()).hash(&mut hasher);
-    }
+    listing.entries().iter().for_each(|entry| part(entry).hash(&mut hasher));
     hasher.finish()
 }
 

@@ -3,9 +3,13 @@
 mod blocking;
 mod callbacks;
 mod connections;
+mod ftp;
+mod ftp_faults;
 mod memory;
 mod patterns;
 mod property;
+#[cfg(unix)]
+mod real_servers;
 mod resuming;
 mod saving;
 mod tree;

@@ -111,11 +111,11 @@ impl Memory {
 
     fn answer(&self, request: &Request) -> Result<Response> {
         let path = request.url().path();
-        let (connection, fault) = self.connect(path)?;
         let body = self.state().bodies.get(path).cloned().ok_or_else(not_found)?;
         if request.method() == Method::HEAD {
             return Ok(Response::new(StatusCode::OK).with_content_length(Some(body.len() as u64)));
         }
+        let (connection, fault) = self.connect(path)?;
         self.state().downloads.push((path.into(), request.resume_from()));
         let start = if matches!(fault, Some(Fault::IgnoreOffset)) { 0 } else { request.resume_from() as usize };
         let end = if let Some(Fault::CutAt(end) | Fault::StallAt(end)) = fault { end } else { body.len() };

@@ -82,6 +82,18 @@ async fn a_circle_of_links_ends_where_the_protocol_gives_no_identity() {
 }
 
 #[tokio::test]
+async fn an_identity_stops_a_circle_but_hides_no_other_folder() {
+    let memory = Memory::default();
+    memory.list_as("/", &[(b"a", File), (b"again", Dir), (b"other", Dir)]);
+    memory.list_as("/again/", &[(b"a", File), (b"again", Dir), (b"other", Dir)]);
+    memory.list_as("/other/", &[(b"b", File)]);
+    for listing in memory.state().listings.values_mut() {
+        *listing = listing.clone().with_identity(b"the same for all".to_vec());
+    }
+    assert_eq!(matched(memory.job("**/?")).await, ["a", "other/b"]);
+}
+
+#[tokio::test]
 async fn the_reader_of_a_stream_can_use_the_clients_only_turn() {
     let source = Tree::with(&["1/a", "2/b", "3/c"]);
     let client = Client::builder().max_transfers(1).build().unwrap();

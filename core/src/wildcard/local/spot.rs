@@ -147,8 +147,12 @@ impl Writer {
     fn commit(&mut self) -> io::Result<()> {
         let (modified, permissions) = (self.modified, self.permissions.take());
         let file = self.file()?;
-        // Some disks keep neither, and the bytes matter more.
-        let _ = modified.map(|time| file.set_modified(time));
+        // Some disks keep neither, and the bytes matter more. But NFS tells here of a write that it put off.
+        if let Some(Err(cause)) = modified.map(|time| file.set_modified(time))
+            && matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+        {
+            return Err(cause);
+        }
         let _ = permissions.map(|permissions| file.set_permissions(permissions));
         // The lock is held until the name has changed, so no other run takes the file over.
         fs::rename(&self.partial, &self.path)?;

@@ -35,9 +35,14 @@ impl Version {
 
     /// Whether something is known of this version, and all of that fits the `local` copy.
     pub(super) fn fits(self, local: Self) -> bool {
-        (self.size.is_some() || self.modified.is_some())
-            && self.size.is_none_or(|size| local.size == Some(size))
-            && self.modified.is_none_or(|listed| local.modified.is_some_and(|local| is_same_time(listed, local)))
+        let is_comparable = if self.modified.is_some() { local.modified.is_some() } else { self.size.is_some() };
+        is_comparable && !self.contradicts(local)
+    }
+
+    /// Whether something that is known of both differs. `other` may have the finer time.
+    pub(in crate::wildcard) fn contradicts(self, other: Self) -> bool {
+        self.size.zip(other.size).is_some_and(|(own, other)| own != other)
+            || self.modified.zip(other.modified).is_some_and(|(own, other)| !is_same_time(own, other))
     }
 }
 
