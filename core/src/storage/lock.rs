@@ -62,6 +62,9 @@ fn try_lock(name: &Path) -> io::Result<Option<File>> {
     let file = match create(name, 0o666) {
         // NFS locks only what is open for writing, but another user's file may only be readable.
         Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
+            if fs::symlink_metadata(name).is_ok_and(|found| !found.is_file()) {
+                return Err(io::Error::other(format!("{} is in the way of the lock; remove it", name.display())));
+            }
             match File::options().read(true).write(true).open(name).or_else(|_| File::open(name)) {
                 Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
                 opened => opened?,

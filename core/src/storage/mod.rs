@@ -3,6 +3,8 @@
 mod encoding;
 mod lock;
 mod replacement;
+#[cfg(test)]
+mod tests;
 
 pub use self::encoding::to_utf8;
 pub use self::lock::Lock;

@@ -167,7 +167,8 @@ impl State {
     fn renewal_waits_since(&self, host: &str) -> Option<SystemTime> {
         let now = self.table.now();
         let since = self.owed.get(host).map_or(Some(now), |(_, since)| *since)?;
-        now.duration_since(since).is_ok_and(|wait| wait < RENEWAL_DELAY).then_some(since)
+        let has_room = self.owed.len() < self.table.cap;
+        now.duration_since(since).is_ok_and(|wait| has_room && wait < RENEWAL_DELAY).then_some(since)
     }
 }
 

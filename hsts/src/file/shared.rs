@@ -34,6 +34,8 @@ pub(super) struct State {
     pub(super) warnings: Vec<Warning>,
     /// An edit stays here until it is on the disk.
     edits: HashMap<Box<str>, Edit>,
+    /// How many edits the last pruning left.
+    pruned: usize,
     /// The version that `table` is made from.
     version: Version,
 }
@@ -50,7 +52,7 @@ impl Shared {
         };
         let Document { entries, faults } = parse(&source, SystemTime::now()).map_err(unreadable)?;
         let (table, warnings) = (Table::new(entries), Warning::report(name, &faults));
-        let state = Mutex::new(State { table, warnings, edits: HashMap::new(), version: source.version });
+        let state = Mutex::new(State { table, warnings, edits: HashMap::new(), pruned: 0, version: source.version });
         Ok(Self { name: name.to_owned(), path, is_writable, state, disk: Mutex::new(()) })
     }
 
@@ -65,9 +67,6 @@ impl Shared {
     /// Returns how soon a save is due, if this calls for one.
     pub(super) fn put(&self, entry: HstsEntry) -> Option<Duration> {
         let mut state = self.state();
-        if state.is_backlogged() && state.table.get(entry.host()).is_none() {
-            return None;
-        }
         let (base, is_renewal) = match state.table.put(&entry) {
             Put::Nothing => return None,
             Put::Renewed(old) => (Some(old), true),
@@ -84,12 +83,14 @@ impl Shared {
         let mut state = self.state();
         let base = state.table.remove(host);
         let made_at = Version::of(self.path.as_ref()?);
+        let is_current = made_at == state.version;
         // A host that is unknown here needs deleting only if another process may have saved it.
-        if base.is_none() && (made_at == state.version || state.is_backlogged()) {
+        if base.is_none() && is_current {
             return None;
         }
         state.record(host, Edit { base, ours: None, made_at, is_mere_renewal: false });
-        self.is_writable.then_some(CHANGE_DELAY)
+        // Once the file changes again, an entry that we have not seen yet would pass for a newer one.
+        self.is_writable.then_some(if is_current { CHANGE_DELAY } else { Duration::ZERO })
     }
 
     pub(super) fn is_saved(&self) -> bool {
@@ -142,9 +143,7 @@ impl Shared {
         let mut state = self.state();
         state.edits.retain(|host, edit| edits.get(host) != Some(edit));
         // These came during the save, so they are newer than all that the file now holds.
-        for (host, edit) in &mut state.edits {
-            (edit.base, edit.made_at) = (entries.get(host).cloned(), version);
-        }
+        state.edits.values_mut().for_each(|edit| edit.made_at = version);
         adopt(state, entries, version);
         Ok(())
     }
@@ -171,6 +170,7 @@ impl Shared {
 
 impl State {
     fn record(&mut self, host: &str, edit: Edit) {
+        self.prune();
         match self.edits.get_mut(host) {
             Some(earlier) => {
                 earlier.is_mere_renewal &= edit.is_mere_renewal;
@@ -180,16 +180,22 @@ impl State {
         }
     }
 
-    /// While nothing can be saved, hosts that come and go would pile up edits that the cap does not see.
-    fn is_backlogged(&self) -> bool {
-        self.edits.len() >= self.table.cap.saturating_mul(2).max(1024)
+    /// While nothing is saved, hosts that come and go would pile up edits that the cap does not see.
+    fn prune(&mut self) {
+        if self.edits.len() >= self.table.cap.max(self.pruned).max(1024).saturating_mul(2) {
+            let now = self.table.now();
+            self.edits.retain(|_, edit| edit.base.iter().chain(&edit.ours).any(|entry| entry.is_live(now)));
+            self.pruned = self.edits.len();
+        }
     }
 }
 
 /// Makes what the file holds, with the unsaved edits on top, the store's entries.
 fn adopt(mut state: MutexGuard<'_, State>, mut entries: Entries, version: Version) {
-    for (host, edit) in &state.edits {
-        entries.set(host, edit.merge(entries.get(host), version).cloned());
+    for (host, edit) in &mut state.edits {
+        let theirs = entries.get(host);
+        (edit.ours, edit.base, edit.made_at) = (edit.merge(theirs, version).cloned(), theirs.cloned(), version);
+        entries.set(host, edit.ours.clone());
     }
     state.version = version;
     let _old = state.table.replace(entries);
