@@ -105,7 +105,7 @@ impl Client {
             protocol.close().await;
         }
         match &self.0.hsts {
-            Some(store) => store.flush().await,
+            Some(store) => crate::callback::guard_async("the HSTS store", async { store.flush().await }).await?,
             None => Ok(()),
         }
     }

@@ -74,6 +74,12 @@ impl Table {
         Some(old)
     }
 
+    /// How long the news of a renewal may wait: never so long that the entry that others know runs out.
+    pub(crate) fn renewal_delay(&self, entry: &HstsEntry) -> Duration {
+        let left = entry.expires().and_then(|end| end.duration_since(self.now()).ok());
+        RENEWAL_DELAY.min(left.unwrap_or_default() / 2)
+    }
+
     /// Returns the old entries, for the caller to drop outside its lock.
     pub(crate) fn replace(&mut self, entries: Entries) -> Entries {
         (self.quota, self.swept.1) = (None, entries.len());
@@ -216,8 +222,7 @@ impl PartialEq for ByHost {
 
 impl Eq for ByHost {}
 
-/// How long the news of a renewal may wait.
-pub(crate) const RENEWAL_DELAY: Duration = Duration::from_secs(300);
+const RENEWAL_DELAY: Duration = Duration::from_secs(300);
 const DEFAULT_CAP: usize = 1_000_000;
 const FIRST_SWEEP: usize = 1024;
 /// A full table looks for expired entries this often, so that refusing a host stays cheap.

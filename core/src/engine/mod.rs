@@ -16,7 +16,7 @@ use self::retry::Attempts;
 use self::watchdog::Watchdog;
 use crate::client::Shared;
 use crate::protocol::{Context, Protocol};
-use crate::{Error, ErrorKind, Limit, Listing, Request, Response, Result, callback, hsts, registry};
+use crate::{Error, ErrorKind, Limit, Listing, Request, Response, Result, hsts, registry};
 
 /// Runs a request until there is a response to give the caller.
 pub(crate) async fn transfer(client: &Arc<Shared>, mut request: Request) -> Result<Response> {
@@ -98,7 +98,8 @@ async fn follow(cx: &Context, request: &mut Request) -> Result<Response> {
 /// Applies HSTS, and finds the protocol if it is allowed.
 fn route<'a>(cx: &'a Context, request: &mut Request) -> Result<&'a dyn Protocol> {
     let client = cx.client();
-    if client.hsts.is_some() && callback::guard("the HSTS store", || hsts::policy::upgrade(cx, &mut request.url))? {
+    if hsts::policy::upgrade(cx, &mut request.url) {
+        cx.check_aborted()?;
         cx.note(format_args!("HSTS upgrades the request to {}", request.url));
     }
     let scheme = request.url.scheme();

@@ -60,13 +60,14 @@ impl Context {
     /// Learns from the headers of a response. Call it only if the server's certificate was verified.
     pub fn learn_hsts(&self, url: &Url, headers: &HeaderMap) {
         if let Some(store) = &self.0.client.hsts {
-            hsts::policy::learn(&**store, url, headers, self.now());
+            self.guard_store(|| hsts::policy::learn(&**store, url, headers, self.now()));
         }
     }
 
     /// Whether HSTS covers the URL's host, in which case no TLS error may be overlooked.
     pub fn is_hsts_host(&self, url: &Url) -> bool {
-        self.0.client.hsts.as_ref().is_some_and(|store| hsts::policy::requires_tls(&**store, url, self.now()))
+        let Some(store) = &self.0.client.hsts else { return false };
+        self.guard_store(|| hsts::policy::requires_tls(&**store, url, self.now())).unwrap_or(true)
     }
 
     /// The time by the client's clock.
@@ -262,6 +263,11 @@ impl Context {
         let elapsed = state.started.elapsed();
         state.stats.times[Phase::Done as usize].get_or_insert(elapsed);
         state.turn = None;
+    }
+
+    /// A panic in the HSTS store fails the transfer at its next step.
+    fn guard_store<T>(&self, call: impl FnOnce() -> T) -> Option<T> {
+        callback::guard("the HSTS store", call).map_err(|error| self.state().aborted.get_or_insert(error).kind()).ok()
     }
 
     fn count(&self, count: usize, add: impl FnOnce(&mut State, Instant) -> Result<()>) -> Result<()> {

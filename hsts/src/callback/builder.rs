@@ -56,8 +56,10 @@ impl CallbackStoreBuilder {
     /// Hears of each change and deletion as it happens, in order. It runs inside a transfer, so it
     /// should be quick.
     ///
-    /// A header that only renews a policy is reported at most every five minutes, and on flush and
-    /// drop. A failure is logged, and the host is reported again on flush, which fails if that does.
+    /// A header that only renews a policy is held back until one comes five minutes later (sooner
+    /// for a short policy), or until flush or drop.
+    ///
+    /// A failure is logged, and the host is reported again on flush, which fails if that does.
     pub fn on_change(mut self, hear: impl FnMut(Change<'_>) -> Answer<()> + Send + 'static) -> Self {
         self.on_change = Some(Box::new(hear));
         self

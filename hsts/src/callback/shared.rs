@@ -14,7 +14,7 @@ use haulyard_core::{Error, ErrorKind, Result};
 use super::builder::{OnChange, OnWrite, guard};
 use super::{Change, Flow};
 use crate::blocking::lock;
-use crate::table::{Entries, Put, RENEWAL_DELAY, Table, sorted};
+use crate::table::{Entries, Put, Table, sorted};
 
 pub(super) struct Shared {
     state: Mutex<State>,
@@ -65,7 +65,7 @@ impl Shared {
         match state.table.put(&entry) {
             Put::Nothing => {}
             _ if !state.has_listener => {}
-            Put::Renewed(_) => match state.renewal_waits_since(entry.host()) {
+            Put::Renewed(_) => match state.renewal_waits_since(&entry) {
                 Some(since) => drop(state.owed.insert(entry.host().into(), (News::Put(entry), Some(since)))),
                 None => self.announce(state, News::Put(entry)),
             },
@@ -164,11 +164,11 @@ impl State {
     }
 
     /// Returns `None` if the news of this host's renewal may wait no longer.
-    fn renewal_waits_since(&self, host: &str) -> Option<SystemTime> {
+    fn renewal_waits_since(&self, entry: &HstsEntry) -> Option<SystemTime> {
         let now = self.table.now();
-        let since = self.owed.get(host).map_or(Some(now), |(_, since)| *since)?;
+        let since = self.owed.get(entry.host()).map_or(Some(now), |(_, since)| *since)?;
         let has_room = self.owed.len() < self.table.cap;
-        now.duration_since(since).is_ok_and(|wait| has_room && wait < RENEWAL_DELAY).then_some(since)
+        now.duration_since(since).is_ok_and(|wait| has_room && wait < self.table.renewal_delay(entry)).then_some(since)
     }
 }
 

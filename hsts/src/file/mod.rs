@@ -19,7 +19,7 @@ use crate::table::{Clock, sorted};
 
 /// Keeps entries in a file that other processes, and curl, may use too. Clones share the entries.
 ///
-/// A thread saves about a second after a change, or five minutes after a header that only renews a
+/// A thread saves about a second after a change, or up to five minutes after a header that only renews a
 /// policy. `flush` saves at once, and so does dropping the last clone, which blocks and can only log
 /// a failure. A save merges this store's changes into what the file holds by then, and replaces the
 /// file whole or not at all. If it fails, the changes wait for the next one.

@@ -16,7 +16,7 @@ use crate::Warning;
 use crate::blocking::lock;
 use crate::document::{self, Document};
 use crate::source::{Source, Version, cannot};
-use crate::table::{Entries, Put, RENEWAL_DELAY, Table};
+use crate::table::{Entries, Put, Table};
 
 pub(super) struct Shared {
     /// The path as it was given, for messages.
@@ -73,9 +73,10 @@ impl Shared {
             Put::Changed(old) => (old, false),
         };
         let made_at = Version::of(self.path.as_ref()?);
+        let delay = base.as_ref().filter(|_| is_renewal).map_or(CHANGE_DELAY, |old| state.table.renewal_delay(old));
         let is_mere_renewal = is_renewal && made_at == state.version;
         state.record(entry.host(), Edit { base, ours: Some(entry.clone()), made_at, is_mere_renewal });
-        self.is_writable.then_some(if is_renewal { RENEWAL_DELAY } else { CHANGE_DELAY })
+        self.is_writable.then_some(delay)
     }
 
     /// Returns how soon a save is due, if this calls for one.

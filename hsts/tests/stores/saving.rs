@@ -53,6 +53,15 @@ fn repeated_header_costs_no_write_until_the_flush_or_drop() {
 }
 
 #[test]
+fn renewal_is_saved_before_the_saved_entry_runs_out() {
+    let scratch = Scratch::holding([until("a.example", LATER)]);
+    let store = scratch.open();
+    let _ = set_clock(&store, LATER - 10);
+    store.put(until("a.example", LATER + 1));
+    eventually(|| scratch.saved() == [until("a.example", LATER + 1)]);
+}
+
+#[test]
 fn real_change_does_not_wait_behind_a_renewal() {
     let scratch = Scratch::holding([until("a.example", LATER)]);
     let store = scratch.open();
