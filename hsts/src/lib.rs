@@ -5,7 +5,6 @@
 //!
 //! The crate registers the stores `memory`, which takes no argument, and `file`, which takes a path.
 
-mod blocking;
 mod callback;
 mod chromium;
 mod document;
@@ -16,6 +15,7 @@ mod memory;
 mod preload;
 mod quota;
 mod source;
+mod sync;
 mod table;
 mod warning;
 

@@ -8,9 +8,9 @@ use std::time::SystemTime;
 use haulyard_core::hsts::{HstsEntry, HstsStore};
 use haulyard_core::{BoxFuture, Result};
 
-use crate::blocking::lock;
 use crate::document::{self, Document};
 use crate::source::{Source, cannot};
+use crate::sync::lock;
 use crate::table::{Clock, Entries};
 use crate::{MemoryStore, Warning, chromium};
 
@@ -28,10 +28,15 @@ pub struct Preload {
 
 impl Preload {
     /// Reads a list in Chromium's JSON form or in the format of [`FileStore`](crate::FileStore).
+    ///
+    /// A missing or empty file, as a failed download leaves, is an error.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         const ACTION: &str = "read the HSTS preload list";
         let path = path.as_ref();
         let text = Source::read(path).map_err(|cause| cannot(ACTION, path, cause))?.text;
+        if text.trim_ascii().is_empty() {
+            return Err(cannot(ACTION, path, "it is empty"));
+        }
         let Document { entries, faults } = if chromium::is_json(&text) {
             chromium::parse(text).map_err(|cause| cannot(ACTION, path, cause))?
         } else {

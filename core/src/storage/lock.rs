@@ -28,8 +28,10 @@ impl Lock {
         let target = follow_links(path)?.unwrap_or_else(|| path.to_owned());
         let name = target.with_file_name(format!(".haul-{:016x}.lock", digest(&target)));
         let (deadline, mut pause) = (Instant::now() + patience, Duration::from_millis(1));
+        let explain =
+            |cause: io::Error| io::Error::new(cause.kind(), format!("cannot lock {}: {cause}", name.display()));
         loop {
-            if let Some(file) = try_lock(&name)? {
+            if let Some(file) = try_lock(&name).map_err(explain)? {
                 return Ok(Self { file, name, target });
             }
             if Instant::now() >= deadline {
@@ -63,7 +65,7 @@ fn try_lock(name: &Path) -> io::Result<Option<File>> {
         // NFS locks only what is open for writing, but another user's file may only be readable.
         Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
             if fs::symlink_metadata(name).is_ok_and(|found| !found.is_file()) {
-                return Err(io::Error::other(format!("{} is in the way of the lock; remove it", name.display())));
+                return Err(io::Error::other("something that is not a file is in the way; remove it"));
             }
             match File::options().read(true).write(true).open(name).or_else(|_| File::open(name)) {
                 Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),

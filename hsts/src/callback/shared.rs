@@ -13,7 +13,7 @@ use haulyard_core::{Error, ErrorKind, Result};
 
 use super::builder::{OnChange, OnWrite, guard};
 use super::{Change, Flow};
-use crate::blocking::lock;
+use crate::sync::lock;
 use crate::table::{Entries, Put, Table, sorted};
 
 pub(super) struct Shared {

@@ -13,9 +13,9 @@ use haulyard_core::storage::Lock;
 
 use super::edit::Edit;
 use crate::Warning;
-use crate::blocking::lock;
 use crate::document::{self, Document};
 use crate::source::{Source, Version, cannot};
+use crate::sync::lock;
 use crate::table::{Entries, Put, Table};
 
 pub(super) struct Shared {

@@ -60,6 +60,7 @@ fn bad_list_is_an_error_that_says_where() {
         ("// one\n{ \"entries\": [\n{ \"name\": 5 }] }", "line 3"),
         ("{ \"entries\": [", "EOF"),
         ("{ \"hosts\": [] }", "entries"),
+        ("", "it is empty"),
         ("a.example\n", "neither Chromium's JSON nor an HSTS file"),
     ] {
         let error = open(contents).unwrap_err();
