@@ -48,7 +48,7 @@ impl Kerberos {
         }
         set_mode(&site.path("service.keytab"), 0o644);
         let process = Process::start(&command("usr/sbin/krb5kdc", &["-n"]), &site, &[&port]);
-        finish(command("usr/bin/kinit", &["-k", "-t", "user.keytab", "-c", "tickets", USER]));
+        finish(command("usr/bin/kinit", &["-f", "-k", "-t", "user.keytab", "-c", "tickets", USER]));
         Some(Self { _process: process, _port: port, site })
     }
 

@@ -32,7 +32,7 @@ impl Squid {
 
     /// Describes a proxy that anyone may use, until a way of logging in is added.
     pub fn builder() -> SquidBuilder {
-        SquidBuilder { basic: false, digest: false, kerberos: None, lines: Vec::new() }
+        SquidBuilder { basic: false, digest: false, ntlm: false, kerberos: None, lines: Vec::new() }
     }
 
     /// Starts a proxy that anyone may use, or skips the test.
@@ -67,6 +67,7 @@ impl Squid {
 pub struct SquidBuilder {
     basic: bool,
     digest: bool,
+    ntlm: bool,
     kerberos: Option<Service>,
     lines: Vec<String>,
 }
@@ -81,6 +82,12 @@ impl SquidBuilder {
     /// Wants a login, and offers Digest with MD5.
     pub fn digest(mut self) -> Self {
         self.digest = true;
+        self
+    }
+
+    /// Wants a login, and offers NTLM. Squid runs the handshake, but its helper takes any password.
+    pub fn ntlm(mut self) -> Self {
+        self.ntlm = true;
         self
     }
 
@@ -157,6 +164,9 @@ http_access allow all
         let mut text = String::new();
         if self.kerberos.is_some() {
             text += &scheme("negotiate", "negotiate_kerberos_auth", "-s GSS_C_NO_NAME");
+        }
+        if self.ntlm {
+            text += &scheme("ntlm", "ntlm_fake_auth", "");
         }
         if self.digest {
             let users = site.configure("digest-users", format!("{}:{}\n", Squid::USER, Squid::PASSWORD));
