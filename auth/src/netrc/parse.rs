@@ -10,6 +10,15 @@ pub(super) struct Entry {
     pub(super) password: Option<Word>,
 }
 
+impl Entry {
+    /// Returns this entry, and begins another for the same host. Were a repeated keyword to replace
+    /// the first, a misspelt `machine` would give this host the next one's password.
+    fn restart(&mut self) -> Self {
+        let machine = self.machine.clone();
+        std::mem::replace(self, Self { machine, ..Self::default() })
+    }
+}
+
 pub(super) struct Word {
     pub(super) bytes: Zeroizing<Vec<u8>>,
     pub(super) line: usize,
@@ -33,8 +42,14 @@ pub(super) fn entries(text: &[u8]) -> Result<Vec<Entry>, Fault> {
                 entries.extend(open.replace(Entry { machine, ..Entry::default() }));
             }
             (b"default", _) => entries.extend(open.replace(Entry::default())),
-            (b"login", Some(entry)) => entry.login = Some(value("\"login\" has no value")?),
-            (b"password", Some(entry)) => entry.password = Some(value("\"password\" has no value")?),
+            (b"login", Some(entry)) => {
+                entries.extend(entry.login.is_some().then(|| entry.restart()));
+                entry.login = Some(value("\"login\" has no value")?);
+            }
+            (b"password", Some(entry)) => {
+                entries.extend(entry.password.is_some().then(|| entry.restart()));
+                entry.password = Some(value("\"password\" has no value")?);
+            }
             (b"login" | b"password" | b"account", _) => _ = words.next(Position::Value)?,
             (b"macdef", _) => {
                 entries.extend(open.take());
@@ -74,10 +89,10 @@ impl Words<'_> {
         self.starts_line = false;
         let bytes = match self.rest.strip_prefix(b"\"") {
             Some(inside) => self.quoted(inside)?,
-            None => Zeroizing::new(self.take_until(|byte| byte.is_ascii_whitespace()).to_vec()),
+            None => Zeroizing::new(self.take_until(starts_with_gap).to_vec()),
         };
-        if bytes.contains(&0) {
-            return Err(Fault { line: self.line, what: "this is not text; save the file as UTF-8" });
+        if bytes.iter().any(|byte| matches!(byte, 0 | 0x1b)) {
+            return Err(Fault { line: self.line, what: "there is a control character; save the file as plain UTF-8" });
         }
         Ok(Some(Word { bytes, line: self.line }))
     }
@@ -122,21 +137,28 @@ impl Words<'_> {
         if self.starts_line {
             self.rest = self.rest.strip_prefix("\u{feff}".as_bytes()).unwrap_or(self.rest);
         }
-        self.take_until(|byte| !byte.is_ascii_whitespace() || matches!(byte, b'\r' | b'\n'));
+        while let [b' ' | b'\t' | 0x0c, rest @ ..] | [0xc2, 0xa0, rest @ ..] = self.rest {
+            self.rest = rest;
+        }
     }
 
     fn skip_line(&mut self) {
-        self.take_until(|byte| matches!(byte, b'\r' | b'\n'));
+        self.take_until(|text| matches!(text, [b'\r' | b'\n', ..]));
         let ends: [&[u8]; 4] = [b"\r\r\n", b"\r\n", b"\r", b"\n"];
         self.rest = ends.iter().find_map(|end| self.rest.strip_prefix(*end)).unwrap_or_default();
         self.line += 1;
         self.starts_line = true;
     }
 
-    fn take_until(&mut self, is_end: impl Fn(u8) -> bool) -> &[u8] {
-        let (taken, rest) =
-            self.rest.split_at(self.rest.iter().position(|byte| is_end(*byte)).unwrap_or(self.rest.len()));
+    fn take_until(&mut self, is_end: impl Fn(&[u8]) -> bool) -> &[u8] {
+        let end = (0..self.rest.len()).find(|at| is_end(&self.rest[*at..]));
+        let (taken, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
         self.rest = rest;
         taken
     }
+}
+
+/// Lines that were pasted from a web page have no-break spaces.
+fn starts_with_gap(text: &[u8]) -> bool {
+    matches!(text, [b' ' | b'\t' | 0x0c | b'\r' | b'\n', ..] | [0xc2, 0xa0, ..])
 }

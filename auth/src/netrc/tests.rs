@@ -68,6 +68,19 @@ fn user_selects_the_entry_and_never_gets_the_password_of_another() {
 }
 
 #[test]
+fn repeated_keyword_starts_another_entry() {
+    let text = "machine h login a password 1\nmachin g login b password 2";
+    check(text, None, Some("a:1"));
+    check(text, Some("b"), Some("b:2"));
+    check("machine h password 1 login a password 2 login b", Some("b"), Some("b:2"));
+}
+
+#[test]
+fn no_break_space_parts_words_outside_quotes() {
+    check("machine\u{a0}h \u{a0}login à\u{a0}password\u{a0}\"p\u{a0}\"", None, Some("à:p\u{a0}"));
+}
+
+#[test]
 fn gap_in_an_entry_is_not_filled_from_another() {
     check("machine g login u password p machine h login u default login u password q", None, Some("u:"));
 }
@@ -93,7 +106,7 @@ fn errors_give_the_line_and_no_secret() {
         (b"machine h\r\npassword \"hush\nmachine g password \"x\"", "line 2: a quote is not closed"),
         (b"machine h password \"hush\\", "line 1: a quote is not closed"),
         (b"\n\nmachine h login hush password\n\n", "line 3: \"password\" has no value"),
-        (b"machine h\rpassword hush\0", "line 2: this is not text; save the file as UTF-8"),
+        (b"machine h\rpassword hush\0", "line 2: there is a control character; save the file as plain UTF-8"),
         (b"machine h\npassword hush\xe9", "line 2: a login or password is not UTF-8; save the file as UTF-8"),
     ];
     for (contents, expected) in cases {
@@ -139,7 +152,8 @@ fn any_quoted_login_reads_back() {
 #[test]
 fn any_input_gives_entries_or_an_error_without_its_words() {
     let mut random = fastrand::Rng::with_seed(2);
-    let text = b"machine h|default|login|password|macdef|hush| | |\n|\r|\"|\\|#|\0|\xff\xfe|\xef\xbb\xbf";
+    let text =
+        b"machine h|default|login|password|macdef|hush| | |\n|\r|\"|\\|#|\0|\x0c|\xc2|\xa0|\xff\xfe|\xef\xbb\xbf";
     let pieces: Vec<_> = text.split(|byte| *byte == b'|').collect();
     for _ in 0..5000 {
         let file: Vec<u8> =

@@ -21,7 +21,11 @@ pub(crate) struct Child {
 
 impl Child {
     #[track_caller]
-    pub(crate) fn run(&self, variables: impl IntoIterator<Item = (&'static str, impl AsRef<OsStr>)>, arguments: &[&str]) {
+    pub(crate) fn run(
+        &self,
+        variables: impl IntoIterator<Item = (&'static str, impl AsRef<OsStr>)>,
+        arguments: &[&str],
+    ) {
         let mut command = Command::new(env::current_exe().unwrap());
         isolate(&mut command).envs(variables).env(ARGUMENTS, arguments.join("\n"));
         let output = command.args(["--exact", self.test]).output().unwrap();

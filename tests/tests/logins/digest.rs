@@ -20,7 +20,8 @@ fn sent(request: &Request, name: &str) -> String {
 
 /// The `response` that the request should carry, or with no method the `rspauth` that answers it.
 fn expected(request: &Request, method: &str) -> String {
-    let [algorithm, nonce, count, cnonce, qop] = ["algorithm", "nonce", "nc", "cnonce", "qop"].map(|it| sent(request, it));
+    let [algorithm, nonce, count, cnonce, qop] =
+        ["algorithm", "nonce", "nc", "cnonce", "qop"].map(|it| sent(request, it));
     let hash = |text: String| match algorithm.trim_end_matches("-sess") {
         "SHA-256" => format!("{:x}", Sha256::digest(text)),
         "SHA-512-256" => format!("{:x}", Sha512_256::digest(text)),

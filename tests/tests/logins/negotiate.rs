@@ -65,7 +65,8 @@ fn server_may_act_as_the_user_only_when_told_so() {
             let folder = tempfile::tempdir().unwrap();
             std::fs::set_permissions(&folder, PermissionsExt::from_mode(0o777)).unwrap();
             let folder = folder.path().to_str().unwrap();
-            let (kerberos, apache) = realm(&format!("<Location /negotiate/>\nGssapiDelegCcacheDir {folder}\n</Location>"))?;
+            let (kerberos, apache) =
+                realm(&format!("<Location /negotiate/>\nGssapiDelegCcacheDir {folder}\n</Location>"))?;
             child.run(kerberos.environment(), &[&apache.url("/negotiate/a"), folder]);
             Some(())
         },

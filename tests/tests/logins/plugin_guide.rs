@@ -57,7 +57,8 @@ fn provider_and_protocol_of_the_guide_are_found_and_work() {
     fs::write(folder.path().join(format!("http_127.0.0.1_{}", known.port())), "ann:secret\n").unwrap();
     let [page, two_lines] = ["0/a%20b", "0a%0D%0Ab"].map(|path| format!("gopher://{}/{path}", gopher.address()));
 
-    let output = app.run(&["--", folder.path().to_str().unwrap(), &known.url("/"), &unknown.url("/"), &page, &two_lines]);
+    let output =
+        app.run(&["--", folder.path().to_str().unwrap(), &known.url("/"), &unknown.url("/"), &page, &two_lines]);
     let linked = r#"["ftp", "ftps", "gopher", "http", "https"] ["netrc", "secrets"]"#;
     assert_eq!(output.lines().collect::<Vec<_>>(), [linked, "200 ann:secret", "401 ", "200 /a b", "InvalidUrl"]);
 }

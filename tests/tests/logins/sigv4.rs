@@ -37,7 +37,8 @@ fn signature_is_the_one_that_curl_makes() {
         let Some(mut curl) = curl() else { return };
         let url = server.url_for(host, target);
         curl.args(["-s", "-u", "id:key", "--aws-sigv4", spec, "--resolve", &format!("{host}:{port}:127.0.0.1"), &url]);
-        curl.args(["-H", "Content-Type: text/plain", "-H", "X-Note: a   b"]).args(body.iter().flat_map(|it| ["-d", it]));
+        curl.args(["-H", "Content-Type: text/plain", "-H", "X-Note: a   b"])
+            .args(body.iter().flat_map(|it| ["-d", it]));
         let expected = String::from_utf8(curl.output().unwrap().stdout).unwrap();
         assert!(expected.contains("Signature="), "{spec}");
 
@@ -64,7 +65,10 @@ fn time_token_and_hash_are_sent_and_signed_the_same_through_a_proxy() {
     assert!(direct.contains("=host;x-amz-content-sha256;x-amz-date;x-amz-security-token, "), "{direct}");
     let request = server.requests().remove(0);
     let sent = ["date", "security-token", "content-sha256"].map(|it| request.header(&format!("x-amz-{it}")).unwrap());
-    assert_eq!(sent, ["19700102T000101Z", "session", "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"]);
+    assert_eq!(
+        sent,
+        ["19700102T000101Z", "session", "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"]
+    );
     assert_eq!(text(put().option(Proxy::new(&proxy.url()).unwrap())), direct);
 }
 

@@ -7,7 +7,9 @@ use haulyard_test_servers::{Apache, HttpServer, Squid, SquidBuilder, test_bytes}
 
 use crate::{ann, builder, echo_basic, pat, provider, status, statuses, text, trusting};
 
-const SCHEMES: [(&str, fn(SquidBuilder) -> SquidBuilder); 3] =
+type Offer = fn(SquidBuilder) -> SquidBuilder;
+
+const SCHEMES: [(&str, Offer); 3] =
     [("basic", SquidBuilder::basic), ("digest", SquidBuilder::digest), ("ntlm", SquidBuilder::ntlm)];
 
 fn through(squid: &Squid, tunnels: bool) -> Proxy {
@@ -19,7 +21,9 @@ fn one_provider_logs_in_to_proxy_and_origin_with_and_without_a_tunnel() {
     let Some(apache) = Apache::start() else { return };
     for (proxy_scheme, offer) in SCHEMES {
         let Some(squid) = offer(Squid::builder()).start() else { return };
-        for (scheme, route) in ["basic", "digest"].into_iter().flat_map(|it| [(it, "plain"), (it, "tunnel"), (it, "tls")]) {
+        for (scheme, route) in
+            ["basic", "digest"].into_iter().flat_map(|it| [(it, "plain"), (it, "tunnel"), (it, "tls")])
+        {
             let (provider, questions) = provider();
             let client = builder().option(through(&squid, route == "tunnel")).option(trusting(apache.certs()));
             let client = client.auth_provider(provider).build().unwrap();
@@ -28,7 +32,10 @@ fn one_provider_logs_in_to_proxy_and_origin_with_and_without_a_tunnel() {
             assert_eq!(status(client.put(&url).body(bytes.clone())), 201, "{path}");
             assert!(client.get(format!("{url}?a=b")).send().unwrap().bytes().unwrap() == bytes, "{path}");
             let realm = if proxy_scheme == "ntlm" { "-" } else { "squid" };
-            assert_eq!(questions.items(), [format!("proxy {proxy_scheme} {realm}"), format!("origin {scheme} {scheme}")]);
+            assert_eq!(
+                questions.items(),
+                [format!("proxy {proxy_scheme} {realm}"), format!("origin {scheme} {scheme}")]
+            );
         }
     }
 }
@@ -87,7 +94,9 @@ fn connection_that_logged_in_to_the_proxy_serves_nobody_else() {
 
 #[test]
 fn ntlm_reaches_the_origin_through_a_proxy_that_wants_ntlm_too() {
-    let (Some(apache), Some(squid)) = (Apache::builder().ntlm().start(), Squid::builder().ntlm().start()) else { return };
+    let (Some(apache), Some(squid)) = (Apache::builder().ntlm().start(), Squid::builder().ntlm().start()) else {
+        return;
+    };
     for tunnels in [true, false] {
         let client = builder().option(through(&squid, tunnels)).proxy_auth(pat()).auth(ann()).build().unwrap();
         let (url, body) = (apache.url("/ntlm/up"), format!("tunnels: {tunnels}"));
