@@ -75,6 +75,9 @@ fn describe(fault: &CertificateError) -> String {
         }
         NotValidForName => "is for another name".into(),
         BadSignature => "has a signature that does not fit; its issuer may only share a name with a trusted one".into(),
+        Other(other) if matches!(other.0.downcast_ref(), Some(webpki::Error::UnsupportedCertVersion)) => {
+            "is of X.509 version 1, which cannot name a host; issue it again with a subjectAltName".into()
+        }
         _ => format!("cannot be accepted: {fault}"),
     }
 }
