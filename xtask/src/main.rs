@@ -3,6 +3,7 @@
 mod bench;
 mod cargo;
 mod ci;
+mod demo;
 mod test;
 
 use std::process::ExitCode;
@@ -10,6 +11,7 @@ use std::process::ExitCode;
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
 
+  demo              Run haul against embedded FTP and HTTPS servers.
   bench [ROWS]      Compare speed and memory with other clients. See `cargo xtask bench --help`.
   test [ARGUMENTS]  Fetch the real servers and run every test. Arguments go to `cargo test`.
   ci                Check formatting, lints, docs, licences and each feature alone, then test.";
@@ -21,6 +23,7 @@ fn main() -> ExitCode {
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     let outcome = match arguments[..] {
         ["test", ref rest @ ..] => test::run(rest),
+        ["demo"] => demo::run(),
         ["bench", ref rest @ ..] => bench::run(rest),
         ["ci"] => ci::run(),
         ["help" | "--help" | "-h"] => {
