@@ -1,0 +1,155 @@
+//! Logins for servers and proxies, and where they come from.
+
+use std::path::PathBuf;
+
+use haulyard::auth::{Answer, Auth, AuthProvider, AuthRequest, Credentials, Netrc};
+use haulyard::{BoxFuture, ClientBuilder, TransferOption};
+
+use super::spec::{Section, add, set, switch, value};
+use super::{Invocation, RunOptions};
+use crate::failure::{Failure, READ, Result};
+use crate::terminal::{Console, prompt};
+
+#[derive(Default)]
+pub(crate) struct AuthOptions {
+    pub(crate) server: Login,
+    pub(crate) proxy: Login,
+    pub(crate) sigv4: Option<String>,
+    netrc: bool,
+    netrc_optional: bool,
+    netrc_file: Option<PathBuf>,
+}
+
+#[derive(Default)]
+pub(crate) struct Login {
+    user: Option<String>,
+    token: Option<String>,
+    schemes: Vec<&'static str>,
+    any_scheme: bool,
+}
+
+impl AuthOptions {
+    pub(crate) fn netrc(&self) -> Result<Option<GroupNetrc>> {
+        let netrc = match self.netrc_file.as_deref() {
+            _ if !self.uses_netrc() => return Ok(None),
+            file if self.netrc_optional => Netrc::optional(file),
+            file => Netrc::required(file).map_err(|error| Failure::new(READ, error))?,
+        };
+        Ok(Some(GroupNetrc(netrc)))
+    }
+
+    fn uses_netrc(&self) -> bool {
+        self.netrc || self.netrc_optional || self.netrc_file.is_some()
+    }
+}
+
+impl Login {
+    /// A single scheme goes ahead of the challenge; with a choice of them, the server's offer decides.
+    pub(crate) fn auth(&self, whose: &str, run: &RunOptions) -> Result<Auth> {
+        let waits = self.any_scheme || (self.schemes.is_empty() && (run.ask || !run.credential_helpers.is_empty()));
+        let auth = self.credentials(whose, waits)?.map_or_else(Auth::new, Auth::from);
+        Ok(match self.schemes.as_slice() {
+            _ if waits => auth,
+            [] => auth.schemes([BASIC]).ahead(BASIC),
+            [only] => auth.schemes([only]).ahead(only),
+            several => auth.schemes(several),
+        })
+    }
+
+    fn credentials(&self, whose: &str, any_scheme: bool) -> Result<Option<Credentials>> {
+        let negotiates = self.schemes.contains(&NEGOTIATE);
+        let mut credentials = match self.user.as_deref().map(|user| user.split_once(':').ok_or(user)) {
+            Some(Ok(("", ""))) if negotiates || any_scheme => Some(Credentials::ambient()),
+            Some(Ok((user, password))) => Some(Credentials::new(user, password)),
+            Some(Err(user)) if self.token.is_none() => Some(Credentials::new(user, prompt::password(whose, user)?)),
+            _ => (negotiates && self.schemes.len() == 1).then(Credentials::ambient),
+        };
+        if let Some(token) = &self.token {
+            credentials = Some(credentials.map_or_else(|| Credentials::from_token(token), |own| own.with_token(token)));
+        }
+        Ok(if negotiates || any_scheme { credentials.map(Credentials::with_ambient) } else { credentials })
+    }
+
+    fn allow(&mut self, scheme: &'static str, is_allowed: bool) {
+        self.schemes.retain(|other| *other != scheme);
+        self.schemes.extend(is_allowed.then_some(scheme));
+    }
+}
+
+/// Adds the providers, in the order in which they are asked: .netrc, the helpers, the person.
+pub(crate) fn add_providers(mut client: ClientBuilder, line: &Invocation, console: &'static Console) -> ClientBuilder {
+    if line.groups.iter().any(|group| group.auth.uses_netrc()) {
+        client = client.auth_provider(NetrcOfGroup);
+    }
+    for helper in &line.run.credential_helpers {
+        client = client.auth_provider_named("git-credential", helper);
+    }
+    if line.run.ask { client.auth_provider(prompt::Prompt::new(console)) } else { client }
+}
+
+/// Travels with a request, since each `--next` group has its own .netrc, or none, and they all share a client.
+#[derive(Clone)]
+pub(crate) struct GroupNetrc(Netrc);
+
+impl TransferOption for GroupNetrc {}
+
+#[derive(Clone)]
+struct NetrcOfGroup;
+
+impl AuthProvider for NetrcOfGroup {
+    fn serves(&self, protocol: &str) -> bool {
+        matches!(protocol, "http" | "https" | "ftp" | "ftps")
+    }
+
+    fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, haulyard::Result<Answer>> {
+        match ask.option::<GroupNetrc>() {
+            Some(GroupNetrc(netrc)) => netrc.credentials(ask),
+            None => Box::pin(async { Ok(Answer::Pass) }),
+        }
+    }
+}
+
+const BASIC: &str = "Basic";
+const NEGOTIATE: &str = "Negotiate";
+
+pub(super) const SECTION: Section = Section {
+    topic: "auth",
+    title: "Logins",
+    options: &[
+        value("user", "USER:PASSWORD", "Log in to the server; USER alone prompts", |o, v| {
+            set(&mut o.auth.server.user, v.text()?)
+        })
+        .short('u'),
+        switch("basic", "Log in with Basic (the default)", |o, on| o.auth.server.allow(BASIC, on)),
+        switch("digest", "Log in with Digest", |o, on| o.auth.server.allow("Digest", on)),
+        switch("ntlm", "Log in with NTLM", |o, on| o.auth.server.allow("NTLM", on)),
+        switch("negotiate", "Log in with your Kerberos ticket", |o, on| o.auth.server.allow(NEGOTIATE, on)),
+        switch("anyauth", "Wait for the server's offer, and take the strongest", |o, on| o.auth.server.any_scheme = on),
+        value("oauth2-bearer", "TOKEN", "Log in with this Bearer token", |o, v| {
+            o.auth.server.allow("Bearer", true);
+            set(&mut o.auth.server.token, v.text()?)
+        }),
+        value("aws-sigv4", "SCOPE", "Sign with the keys in -u; SCOPE is aws:amz:REGION:SERVICE", |o, v| {
+            o.auth.server.allow("AWS4-HMAC-SHA256", true);
+            set(&mut o.auth.sigv4, v.text()?)
+        }),
+        switch("netrc", "Take logins from ~/.netrc", |o, on| o.auth.netrc = on).short('n'),
+        value("netrc-file", "FILE", "Take logins from this .netrc", |o, v| set(&mut o.auth.netrc_file, v.file()?)),
+        switch("netrc-optional", "Like --netrc, but the file may be missing", |o, on| o.auth.netrc_optional = on),
+        switch("ask", "Prompt when a server or proxy wants a login", |o, on| o.run.ask = on),
+        value("credential-helper", "PROGRAM", "Ask this git credential helper, and tell it what worked", |o, v| {
+            add(&mut o.run.credential_helpers, v.text()?)
+        }),
+        value("proxy-user", "USER:PASSWORD", "Log in to the proxy", |o, v| set(&mut o.auth.proxy.user, v.text()?))
+            .short('U'),
+        switch("proxy-basic", "Like --basic, for the proxy", |o, on| o.auth.proxy.allow(BASIC, on)),
+        switch("proxy-digest", "Like --digest, for the proxy", |o, on| o.auth.proxy.allow("Digest", on)),
+        switch("proxy-ntlm", "Like --ntlm, for the proxy", |o, on| o.auth.proxy.allow("NTLM", on)),
+        switch("proxy-negotiate", "Like --negotiate, for the proxy", |o, on| o.auth.proxy.allow(NEGOTIATE, on)),
+        switch("proxy-anyauth", "Like --anyauth, for the proxy", |o, on| o.auth.proxy.any_scheme = on),
+    ],
+    examples: &[(
+        "Prompt once, and keep the login in the keychain",
+        "haul --credential-helper osxkeychain --ask https://example.com/private/",
+    )],
+};

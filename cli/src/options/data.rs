@@ -1,0 +1,114 @@
+//! What a request sends: fields, JSON, forms and files.
+
+use haulyard::header::CONTENT_TYPE;
+use haulyard::http::{Form, Part};
+use haulyard::{Body, HeaderMap, HeaderValue};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+
+use super::spec::{Section, add, switch, value};
+use super::value::{read, split_once};
+use super::{Options, Value, form};
+use crate::failure::{Failure, Result};
+
+#[derive(Default)]
+pub(crate) struct DataOptions {
+    pub(super) fields: Option<Vec<u8>>,
+    pub(super) is_json: bool,
+    pub(super) in_query: bool,
+    queries: Vec<Vec<u8>>,
+    pub(super) parts: Vec<(Vec<u8>, Part)>,
+    /// The first is for the first URL, and so on. An empty one uploads nothing.
+    pub(crate) uploads: Vec<Value>,
+}
+
+impl DataOptions {
+    /// What to add to each URL's query.
+    pub(crate) fn query(&self) -> Option<String> {
+        let fields = self.fields.iter().filter(|_| self.in_query);
+        let pieces: Vec<_> = fields.chain(&self.queries).filter(|piece| !piece.is_empty()).cloned().collect();
+        (!pieces.is_empty()).then(|| Value(pieces.join(&b'&')).url())
+    }
+
+    /// The body to POST. A form adds its boundary to a `Content-Type` among the `headers`.
+    pub(crate) fn take_body(&mut self, headers: &mut HeaderMap) -> Result<Option<Body>> {
+        if !self.parts.is_empty() {
+            let form = self.parts.drain(..).fold(Form::new(), |form, (name, part)| form.part(name, part));
+            if let Some(kind) = headers.get_mut(CONTENT_TYPE) {
+                let with_boundary = [kind.as_bytes(), b"; boundary=", form.boundary().as_bytes()].concat();
+                *kind = HeaderValue::from_bytes(&with_boundary).map_err(Failure::usage)?;
+            }
+            return Ok(Some(form.into()));
+        }
+        let kind = if self.is_json { "application/json" } else { "application/x-www-form-urlencoded" };
+        let fields = self.fields.take_if(|_| !self.in_query);
+        Ok(fields.map(|fields| Body::from(fields).with_content_type(HeaderValue::from_static(kind))))
+    }
+}
+
+fn append(options: &mut Options, separator: &[u8], piece: Vec<u8>) -> Result<()> {
+    match &mut options.data.fields {
+        Some(fields) if !fields.is_empty() => fields.extend(separator.iter().chain(&piece)),
+        fields => *fields = Some(piece),
+    }
+    Ok(())
+}
+
+/// Reads `content`, `=content`, `name=content`, `@file` or `name@file`. The name is taken as already encoded.
+fn url_encoded(value: Value) -> Result<Vec<u8>> {
+    let (name, content) = match (split_once(&value.0, b'='), split_once(&value.0, b'@')) {
+        (Some((name, content)), _) => (name, content.to_vec()),
+        (None, Some((name, file))) => (name, read(&Value(file.to_vec()).path())?),
+        (None, None) => (&b""[..], value.0.clone()),
+    };
+    let content = percent_encode(&content, RESERVED).to_string().replace("%20", "+");
+    Ok([name, if name.is_empty() { b"" } else { b"=" }, content.as_bytes()].concat())
+}
+
+/// All but the unreserved characters of RFC 3986.
+pub(crate) const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
+pub(super) const SECTION: Section = Section {
+    topic: "data",
+    title: "Sending data",
+    options: &[
+        value("data", "DATA", "POST these fields; @FILE reads them, without line ends", |o, v| {
+            let is_file = v.0.starts_with(b"@");
+            let mut piece = v.or_file()?;
+            piece.retain(|byte| !is_file || !b"\r\n\0".contains(byte));
+            append(o, b"&", piece)
+        })
+        .short('d'),
+        value("data-raw", "DATA", "Like --data, but @ is ordinary", |o, v| append(o, b"&", v.0)),
+        value("data-binary", "DATA", "Like --data, but @FILE is sent exactly", |o, v| append(o, b"&", v.or_file()?)),
+        value("data-urlencode", "DATA", "Like --data, encoding the text of name=text or name@FILE", |o, v| {
+            append(o, b"&", url_encoded(v)?)
+        }),
+        value("json", "DATA", "POST this JSON, or @FILE, and ask for JSON", |o, v| {
+            o.data.is_json = true;
+            append(o, b"", v.or_file()?)
+        }),
+        switch("get", "Put the --data fields in the query, and GET", |o, on| o.data.in_query = on).short('G'),
+        value("url-query", "DATA", "Add to the query as --data-urlencode; +DATA is not encoded", |o, v| {
+            let piece = match v.0.strip_prefix(b"+") {
+                Some(raw) => raw.to_vec(),
+                None => url_encoded(v)?,
+            };
+            add(&mut o.data.queries, piece)
+        }),
+        value("form", "NAME=VALUE", "POST a multipart field; @FILE attaches, <FILE reads", |o, v| {
+            let (name, content) = form::split_name(&v.0)?;
+            add(&mut o.data.parts, (name.to_vec(), form::parse(content)?))
+        })
+        .short('F'),
+        value("form-string", "NAME=TEXT", "Like --form, but @, < and ; are ordinary", |o, v| {
+            let (name, content) = form::split_name(&v.0)?;
+            add(&mut o.data.parts, (name.to_vec(), Part::new(content.to_vec())))
+        }),
+        value("upload-file", "FILE", "Upload FILE to the next URL; - is stdin", |o, v| add(&mut o.data.uploads, v))
+            .short('T'),
+    ],
+    examples: &[
+        ("Call an API", "haul --json '{\"depth\": 12}' https://example.com/soundings"),
+        ("Attach a file to a form", "haul -F title=Tides -F 'table=@tides.csv;type=text/csv' https://example.com/"),
+    ],
+};

@@ -1,0 +1,103 @@
+//! What only FTP has.
+
+use haulyard::ftp::{self, Active, Command, Security};
+
+use super::network::field;
+use super::request::Resume;
+use super::spec::{Section, add, choice, set, switch, value};
+use super::{Options, Value};
+use crate::failure::Result;
+
+#[derive(Default)]
+pub(crate) struct FtpOptions {
+    pub(crate) list_only: bool,
+    tries_tls: bool,
+    requires_tls: bool,
+    active: Option<Active>,
+    avoids_epsv: bool,
+    trusts_pasv_address: bool,
+    create_dirs: bool,
+    account: Option<String>,
+    append: bool,
+    ascii: bool,
+    commands: Vec<Command>,
+}
+
+impl FtpOptions {
+    pub(crate) fn options(options: &Options) -> ftp::Options {
+        let given = &options.ftp;
+        let security = match (given.requires_tls, given.tries_tls) {
+            (true, _) => Security::Required,
+            (false, true) => Security::IfOffered,
+            (false, false) => Security::Plain,
+        };
+        let ftp = ftp::Options::new()
+            .security(security)
+            .active(given.active.clone())
+            .epsv(!given.avoids_epsv)
+            .trust_pasv_address(given.trusts_pasv_address)
+            .create_dirs(given.create_dirs)
+            .append(given.append)
+            .ascii(given.ascii)
+            .names_only(given.list_only)
+            .ask_time(options.output.remote_time && !options.own.wildcard)
+            .resume_upload(matches!(options.request.resume, Some(Resume::Auto)));
+        let ftp = given.account.iter().fold(ftp, ftp::Options::account);
+        let ftp = options.request.method.iter().fold(ftp, ftp::Options::list_command);
+        given.commands.iter().cloned().fold(ftp, ftp::Options::command)
+    }
+}
+
+/// Reads `ADDRESS`, `ADDRESS:PORT` or `ADDRESS:FIRST-LAST`, where `-` is the control connection's address.
+fn parse_active(value: Value) -> Result<Active> {
+    let text = value.lossy();
+    let is_bare_ipv6 = text.parse::<std::net::Ipv6Addr>().is_ok();
+    let (address, ports) = field(&text).filter(|_| !is_bare_ipv6).unwrap_or((text.trim_matches(['[', ']']), ""));
+    let active = if matches!(address, "" | "-") { Active::new() } else { Active::new().address(address) };
+    let (first, last) = ports.split_once('-').unwrap_or((ports, ports));
+    match (first.parse(), last.parse()) {
+        _ if ports.is_empty() => Ok(active),
+        (Ok(first), Ok(last)) if first <= last => Ok(active.ports(first..=last)),
+        _ => Err(value.is_not("an address with ports, such as -:50000-50100")),
+    }
+}
+
+fn parse_command(text: &str) -> Command {
+    let (moment, line): (fn(String) -> Command, _) = match text.split_at_checked(1) {
+        Some(("-", line)) => (Command::after_transfer, line),
+        Some(("+", line)) => (Command::before_transfer, line),
+        _ => (Command::at_start, text),
+    };
+    moment(line.strip_prefix('*').unwrap_or(line).to_owned()).may_fail(line.starts_with('*'))
+}
+
+pub(super) const SECTION: Section = Section {
+    topic: "ftp",
+    title: "FTP",
+    options: &[
+        switch("list-only", "List only the names in a folder", |o, on| o.ftp.list_only = on).short('l'),
+        switch("ssl", "Turn to TLS if the server offers it", |o, on| o.ftp.tries_tls = on),
+        switch("ssl-reqd", "Turn to TLS, or fail", |o, on| o.ftp.requires_tls = on),
+        value("ftp-port", "ADDRESS", "Have the server connect here; - is this machine", |o, v| {
+            set(&mut o.ftp.active, parse_active(v)?)
+        })
+        .short('P'),
+        choice("ftp-pasv", "Connect to the server for data (the default)", |o| o.ftp.active = None),
+        switch("disable-epsv", "Go straight to PASV", |o, on| o.ftp.avoids_epsv = on),
+        switch("ftp-skip-pasv-ip", "Ignore the address that PASV names (the default)", |o, on| {
+            o.ftp.trusts_pasv_address = !on;
+        }),
+        switch("ftp-create-dirs", "Make the remote folders that are missing", |o, on| o.ftp.create_dirs = on),
+        value("ftp-account", "NAME", "Give this account if the server asks", |o, v| set(&mut o.ftp.account, v.text()?)),
+        switch("append", "Add the upload to the end of the remote file", |o, on| o.ftp.append = on).short('a'),
+        switch("use-ascii", "Transfer as text, converting line ends", |o, on| o.ftp.ascii = on).short('B'),
+        value("quote", "COMMAND", "Send first; +: just before, -: after, *: may fail", |o, v| {
+            add(&mut o.ftp.commands, parse_command(&v.text()?))
+        })
+        .short('Q'),
+    ],
+    examples: &[(
+        "Upload under a temporary name, then rename",
+        "haul --ssl-reqd -n -T a.csv -Q '-RNFR a.tmp' -Q '-RNTO a.csv' ftp://host/in/a.tmp",
+    )],
+};

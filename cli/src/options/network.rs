@@ -1,0 +1,129 @@
+//! Proxies, and where connections go.
+
+use std::net::IpAddr;
+use std::path::PathBuf;
+
+use haulyard::net::{IpVersion, Proxy, Routing};
+
+use super::request::{Header, parse_headers};
+use super::spec::{Section, choice, set, switch, value};
+use super::{Options, Value, tls};
+use crate::failure::{Failure, Result};
+
+#[derive(Default)]
+pub(crate) struct NetworkOptions {
+    proxy: Option<String>,
+    tunnels: bool,
+    no_proxy: Option<String>,
+    proxy_headers: Vec<Header>,
+    proxy_ca: Option<PathBuf>,
+    pub(crate) routing: Routing,
+}
+
+impl NetworkOptions {
+    pub(crate) fn proxy(&self) -> Result<Proxy> {
+        let mut proxy = Proxy::from_env().always_tunnel(self.tunnels).tls(tls::trusting(self.proxy_ca.clone()));
+        if let Some(url) = &self.proxy {
+            proxy = proxy.url(url)?;
+        }
+        if let Some(list) = &self.no_proxy {
+            proxy = proxy.no_proxy(list);
+        }
+        for (name, value) in &self.proxy_headers {
+            let unremovable = || Failure::usage(format_args!("--proxy-header: {name} needs a value"));
+            proxy = proxy.header(name, value.as_ref().ok_or_else(unremovable)?)?;
+        }
+        Ok(proxy)
+    }
+}
+
+fn set_socks(options: &mut Options, scheme: &str, value: Value) -> Result<()> {
+    let proxy = value.text()?;
+    let is_whole = proxy.is_empty() || proxy.contains("://");
+    set(&mut options.network.proxy, if is_whole { proxy } else { format!("{scheme}://{proxy}") })
+}
+
+fn route(options: &mut Options, change: impl FnOnce(Routing) -> Routing) {
+    options.network.routing = change(std::mem::take(&mut options.network.routing));
+}
+
+fn resolve(options: &mut Options, value: Value) -> Result<()> {
+    let text = value.lossy();
+    let rule = || {
+        let (host, rest) = field(text.strip_prefix('+').unwrap_or(&text))?;
+        let (port, addresses) = field(rest)?;
+        let addresses = addresses.split(',').map(|address| address.trim_matches(['[', ']']).parse().ok());
+        Some((host, port.parse().ok()?, addresses.collect::<Option<Vec<IpAddr>>>()?))
+    };
+    let (host, port, addresses) = rule().ok_or_else(|| malformed(&value, "HOST:PORT:ADDRESS"))?;
+    route(options, |routing| routing.resolve(host, port, addresses));
+    Ok(())
+}
+
+fn connect_to(options: &mut Options, value: Value) -> Result<()> {
+    let text = value.lossy();
+    let port = |text: &str| if text.is_empty() { Some(None) } else { text.parse::<u16>().ok().map(Some) };
+    let rule = || {
+        let (from_host, rest) = field(&text)?;
+        let (from_port, rest) = field(rest)?;
+        let (to_host, to_port) = field(rest).unwrap_or((rest, ""));
+        let [from_host, to_host] = [from_host, to_host].map(|host| Some(host).filter(|host| !host.is_empty()));
+        Some((from_host, port(from_port)?, to_host, port(to_port)?))
+    };
+    let (host, port, to_host, to_port) = rule().ok_or_else(|| malformed(&value, "HOST:PORT:HOST:PORT"))?;
+    route(options, |routing| routing.connect_to(host, port, to_host, to_port));
+    Ok(())
+}
+
+/// Splits at the first colon that is not inside the brackets of an IPv6 address.
+pub(super) fn field(text: &str) -> Option<(&str, &str)> {
+    match text.strip_prefix('[') {
+        Some(rest) => rest.split_once("]:"),
+        None => text.split_once(':'),
+    }
+}
+
+fn malformed(value: &Value, form: &str) -> Failure {
+    Failure { code: 49, ..value.is_not(form) }
+}
+
+#[cfg(unix)]
+fn unix_socket(options: &mut Options, value: Value) -> Result<()> {
+    value.file().map(|path| route(options, |routing| routing.unix_socket(path)))
+}
+
+#[cfg(not(unix))]
+fn unix_socket(_: &mut Options, _: Value) -> Result<()> {
+    Err(Failure::usage("this system has no Unix sockets"))
+}
+
+pub(super) const SECTION: Section = Section {
+    topic: "network",
+    title: "Network",
+    options: &[
+        value("proxy", "URL", "Use this http, https, socks5 or socks5h proxy", |o, v| {
+            set(&mut o.network.proxy, v.text()?)
+        })
+        .short('x'),
+        switch("proxytunnel", "Tunnel plain HTTP through the proxy too", |o, on| o.network.tunnels = on).short('p'),
+        value("noproxy", "LIST", "Reach these hosts, or *, without the proxy", |o, v| {
+            set(&mut o.network.no_proxy, v.text()?)
+        }),
+        value("proxy-header", "HEADER", "Send this header to the proxy", |o, v| {
+            parse_headers(v, &mut o.network.proxy_headers)
+        }),
+        value("proxy-cacert", "FILE", "Trust only these certificates for an https proxy", |o, v| {
+            set(&mut o.network.proxy_ca, v.file()?)
+        }),
+        value("socks5", "HOST:PORT", "Use this SOCKS5 proxy, and look names up here", |o, v| set_socks(o, "socks5", v)),
+        value("socks5-hostname", "HOST:PORT", "Use this SOCKS5 proxy, and let it look names up", |o, v| {
+            set_socks(o, "socks5h", v)
+        }),
+        value("resolve", "HOST:PORT:ADDRESS", "Use these addresses for HOST and PORT", resolve),
+        value("connect-to", "HOST:PORT:HOST:PORT", "Connect to the second place when asked for the first", connect_to),
+        value("unix-socket", "FILE", "Connect to this Unix socket, whatever the host", unix_socket),
+        choice("ipv4", "Use only IPv4", |o| route(o, |routing| routing.ip_version(IpVersion::V4))).short('4'),
+        choice("ipv6", "Use only IPv6", |o| route(o, |routing| routing.ip_version(IpVersion::V6))).short('6'),
+    ],
+    examples: &[("Try a server before its name moves", "haul --resolve example.com:443:192.0.2.7 https://example.com/")],
+};

@@ -1,0 +1,95 @@
+//! Certificates, TLS versions and HSTS.
+
+use std::env;
+use std::path::PathBuf;
+
+use haulyard::ClientBuilder;
+use haulyard::hsts::{FileStore, Preload};
+use haulyard::net::{Tls, TlsVersion, Trust};
+
+use super::spec::{Section, choice, set, switch, value};
+use super::{Options, RunOptions, Value};
+use crate::failure::{Failure, READ, Result};
+
+#[derive(Default)]
+pub(crate) struct TlsOptions {
+    ca: Option<PathBuf>,
+    insecure: bool,
+    certificate: Option<PathBuf>,
+    key: Option<PathBuf>,
+    oldest: Option<TlsVersion>,
+    newest: Option<TlsVersion>,
+}
+
+impl TlsOptions {
+    /// No file is read until a transfer needs TLS.
+    pub(crate) fn tls(&self) -> Tls {
+        let from_env = |name| env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
+        let ca = self.ca.clone().or_else(|| from_env("CURL_CA_BUNDLE")).or_else(|| from_env("SSL_CERT_FILE"));
+        let tls = trusting(ca).insecure(self.insecure);
+        let tls = self.certificate.iter().fold(tls, Tls::client_certificate_file);
+        let tls = self.key.iter().fold(tls, Tls::client_key_file);
+        let tls = self.oldest.into_iter().fold(tls, Tls::min_version);
+        self.newest.into_iter().fold(tls, Tls::max_version)
+    }
+}
+
+/// Trusts the certificates in `ca`, or else the system's.
+pub(super) fn trusting(ca: Option<PathBuf>) -> Tls {
+    ca.into_iter().fold(Tls::new().trust(Trust::System).key_log(true), Tls::ca_file)
+}
+
+pub(crate) fn add_hsts(client: ClientBuilder, run: &RunOptions) -> Result<ClientBuilder> {
+    let unreadable = |error| Failure::new(READ, error);
+    let store = run.hsts.as_ref().map(FileStore::open).transpose().map_err(unreadable)?;
+    let preload = run.hsts_preload.as_ref().map(Preload::open).transpose().map_err(unreadable)?;
+    Ok(match (preload, store) {
+        (Some(preload), Some(store)) => client.hsts(preload.over(store)),
+        (Some(preload), None) => client.hsts(preload),
+        (None, Some(store)) => client.hsts(store),
+        (None, None) => client,
+    })
+}
+
+/// curl reads `file:passphrase`, and `\:` for a colon in the name.
+fn set_certificate(options: &mut Options, value: Value) -> Result<()> {
+    let text = value.lossy().replace("\\:", "\0");
+    if value.clone().path().exists() || !text.contains([':', '\0']) {
+        return set(&mut options.tls.certificate, value.file()?);
+    }
+    let (name, passphrase) = text.split_once(':').filter(|_| !cfg!(windows)).unwrap_or((&text, ""));
+    if !passphrase.is_empty() {
+        let refusal = Failure::new(58, "haul cannot read a key that has a passphrase");
+        return Err(refusal.with_fix("openssl pkey can write it without one"));
+    }
+    set(&mut options.tls.certificate, name.replace('\0', ":").into())
+}
+
+fn set_newest(options: &mut Options, value: Value) -> Result<()> {
+    options.tls.newest = match &*value.lossy() {
+        "1.2" => Some(TlsVersion::V1_2),
+        "1.3" => Some(TlsVersion::V1_3),
+        "default" => None,
+        _ => return Err(value.is_not("1.2 or 1.3, the versions that haul speaks")),
+    };
+    Ok(())
+}
+
+pub(super) const SECTION: Section = Section {
+    topic: "tls",
+    title: "TLS",
+    options: &[
+        value("cacert", "FILE", "Trust only the certificates in this PEM file", |o, v| set(&mut o.tls.ca, v.file()?)),
+        switch("insecure", "Accept any certificate, and so any eavesdropper", |o, on| o.tls.insecure = on).short('k'),
+        value("cert", "FILE", "Present the client certificate in this PEM file", set_certificate).short('E'),
+        value("key", "FILE", "Take the certificate's key from this PEM file", |o, v| set(&mut o.tls.key, v.file()?)),
+        choice("tlsv1.2", "Speak TLS 1.2 or later (the default)", |o| o.tls.oldest = Some(TlsVersion::V1_2)),
+        choice("tlsv1.3", "Speak TLS 1.3 or later", |o| o.tls.oldest = Some(TlsVersion::V1_3)),
+        value("tls-max", "1.2|1.3", "Speak no later version", set_newest),
+        value("hsts", "FILE", "Remember in FILE which hosts insist on TLS", |o, v| set(&mut o.run.hsts, v.path())),
+        value("hsts-preload", "FILE", "Always use TLS for the hosts in this read-only list", |o, v| {
+            set(&mut o.run.hsts_preload, v.file()?)
+        }),
+    ],
+    examples: &[("Use TLS for any host that has ever asked for it", "haul --hsts hsts.txt http://example.com/")],
+};

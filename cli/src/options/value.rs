@@ -1,0 +1,108 @@
+//! Reads an option's value as text, a path, a number or the contents of a file.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::failure::{Failure, Result};
+
+/// One word of the command line. It need not be UTF-8.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Value(pub(crate) Vec<u8>);
+
+impl Value {
+    pub(crate) fn text(self) -> Result<String> {
+        String::from_utf8(self.0).map_err(|_| Failure::usage("the value is not UTF-8"))
+    }
+
+    /// As a URL, where bytes that are not UTF-8 can be escaped.
+    pub(crate) fn url(self) -> String {
+        String::from_utf8(self.0).unwrap_or_else(|error| {
+            percent_encoding::percent_encode(error.as_bytes(), percent_encoding::CONTROLS).to_string()
+        })
+    }
+
+    pub(crate) fn path(self) -> PathBuf {
+        #[cfg(unix)]
+        let path = <std::ffi::OsString as std::os::unix::ffi::OsStringExt>::from_vec(self.0);
+        #[cfg(not(unix))]
+        let path = String::from_utf8_lossy(&self.0).into_owned();
+        path.into()
+    }
+
+    /// As the name of a file, which cannot be empty.
+    pub(crate) fn file(self) -> Result<PathBuf> {
+        if self.0.is_empty() { Err(Failure::usage("the file name is empty")) } else { Ok(self.path()) }
+    }
+
+    pub(crate) fn number<T: std::str::FromStr>(&self) -> Result<T> {
+        self.lossy().trim().parse().map_err(|_| self.is_not("a whole number in the allowed range"))
+    }
+
+    pub(crate) fn seconds(&self) -> Result<Duration> {
+        let seconds = self.lossy().trim().parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        seconds.ok_or_else(|| self.is_not("a number of seconds, such as 30 or 0.5"))
+    }
+
+    /// As bytes, with an optional unit that counts in 1,024s.
+    pub(crate) fn size(&self) -> Result<u64> {
+        let text = self.lossy().to_ascii_lowercase();
+        let digits = text.trim_end_matches(|letter: char| letter.is_ascii_alphabetic());
+        let shift = ["b", "k", "m", "g", "t"].iter().position(|unit| text.strip_prefix(digits) == Some(unit));
+        let scale = if digits == text { Some(1) } else { shift.map(|shift| 1u64 << (10 * shift)) };
+        let size = digits.parse::<u64>().ok().zip(scale).and_then(|(count, scale)| count.checked_mul(scale));
+        size.ok_or_else(|| self.is_not("a size, such as 500, 64k or 2M"))
+    }
+
+    /// The value itself or, after `@`, what that file holds.
+    pub(crate) fn or_file(self) -> Result<Vec<u8>> {
+        match self.0.strip_prefix(b"@") {
+            Some(name) => read(&Self(name.to_vec()).path()),
+            None => Ok(self.0),
+        }
+    }
+
+    pub(crate) fn is_not(&self, expected: &str) -> Failure {
+        Failure::usage(format_args!("\"{}\" is not {expected}", self.lossy()))
+    }
+
+    pub(crate) fn lossy(&self) -> std::borrow::Cow<'_, str> {
+        String::from_utf8_lossy(&self.0)
+    }
+}
+
+/// Reads a file, or standard input for `-`.
+pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = if path == "-" { std::io::stdin().read_to_end(&mut bytes).map(|_| bytes) } else { std::fs::read(path) };
+    read.map_err(|cause| Failure::unreadable(path, cause))
+}
+
+/// Reads a text file as editors save it, with a byte order mark or in UTF-16.
+pub(super) fn read_text(path: &Path) -> Result<Vec<u8>> {
+    Ok(haulyard::storage::to_utf8(&read(path)?).into_owned())
+}
+
+pub(super) fn split_once(bytes: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
+    let mut halves = bytes.splitn(2, |byte| *byte == separator);
+    halves.next().zip(halves.next())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_take_units_and_refuse_overflow() {
+        let size = |text: &str| Value(text.into()).size().ok();
+        assert_eq!([size("7"), size("7b"), size("2K"), size("3m")], [7, 7, 2048, 3 << 20].map(Some));
+        assert_eq!([size(""), size("k"), size("-1"), size("1kb"), size("99999999999t")], [None; 5]);
+    }
+
+    #[test]
+    fn seconds_refuse_what_no_clock_can_hold() {
+        let seconds = |text: &str| Value(text.into()).seconds().ok();
+        assert_eq!(seconds("0.25"), Some(Duration::from_millis(250)));
+        assert_eq!([seconds("-1"), seconds("nan"), seconds("inf"), seconds("1e99"), seconds("1s")], [None; 5]);
+    }
+}

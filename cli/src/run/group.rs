@@ -1,0 +1,122 @@
+//! A group of URLs, with its options turned into the library's settings once for all of them.
+
+use std::sync::Arc;
+
+use haulyard::auth::Auth;
+use haulyard::http::{CookieJar, HttpOptions};
+use haulyard::net::{Proxy, Tls};
+use haulyard::{Body, HeaderMap, Redirects, ftp};
+
+use super::trace::HeaderDump;
+use crate::failure::Result;
+use crate::glob::Glob;
+use crate::options::auth::GroupNetrc;
+use crate::options::flow::FlowOptions;
+use crate::options::ftp::FtpOptions;
+use crate::options::request::RequestOptions;
+use crate::options::{Options, RunOptions};
+use crate::terminal::Console;
+
+pub(super) struct Group {
+    pub(super) options: Options,
+    pub(super) urls: Vec<Glob>,
+    /// One for each URL, as far as they go.
+    pub(super) uploads: Vec<Option<Glob>>,
+    pub(super) body: Option<Body>,
+    pub(super) query: Option<String>,
+    pub(super) dump: Option<Arc<HeaderDump>>,
+    pub(super) headers: HeaderMap,
+    pub(super) redirects: Redirects,
+    pub(super) http: HttpOptions,
+    pub(super) ftp: ftp::Options,
+    pub(super) tls: Tls,
+    pub(super) proxy: Proxy,
+    pub(super) auth: Auth,
+    pub(super) proxy_auth: Auth,
+    pub(super) jar: Option<CookieJar>,
+    pub(super) netrc: Option<GroupNetrc>,
+}
+
+impl Group {
+    pub(super) fn prepare(mut options: Options, run: &RunOptions, jar: &CookieJar, console: &Console) -> Result<Self> {
+        if options.output.targets.len() > options.urls.len() {
+            console.warn("there are more -o and -O options than URLs");
+        }
+        let is_literal = options.flow.glob_off || options.own.wildcard;
+        let glob = |text: &str| if is_literal { Ok(Glob::literal(text)) } else { Glob::parse(text) };
+        let uploads = options.data.uploads.iter().map(|file| (!file.0.is_empty()).then(|| glob(&file.lossy())).transpose());
+        let mut headers = RequestOptions::headers(&options)?;
+        Ok(Self {
+            urls: options.urls.iter().map(|(url, _)| glob(url)).collect::<Result<_>>()?,
+            uploads: uploads.collect::<Result<_>>()?,
+            query: options.data.query(),
+            body: options.data.take_body(&mut headers)?,
+            headers,
+            redirects: FlowOptions::redirects(&options),
+            http: options.request.http(),
+            ftp: FtpOptions::options(&options),
+            tls: options.tls.tls(),
+            proxy: options.network.proxy()?,
+            jar: options.request.load_cookies(jar)?.then(|| jar.clone()),
+            netrc: options.auth.netrc()?,
+            auth: options.auth.server.auth("user", run)?,
+            proxy_auth: options.auth.proxy.auth("proxy user", run)?,
+            dump: options.output.dump_header.as_deref().map(HeaderDump::create).transpose()?.map(Arc::new),
+            options,
+        })
+    }
+
+    /// Whether Ctrl-C leaves something to save or to remove.
+    pub(super) fn cleans_up(&self) -> bool {
+        self.options.own.wildcard || self.options.output.remove_on_error || self.options.request.cookie_jar.is_some()
+    }
+
+    /// How many files the URLs name. A pattern's are not known yet.
+    pub(super) fn file_count(&self) -> u64 {
+        let uploads = |index| self.uploads.get(index).and_then(Option::as_ref).map_or(1, Glob::count);
+        let counts = self.urls.iter().enumerate().map(|(index, url)| url.count().saturating_mul(uploads(index)));
+        if self.options.own.wildcard { 0 } else { counts.fold(0, u64::saturating_add) }
+    }
+}
+
+/// Gives a group's settings to a request or a wildcard job, whose setters have the same names but no common trait.
+macro_rules! configure {
+    ($builder:expr, $group:expr) => {{
+        let (group, flow) = ($group, &$group.options.flow);
+        let mut builder = $builder
+            .headers(&group.headers)
+            .redirects(group.redirects.clone())
+            .option(group.http.clone())
+            .option(group.ftp.clone())
+            .option(group.tls.clone())
+            .option(group.proxy.clone())
+            .option(group.options.network.routing.clone())
+            .auth(group.auth.clone())
+            .proxy_auth(group.proxy_auth.clone())
+            .timeout(flow.max_time.filter(|limit| !limit.is_zero()))
+            .rate_limit(flow.rate_limit.unwrap_or(0));
+        if let Some(jar) = &group.jar {
+            builder = builder.option(jar.clone());
+        }
+        if let Some(netrc) = &group.netrc {
+            builder = builder.option(netrc.clone());
+        }
+        if let Some(limit) = flow.connect_timeout.filter(|limit| !limit.is_zero()) {
+            builder = builder.connect_timeout(limit);
+        }
+        if let Some((limit, speed)) = flow.stall() {
+            builder = builder.stall_timeout(limit).min_speed(speed);
+        }
+        if let Some(count) = flow.max_redirects {
+            builder = builder.limit(haulyard::Limit::Redirects, count);
+        }
+        if let Some(size) = flow.max_size.filter(|size| *size > 0) {
+            builder = builder.limit(haulyard::Limit::DownloadSize, size);
+        }
+        match &flow.protocols {
+            Some(protocols) => builder.allow_protocols(protocols),
+            None => builder,
+        }
+    }};
+}
+pub(super) use configure;

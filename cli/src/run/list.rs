@@ -1,0 +1,106 @@
+//! `--list-json`: a folder's entries, or a pattern's matches, as one JSON object a line.
+
+use haulyard::{Entry, EntryKind, Url, printable};
+use percent_encoding::percent_encode;
+use serde_json::Value as Json;
+
+use super::group::configure;
+use super::job::Job;
+use super::output::Output;
+use super::trace::Trace;
+use super::{Run, address, wildcard};
+use crate::failure::{Failure, NOT_FOUND, Result};
+use crate::options::data::RESERVED;
+use crate::terminal::Console;
+use crate::write_out::Facts;
+
+pub(super) async fn print(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Result<()> {
+    let (mut output, trace, began) = (Output::plan(job)?, Trace::new(run, job.group), std::time::Instant::now());
+    if output.is_skipped() {
+        return Ok(());
+    }
+    let outcome = match job.group.options.own.wildcard {
+        true => matches(run, wildcard::prepare(run, job, trace.as_ref()), &mut output).await,
+        false => folder(run, job, trace.as_ref(), &mut output).await,
+    };
+    (facts.elapsed, facts.file) = (began.elapsed(), output.path().map(Into::into));
+    outcome?;
+    trace.map_or(Ok(()), |trace| trace.check())?;
+    output.keep(None)
+}
+
+async fn folder(run: &Run, job: &Job<'_>, trace: Option<&std::sync::Arc<Trace>>, output: &mut Output<'_>) -> Result<()> {
+    let mut url = address::complete(&job.url.text, None, None)?;
+    if !url.path().ends_with('/') {
+        url.set_path(&format!("{}/", url.path()));
+    }
+    let request = configure!(run.client.get(&url), job.group).retry(job.group.options.flow.retry());
+    let request = trace.into_iter().fold(request, |request, trace| request.on_event(trace.listener()));
+    let listing = request.list().await.map_err(|error| match wildcard::explain(&error) {
+        failure if failure.code == NOT_FOUND && job.url.text.contains(['*', '?']) => {
+            failure.with_fix("to match a pattern, add --wildcard")
+        }
+        failure => failure,
+    })?;
+    let url = bare(url);
+    output.open()?;
+    for entries in listing.entries().chunks(256) {
+        let line = |entry: &Entry| line(entry, format!("{url}{}", percent_encode(entry.name_bytes(), RESERVED)));
+        output.write(&[entries.iter().map(line).collect::<String>()])?;
+    }
+    listing.unreadable().iter().for_each(|line| show_unreadable(run.console, line));
+    match listing.unreadable().len() {
+        0 => Ok(()),
+        count => Err(Failure::new(8, format_args!("{url}: {count} of the listing's lines could not be read"))),
+    }
+}
+
+/// The first failure is returned, and any later ones are reported here.
+async fn matches(run: &Run, job: haulyard::wildcard::Wildcard, output: &mut Output<'_>) -> Result<()> {
+    let (mut matches, mut first_failure) = (job.matches(), None);
+    while let Some(found) = matches.next().await {
+        match found.map_err(|error| wildcard::explain(&error)) {
+            Ok(found) => output.write(&[line(&found, found.url().into())])?,
+            Err(failure) if run.options.fail_early => return Err(failure),
+            Err(failure) if first_failure.is_some() => run.console.error(&failure),
+            Err(failure) => first_failure = Some(failure),
+        }
+    }
+    let nothing = || (!output.is_open()).then(|| Failure::new(NOT_FOUND, "nothing matches the pattern"));
+    first_failure.or_else(nothing).map_or(Ok(()), Err)
+}
+
+pub(super) fn show_unreadable(console: &Console, line: &[u8]) {
+    console.warn(format_args!("cannot read this line of the listing: {}", printable(line)));
+}
+
+fn bare(mut url: Url) -> Url {
+    let _ = (url.set_password(None), url.set_username(""));
+    url.set_query(None);
+    url.set_fragment(None);
+    url
+}
+
+fn line(entry: &Entry, url: String) -> String {
+    let kind = match entry.kind() {
+        EntryKind::File => "file",
+        EntryKind::Dir => "dir",
+        EntryKind::Symlink => "symlink",
+        _ => "other",
+    };
+    let modified = entry.modified().and_then(|time| jiff::Timestamp::try_from(time).ok());
+    let shown = |bytes: &[u8]| printable(bytes).into_owned();
+    let fields: [(&str, Json); 10] = [
+        ("name", entry.name().into()),
+        ("kind", kind.into()),
+        ("size", entry.size().into()),
+        ("modified", modified.map(|time| format!("{time:.0}")).into()),
+        ("mode", entry.mode().map(|mode| format!("{mode:04o}")).into()),
+        ("user", entry.user().map(str::as_bytes).map(shown).into()),
+        ("group", entry.group().map(str::as_bytes).map(shown).into()),
+        ("links", entry.links().into()),
+        ("target", entry.target().map(shown).into()),
+        ("url", url.into()),
+    ];
+    format!("{{{}}}\n", fields.map(|(key, value)| format!("\"{key}\": {value}")).join(", "))
+}

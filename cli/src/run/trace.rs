@@ -1,0 +1,145 @@
+//! Listens to a transfer's events, for `--verbose`, `--include`, `--dump-header` and some of `--write-out`.
+
+use std::fs::{File, OpenOptions};
+use std::io::{IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use haulyard::Event;
+
+use super::group::Group;
+use super::{Run, output};
+use crate::failure::{Failure, Result};
+use crate::terminal::{Console, escape_lines, lock};
+
+pub(super) struct Trace {
+    console: &'static Console,
+    is_verbose: bool,
+    keeps_heads: bool,
+    dump: Option<Arc<HeaderDump>>,
+    heard: Mutex<Heard>,
+}
+
+#[derive(Default)]
+struct Heard {
+    heads: Vec<u8>,
+    tally: Tally,
+    awaits_tunnel: bool,
+    failure: Option<Failure>,
+}
+
+/// What `--write-out` can learn only from the events.
+#[derive(Default)]
+pub(crate) struct Tally {
+    pub(crate) sent: u64,
+    pub(crate) received: u64,
+    pub(crate) method: Option<String>,
+    pub(crate) tunnel_status: u16,
+}
+
+impl Trace {
+    /// `None` if no option needs the events, which spares the library preparing them.
+    pub(super) fn new(run: &Run, group: &Group) -> Option<Arc<Self>> {
+        let output = &group.options.output;
+        let (is_verbose, keeps_heads, dump) = (run.options.verbose, output.shows_headers, group.dump.clone());
+        let is_needed = is_verbose || keeps_heads || dump.is_some() || output.write_out.is_some();
+        is_needed.then(|| Arc::new(Self { console: run.console, is_verbose, keeps_heads, dump, heard: Mutex::default() }))
+    }
+
+    pub(super) fn listener(self: &Arc<Self>) -> impl Fn(Event<'_>) + Send + Sync + 'static {
+        let trace = self.clone();
+        move |event| {
+            trace.record(event);
+            if trace.is_verbose {
+                trace.console.write(describe(event).as_bytes());
+            }
+        }
+    }
+
+    /// Takes the HTTP heads that have arrived, those of redirects and challenges too.
+    pub(super) fn take_heads(&self) -> Vec<u8> {
+        std::mem::take(&mut lock(&self.heard).heads)
+    }
+
+    pub(super) fn take_tally(&self) -> Tally {
+        std::mem::take(&mut lock(&self.heard).tally)
+    }
+
+    /// Fails if the headers could not be saved.
+    pub(super) fn check(&self) -> Result<()> {
+        lock(&self.heard).failure.take().map_or(Ok(()), Err)
+    }
+
+    fn record(&self, event: Event<'_>) {
+        let mut heard = lock(&self.heard);
+        match event {
+            Event::Sent(text) => {
+                heard.tally.sent += text.len() as u64;
+                heard.awaits_tunnel = text.starts_with(b"CONNECT ");
+                if text.ends_with(b"\r\n\r\n") && !heard.awaits_tunnel {
+                    heard.tally.method = word(text, 0).map(str::to_owned);
+                }
+            }
+            Event::Received(text) => {
+                heard.tally.received += text.len() as u64;
+                if heard.awaits_tunnel {
+                    heard.tally.tunnel_status = word(text, 1).and_then(|status| status.parse().ok()).unwrap_or(0);
+                }
+                if self.keeps_heads && text.starts_with(b"HTTP/") {
+                    heard.heads.extend(text);
+                }
+                if let Some(Err(failure)) = self.dump.as_ref().map(|dump| dump.write(text, self.console)) {
+                    heard.failure = Some(failure);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+fn word(text: &[u8], index: usize) -> Option<&str> {
+    str::from_utf8(text.split(u8::is_ascii_whitespace).nth(index)?).ok()
+}
+
+fn describe(event: Event<'_>) -> String {
+    match event {
+        Event::Note(text) => format!("* {text}\n"),
+        Event::Sent(text) => escape_lines("> ", text),
+        Event::Received(text) => escape_lines("< ", text).split_inclusive('\n').map(mask_cookie).collect(),
+        Event::Redirect(url) => format!("* following the redirect to {url}\n"),
+        Event::Retry(wait) => format!("* trying again in {} s\n", wait.as_secs_f64()),
+        _ => String::new(),
+    }
+}
+
+/// The library masks the secrets that it sends, but not the ones that a server hands out.
+fn mask_cookie(line: &str) -> String {
+    match line.split_once('=').filter(|(start, _)| start.to_ascii_lowercase().starts_with("< set-cookie:")) {
+        Some((start, rest)) => format!("{start}=***{}", rest.trim_start_matches(|next| next != ';' && next != '\n')),
+        None => line.to_owned(),
+    }
+}
+
+/// The file of `--dump-header`, which all the URLs of a group add to.
+pub(super) struct HeaderDump {
+    path: PathBuf,
+    file: Arc<File>,
+    is_terminal: bool,
+}
+
+impl HeaderDump {
+    pub(super) fn create(path: &Path) -> Result<Self> {
+        let emptied = || File::create(path).and_then(|_first| OpenOptions::new().append(true).open(path)).map(Arc::new);
+        let file = if path == "-" { output::stdout() } else { emptied() };
+        let file = file.map_err(|cause| Failure::unwritable(path, cause))?;
+        Ok(Self { path: path.to_owned(), is_terminal: file.is_terminal(), file })
+    }
+
+    pub(super) fn write(&self, text: &[u8], console: &Console) -> Result<()> {
+        let written = match self.is_terminal {
+            true => console.above_bars(|| (&*self.file).write_all(escape_lines("", text).as_bytes())),
+            false => (&*self.file).write_all(text),
+        };
+        written.map_err(|cause| Failure::unwritable(&self.path, cause))
+    }
+}

@@ -1,0 +1,287 @@
+//! One download or upload, with its retries.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use haulyard::header::{CONTENT_DISPOSITION, ETAG};
+use haulyard::{Body, Error, ErrorKind, Method, RequestBuilder, Response, StatusCode, Url};
+
+use super::body::{self, Showing};
+use super::group::configure;
+use super::job::Job;
+use super::output::{self, Output};
+use super::trace::Trace;
+use super::{Run, address};
+use crate::failure::{Failure, NOT_FOUND, Result};
+use crate::options::output::Target;
+use crate::options::request::{Ranges, Resume};
+use crate::terminal::escape_lines;
+use crate::terminal::progress::Meter;
+use crate::write_out::Facts;
+
+pub(super) async fn perform(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Result<()> {
+    let url = address::complete(&job.url.text, job.upload.as_deref(), job.group.query.as_deref())?;
+    let mut transfer = Transfer::new(run, job, url)?;
+    let outcome = if transfer.output.is_skipped() { Ok(()) } else { transfer.with_retries(facts).await };
+    if let Some(meter) = &transfer.meter {
+        meter.end(outcome.is_ok());
+    }
+    if let Some(trace) = &transfer.trace {
+        (facts.tally, facts.file) = (trace.take_tally(), transfer.output.path().map(Path::to_owned));
+    }
+    outcome.map_err(|failure| match failure.code {
+        NOT_FOUND | 37 if job.url.text.contains(['*', '?']) => failure.with_fix("to match a pattern, add --wildcard"),
+        _ => failure,
+    })
+}
+
+struct Transfer<'a> {
+    run: &'a Run,
+    job: &'a Job<'a>,
+    url: Url,
+    output: Output<'a>,
+    /// The bytes that the receiving side has already.
+    offset: u64,
+    trace: Option<Arc<Trace>>,
+    meter: Option<Arc<Meter>>,
+}
+
+impl<'a> Transfer<'a> {
+    fn new(run: &'a Run, job: &'a Job<'a>, url: Url) -> Result<Self> {
+        let mut output = Output::plan(job)?;
+        let offset = match job.group.options.request.resume {
+            Some(Resume::At(offset)) => offset,
+            Some(Resume::Auto) if job.upload.is_none() => output.existing_size(),
+            _ => 0,
+        };
+        if offset > 0 && job.upload.is_none() {
+            output.append();
+        }
+        let board = run.console.board.as_ref().filter(|_| !output.is_terminal() || job.upload.is_some());
+        let meter = board.map(|board| {
+            let file = job.upload.as_deref().or(output.path()).and_then(Path::file_name).filter(|name| *name != "null");
+            let remote = || url.path().rsplit('/').find(|name| !name.is_empty()).or(url.host_str()).unwrap_or("");
+            Arc::new(board.begin(file.map_or_else(|| remote().as_bytes(), |name| name.as_encoded_bytes()), None))
+        });
+        Ok(Self { run, job, url, output, offset, trace: Trace::new(run, job.group), meter })
+    }
+
+    async fn with_retries(&mut self, facts: &mut Facts) -> Result<()> {
+        let flow = &self.job.group.options.flow;
+        let (body, started) = (self.body()?, Instant::now());
+        loop {
+            let began = Instant::now();
+            let (response, outcome) = self.attempt(body.clone(), facts).await;
+            facts.elapsed = began.elapsed();
+            let (retries, policy) = (facts.retries, flow.retry());
+            let for_status = response.as_ref().and_then(|response| policy.next_wait(retries, started.elapsed(), Ok(response)));
+            let cause = outcome.as_ref().err().and_then(|failure| failure.cause.clone());
+            let cause = cause.map(|cause| cause.clone().with_retryable(is_passing(&cause, flow.retry_refused)));
+            let wait = for_status.or_else(|| policy.next_wait(retries, started.elapsed(), Err(cause.as_ref()?)));
+            // Half a body in a pipe cannot be taken back, and a whole one after it would pass for the file.
+            let is_refusal = response.as_ref().is_some_and(|response| response.status().as_u16() >= 400);
+            let may_repeat = body.as_ref().is_none_or(Body::is_intact) && !outcome.as_ref().is_err_and(|f| f.is_closed_pipe);
+            let wait = match wait {
+                Some(wait) if may_repeat && (self.output.rewind()? || is_refusal) => wait,
+                _ => return outcome.and_then(|()| response.map_or(Ok(()), |response| self.keep(&response))),
+            };
+            let why = outcome.err().map(|failure| failure.message);
+            let why = why.or_else(|| response.map(|response| answered(&response).to_string())).unwrap_or_default();
+            facts.retries += 1;
+            let (seconds, count) = (wait.as_secs_f64(), flow.retries.unwrap_or(0));
+            self.run.console.warn(format_args!("{why}; retry {} of {count} in {seconds} s", facts.retries));
+            tokio::time::sleep(wait).await;
+        }
+    }
+
+    async fn attempt(&mut self, body: Option<Body>, facts: &mut Facts) -> (Option<Response>, Result<()>) {
+        let sent = match self.request(body) {
+            Ok(request) => request.send().await,
+            Err(failure) => return (None, Err(failure)),
+        };
+        match sent {
+            Ok(mut response) => {
+                let outcome = self.receive(&mut response).await;
+                if self.job.group.options.output.write_out.is_some() {
+                    facts.learn(&response);
+                }
+                (Some(response), outcome.and_then(|()| self.trace.as_ref().map_or(Ok(()), |trace| trace.check())))
+            }
+            Err(error) => {
+                (facts.last_url, facts.stats) = (error.url().cloned(), error.stats().cloned().unwrap_or_default());
+                // The heads of earlier redirects are still shown, but the transfer's own failure is the one to report.
+                let _ = self.write_heads(Vec::new());
+                (None, Err(error.into()))
+            }
+        }
+    }
+
+    fn body(&self) -> Result<Option<Body>> {
+        Ok(match &self.job.upload {
+            Some(file) if address::is_stdin(file) => Some(Body::blocking_reader(std::io::stdin(), None)),
+            Some(file) => Some(Body::file(file)?),
+            None => self.job.group.body.clone(),
+        })
+    }
+
+    fn request(&self, body: Option<Body>) -> Result<RequestBuilder> {
+        let (group, options) = (self.job.group, &self.job.group.options.request);
+        let is_http = self.url.scheme().starts_with("http");
+        let method = match options.method.as_ref().filter(|_| is_http) {
+            Some(name) => name.parse().map_err(|_| Failure::usage(format_args!("\"{name}\" is not an HTTP method")))?,
+            None if self.job.upload.is_some() => Method::PUT,
+            None if body.is_some() => Method::POST,
+            None if options.head => Method::HEAD,
+            None => Method::GET,
+        };
+        let mut request = configure!(self.run.client.request(method, &self.url), group).resume_from(self.offset);
+        request = body.into_iter().fold(request, RequestBuilder::body);
+        request = options.condition.into_iter().fold(request, RequestBuilder::condition);
+        match options.range {
+            Some(Ranges::One(range)) => request = request.range(range),
+            Some(Ranges::Several(_)) if !is_http => return Err(Failure::new(4, "only HTTP takes several ranges")),
+            _ => {}
+        }
+        if let Some(trace) = &self.trace {
+            request = request.on_event(trace.listener());
+        }
+        if let Some(meter) = self.meter.clone() {
+            let is_upload = self.job.upload.is_some();
+            meter.start_at(self.offset);
+            request = request.on_progress(move |progress| {
+                match is_upload || progress.downloaded() == 0 {
+                    true => meter.set(progress.uploaded(), progress.upload_size()),
+                    false => meter.set(progress.downloaded(), progress.download_size()),
+                }
+                ControlFlow::Continue(())
+            });
+        }
+        Ok(request)
+    }
+
+    async fn receive(&mut self, response: &mut Response) -> Result<()> {
+        let options = &self.job.group.options;
+        let is_unchanged = self.is_unchanged(response);
+        let is_refusal = response.status().as_u16() >= 400 && !is_unchanged;
+        let drops_body = is_refusal && options.flow.fails;
+        if !is_refusal || options.flow.retries.is_none() {
+            self.output.name_from(response.headers().get(CONTENT_DISPOSITION).map(|value| value.as_bytes()))?;
+        }
+        if self.output.is_skipped() && !self.output.is_open() {
+            return Ok(());
+        }
+        if self.offset > 0 && self.job.upload.is_none() && !response.status().is_success() && !is_unchanged {
+            // An error page must not be added to the part that is already here.
+            let failure = Failure::from(answered(response));
+            return Err(if drops_body { failure } else { Failure { code: 33, ..failure.with_fix("it cannot resume") } });
+        }
+        self.write_heads(if options.request.head { describe(response) } else { Vec::new() })?;
+        if !drops_body && !is_unchanged && !options.request.head {
+            self.write_body(response).await?;
+        } else if response.content_length().is_some_and(|length| length <= SMALL) || options.request.head {
+            // Reading the little that is left frees the connection for the next URL.
+            while let Some(Ok(Some(_))) = futures_util::FutureExt::now_or_never(response.chunk()) {}
+        }
+        if is_refusal && (drops_body || options.flow.fails_with_body) { Err(answered(response).into()) } else { Ok(()) }
+    }
+
+    async fn write_body(&mut self, response: &mut Response) -> Result<()> {
+        let options = &self.job.group.options;
+        if self.output.is_terminal() {
+            let is_listing = response.version().is_none() && (options.ftp.list_only || is_folder(response.url()));
+            let how = match self.job.target {
+                _ if is_listing => Showing::Names,
+                Target::Named(_) => Showing::Raw,
+                _ => Showing::Text,
+            };
+            return Box::pin(body::show(response, &mut self.output, self.run.console, how)).await;
+        }
+        let holds_others_up = self.run.options.parallel && response.content_length().is_none_or(|size| size > SMALL);
+        // A write to a full pipe would keep this thread from noticing Ctrl-C.
+        if holds_others_up || (self.run.catches_signals && self.output.is_stdout()) {
+            return Box::pin(body::write_aside(response, &mut self.output)).await;
+        }
+        body::write_inline(response, &mut self.output, !options.output.unbuffered).await
+    }
+
+    /// Writes the HTTP heads for `-i`, and then `described`, which stands in for them in other protocols.
+    fn write_heads(&mut self, described: Vec<u8>) -> Result<()> {
+        let Some(trace) = &self.trace else { return Ok(()) };
+        if let Some(dump) = self.job.group.dump.as_ref().filter(|_| !described.is_empty()) {
+            dump.write(&described, self.run.console)?;
+        }
+        match [trace.take_heads(), described].concat() {
+            heads if heads.is_empty() => Ok(()),
+            heads if self.output.is_terminal() => {
+                self.run.console.above_bars(|| self.output.write(&[escape_lines("", &heads)]))
+            }
+            heads => self.output.write(&[heads]),
+        }
+    }
+
+    /// Whether a condition held the body back, in which case the local file must stay as it is.
+    fn is_unchanged(&self, response: &Response) -> bool {
+        let condition = self.job.group.options.request.condition;
+        match response.status() {
+            StatusCode::NOT_MODIFIED => true,
+            StatusCode::PRECONDITION_FAILED => condition.is_some() && !self.job.group.options.flow.fails,
+            _ => false,
+        }
+    }
+
+    /// Ends a transfer that succeeded. An empty body still makes a file.
+    fn keep(&mut self, response: &Response) -> Result<()> {
+        if !self.is_unchanged(response) && !self.output.is_skipped() {
+            self.output.open()?;
+        }
+        self.output.keep(self.job.group.options.output.remote_time.then(|| response.modified()).flatten())?;
+        // The tag is saved only now, or a download that broke off would count as current next time.
+        let Some(path) = &self.job.group.options.request.etag_save else { return Ok(()) };
+        let line = response.headers().get(ETAG).map(|tag| [tag.as_bytes(), b"\n"].concat());
+        match line {
+            _ if response.status().as_u16() >= 400 => Ok(()),
+            None if self.is_unchanged(response) => Ok(()),
+            line if path == "-" => output::print(&line.unwrap_or_default()),
+            line => std::fs::write(path, line.unwrap_or_default()).map_err(|cause| Failure::unwritable(path, cause)),
+        }
+    }
+}
+
+/// Whether `--retry` alone covers this error. As in curl that is less than the library would repeat,
+/// since it applies to every method.
+fn is_passing(error: &Error, covers_refusals: bool) -> bool {
+    let is_ftp = error.url().is_some_and(|url| url.scheme().starts_with("ftp"));
+    match error.kind() {
+        ErrorKind::Timeout | ErrorKind::Resolve | ErrorKind::ResolveProxy => true,
+        ErrorKind::Connect => covers_refusals,
+        _ => is_ftp && error.code().is_some_and(|code| code / 100 == 4),
+    }
+}
+
+fn answered(response: &Response) -> Error {
+    let status = response.status();
+    let message = format!("the server answered {} {}", status.as_u16(), status.canonical_reason().unwrap_or(""));
+    Error::new(ErrorKind::Status, message.trim_end().to_owned()).with_url(response.url())
+}
+
+fn is_folder(url: &Url) -> bool {
+    url.path().is_empty() || url.path().ends_with('/') || url.path().to_ascii_lowercase().ends_with(";type=d")
+}
+
+/// What `-I` shows for a protocol that has no headers, in curl's order for each.
+fn describe(response: &Response) -> Vec<u8> {
+    let time = response.modified().and_then(|time| jiff::Timestamp::try_from(time).ok());
+    let time = time.map(|time| format!("Last-Modified: {}\r\n", time.strftime("%a, %d %b %Y %T GMT"))).unwrap_or_default();
+    let size = response.content_length().map(|size| format!("Content-Length: {size}\r\nAccept-ranges: bytes\r\n"));
+    match (response.url().scheme(), size.unwrap_or_default()) {
+        ("http" | "https", _) => String::new(),
+        ("file", size) => size + &time + "\r\n",
+        (_, size) => time + &size,
+    }
+    .into_bytes()
+}
+
+/// A body that is written sooner than it could be handed to another thread.
+const SMALL: u64 = 64 << 10;

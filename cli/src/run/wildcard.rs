@@ -1,0 +1,145 @@
+//! `--wildcard`: saves every file that matches.
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use haulyard::wildcard::{Match, Outcome, Step, Wildcard};
+use haulyard::{EntryKind, ErrorKind};
+
+use super::group::configure;
+use super::job::Job;
+use super::trace::Trace;
+use super::{Run, address, conclude};
+use crate::failure::{Failure, NOT_FOUND, Result};
+use crate::options::Value;
+use crate::terminal::progress::Meter;
+use crate::terminal::{Console, lock};
+use crate::write_out::{Facts, Template};
+
+/// Each failure is reported as it happens, and the first is returned.
+pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
+    let options = &job.group.options;
+    let folder = options.output.folder.as_deref().unwrap_or(Path::new("."));
+    let watcher = Arc::new(Watcher {
+        console: run.console,
+        template: options.output.write_out.clone(),
+        url_number: job.url_number,
+        skips_existing_in: options.output.skip_existing.then(|| folder.to_owned()),
+        state: Mutex::default(),
+    });
+    let trace = Trace::new(run, job.group);
+    let [begins, moves, ends] = [(); 3].map(|()| watcher.clone());
+    let mut wildcard = prepare(run, job, trace.as_ref())
+        .update(options.own.update)
+        .on_begin(move |found, remaining| begins.begin(found, remaining))
+        .on_end(move |found, outcome| ends.end(found, outcome));
+    if run.console.board.is_some() {
+        wildcard = wildcard.on_file_progress(move |found, progress| {
+            if let Some((_, Some(meter))) = lock(&moves.state).running.get(&found.path_bytes()) {
+                meter.set(progress.downloaded(), progress.download_size());
+            }
+        });
+    }
+    let outcome = wildcard.save_to(folder).await;
+    let State { reported, unprinted, .. } = std::mem::take(&mut *lock(&watcher.state));
+    if let Some(failure) = unprinted {
+        return Err(failure);
+    }
+    let Err(error) = outcome else {
+        return trace.map_or(Ok(()), |trace| trace.check()).inspect_err(|failure| run.console.error(failure));
+    };
+    let failures = error.report().failures();
+    for failure in failures.iter().filter(|failure| failure.path().is_empty() || !reported.contains(failure.path())) {
+        run.console.error(&failure.error().into());
+        failure.unreadable_lines().iter().for_each(|line| super::list::show_unreadable(run.console, line));
+    }
+    let first = explain(error.error());
+    if failures.is_empty() {
+        run.console.error(&first);
+    }
+    Err(first)
+}
+
+/// The job with all that listing and saving have in common.
+pub(super) fn prepare(run: &Run, job: &Job<'_>, trace: Option<&Arc<Trace>>) -> Wildcard {
+    let wildcard = configure!(run.client.wildcard(&address::with_scheme(&job.url.text)), job.group)
+        .retry(job.group.options.flow.retry())
+        .connections(run.options.parallel_max.unwrap_or(4))
+        .fail_early(run.options.fail_early);
+    trace.into_iter().fold(wildcard, |wildcard, trace| wildcard.on_event(trace.listener()))
+}
+
+/// That nothing was found is 78 here, whatever the protocol and whether or not the folder exists.
+pub(super) fn explain(error: &haulyard::Error) -> Failure {
+    let failure = Failure::from(error);
+    if error.kind() == ErrorKind::NotFound { Failure { code: NOT_FOUND, ..failure } } else { failure }
+}
+
+/// What the job's callbacks share.
+struct Watcher {
+    console: &'static Console,
+    template: Option<Arc<Template>>,
+    url_number: usize,
+    skips_existing_in: Option<PathBuf>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    running: HashMap<Vec<u8>, (Instant, Option<Meter>)>,
+    /// The paths whose failure has been shown.
+    reported: std::collections::HashSet<String>,
+    /// Why `--write-out` could not be printed, which stops the run.
+    unprinted: Option<Failure>,
+}
+
+impl Watcher {
+    fn begin(&self, found: &Match, remaining: usize) -> Step {
+        let path = found.path_bytes();
+        let is_here = |folder: &PathBuf| folder.join(Value(path.clone()).path()).exists();
+        if found.kind() != EntryKind::File || self.skips_existing_in.as_ref().is_some_and(is_here) {
+            return Step::Skip;
+        }
+        let meter = self.console.board.as_ref().map(|board| {
+            board.expect(remaining as u64);
+            board.begin(&path, found.size())
+        });
+        lock(&self.state).running.insert(path, (Instant::now(), meter));
+        Step::Fetch
+    }
+
+    fn end(&self, found: &Match, outcome: &Outcome) -> ControlFlow<()> {
+        let mut state = lock(&self.state);
+        let Some((began, meter)) = state.running.remove(&found.path_bytes()) else { return ControlFlow::Continue(()) };
+        let mut facts = Facts { url_number: self.url_number, elapsed: began.elapsed(), ..Facts::default() };
+        let outcome = match outcome {
+            Outcome::Saved { bytes, path, .. } => {
+                (facts.saved, facts.file) = (Some(*bytes), path.clone());
+                Ok(())
+            }
+            Outcome::Failed(error) => {
+                state.reported.insert(found.path());
+                Err(explain(error))
+            }
+            _ => {
+                meter.iter().for_each(Meter::skip);
+                return ControlFlow::Continue(());
+            }
+        };
+        let is_saved = outcome.is_ok();
+        meter.iter().for_each(|meter| meter.end(is_saved));
+        if self.template.is_some() {
+            (facts.url, facts.last_url) = (found.url().into(), Some(found.url()));
+        }
+        match conclude(self.console, self.template.as_deref(), facts, outcome) {
+            Err(failure) if is_saved => {
+                state.unprinted = Some(failure);
+                ControlFlow::Break(())
+            }
+            _ => ControlFlow::Continue(()),
+        }
+    }
+}

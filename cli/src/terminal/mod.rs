@@ -1,0 +1,115 @@
+//! What a person sees on standard error: messages, progress bars and prompts, kept out of each other's way.
+
+pub(crate) mod progress;
+pub(crate) mod prompt;
+pub(crate) mod system;
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use haulyard::printable;
+
+use self::progress::Board;
+use crate::failure::Failure;
+use crate::options::RunOptions;
+
+/// Standard error.
+#[derive(Default)]
+pub(crate) struct Console {
+    hides_errors: bool,
+    hides_warnings: bool,
+    pub(crate) board: Option<Board>,
+    /// The messages that wait while a prompt is open.
+    held: Mutex<Option<Vec<u8>>>,
+}
+
+impl Console {
+    pub(crate) fn new(run: &RunOptions) -> Self {
+        let shows_progress = !run.silent && !run.hides_progress && io::stderr().is_terminal();
+        Self {
+            hides_errors: run.silent && !run.show_error,
+            hides_warnings: run.silent,
+            board: shows_progress.then(Board::new),
+            held: Mutex::default(),
+        }
+    }
+
+    pub(crate) fn error(&self, failure: &Failure) {
+        if !self.hides_errors && !failure.is_closed_pipe {
+            self.write(format!("haul: ({}) {}\n", failure.code, printable(failure.message.as_bytes())).as_bytes());
+        }
+    }
+
+    pub(crate) fn warn(&self, text: impl Display) {
+        if !self.hides_warnings {
+            self.write(format!("haul: warning: {}\n", printable(text.to_string().as_bytes())).as_bytes());
+        }
+    }
+
+    /// A failure here has nowhere to be reported.
+    pub(crate) fn write(&self, text: &[u8]) {
+        match &mut *lock(&self.held) {
+            Some(held) => held.extend(text),
+            None => _ = self.above_bars(|| io::stderr().write_all(text)),
+        }
+    }
+
+    /// Takes the bars off the screen while `print` runs.
+    pub(crate) fn above_bars<T>(&self, print: impl FnOnce() -> T) -> T {
+        match &self.board {
+            Some(board) => board.suspend(print),
+            None => print(),
+        }
+    }
+
+    /// Clears the bars, and sums the run up unless it was interrupted.
+    pub(crate) fn finish(&self, is_interrupted: bool) {
+        self.reclaim();
+        let summary = self.board.as_ref().and_then(Board::finish);
+        summary.filter(|_| !is_interrupted).into_iter().for_each(|summary| self.write(summary.as_bytes()));
+    }
+
+    /// Leaves the screen to a prompt, without holding up the transfers that have something to say.
+    fn lend(&self) {
+        lock(&self.held).get_or_insert_default();
+        self.board.iter().for_each(Board::hide);
+    }
+
+    /// Takes the screen back from a prompt, if one has it.
+    fn reclaim(&self) {
+        let Some(held) = lock(&self.held).take() else { return };
+        self.write(&held);
+        self.board.iter().for_each(Board::show);
+    }
+}
+
+/// Shows the library's warnings, such as a line of an HSTS file that cannot be read.
+impl log::Log for Console {
+    fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
+        metadata.level() <= log::Level::Warn && metadata.target().starts_with("haulyard")
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        if self.enabled(record.metadata()) {
+            self.warn(record.args());
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+/// Makes a server's lines safe to show, each after `prefix`.
+pub(crate) fn escape_lines(prefix: &str, text: &[u8]) -> String {
+    let line = |line: &[u8]| {
+        let end = if line.ends_with(b"\n") { "\n" } else { "" };
+        let line = line.strip_suffix(b"\n").unwrap_or(line);
+        [prefix, &printable(line.strip_suffix(b"\r").unwrap_or(line)), end].concat()
+    };
+    text.split_inclusive(|byte| *byte == b'\n').map(line).collect()
+}
+
+/// Nothing that the command keeps under a lock is the worse for a panic.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,186 @@
+//! Progress bars: one for each running file, and one for the total.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use haulyard::printable;
+use indicatif::{HumanBytes, MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use super::lock;
+
+/// Transfers only count here. The drawing is done on a timer, so a quick transfer never gets a bar.
+pub(crate) struct Board {
+    screen: MultiProgress,
+    state: Arc<Mutex<State>>,
+}
+
+struct State {
+    started: Instant,
+    rows: Vec<Row>,
+    next_id: u64,
+    total: Option<ProgressBar>,
+    expected: u64,
+    ended: u64,
+    whole: u64,
+    skipped: u64,
+    /// Of the files that have ended.
+    bytes: u64,
+}
+
+struct Row {
+    id: u64,
+    name: String,
+    moved: u64,
+    size: Option<u64>,
+    bar: Option<ProgressBar>,
+}
+
+/// One running file. Dropping it takes its bar away.
+pub(crate) struct Meter {
+    id: u64,
+    state: Arc<Mutex<State>>,
+}
+
+impl Board {
+    pub(super) fn new() -> Self {
+        let (started, rows) = (Instant::now(), Vec::new());
+        let state = State { started, rows, next_id: 0, total: None, expected: 0, ended: 0, whole: 0, skipped: 0, bytes: 0 };
+        Self { screen: MultiProgress::new(), state: Arc::new(Mutex::new(state)) }
+    }
+
+    /// Says how many files are yet to start.
+    pub(crate) fn expect(&self, count: u64) {
+        let mut state = lock(&self.state);
+        state.expected = count.saturating_add(state.next_id);
+    }
+
+    pub(crate) fn begin(&self, name: &[u8], size: Option<u64>) -> Meter {
+        let mut state = lock(&self.state);
+        let id = state.next_id;
+        state.next_id += 1;
+        state.rows.push(Row { id, name: shorten(&printable(name)), moved: 0, size, bar: None });
+        Meter { id, state: self.state.clone() }
+    }
+
+    /// Redraws until it is dropped.
+    pub(crate) async fn animate(&self) -> ! {
+        loop {
+            tokio::time::sleep(Duration::from_millis(150)).await;
+            self.draw(&mut lock(&self.state));
+        }
+    }
+
+    /// Clears the bars, and returns one line to leave in their place if any file arrived.
+    pub(crate) fn finish(&self) -> Option<String> {
+        self.hide();
+        let state = lock(&self.state);
+        let seconds = state.started.elapsed().as_secs_f64().max(0.001);
+        let (bytes, rate) = (HumanBytes(state.bytes), HumanBytes((state.bytes as f64 / seconds) as u64));
+        let files = match (state.whole, state.ended - state.skipped) {
+            (0, _) => return None,
+            (1, 1) => "1 file".to_owned(),
+            (whole, ended) if whole == ended => format!("{whole} files"),
+            (whole, ended) => format!("{whole} of {ended} files"),
+        };
+        Some(format!("{files}, {bytes} in {seconds:.1} s ({rate}/s)\n"))
+    }
+
+    pub(super) fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
+        if lock(&self.state).rows.is_empty() && self.screen.clear().is_ok() {
+            // What is printed may end without a new line, where a redrawn bar would wipe it out.
+            return print();
+        }
+        self.screen.suspend(print)
+    }
+
+    pub(super) fn hide(&self) {
+        let _ = self.screen.clear();
+        self.screen.set_draw_target(ProgressDrawTarget::hidden());
+    }
+
+    pub(super) fn show(&self) {
+        self.screen.set_draw_target(ProgressDrawTarget::stderr());
+    }
+
+    fn draw(&self, state: &mut State) {
+        if state.rows.is_empty() {
+            return;
+        }
+        for row in state.rows.iter_mut().take(MOST_BARS) {
+            let bar = row.bar.get_or_insert_with(|| {
+                let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden()).with_position(row.moved);
+                self.screen.insert_from_back(usize::from(state.total.is_some()), bar.with_prefix(row.name.clone()))
+            });
+            update(bar, row.moved, row.size);
+        }
+        let files = state.expected.max(state.next_id);
+        if files > 1 {
+            let moved = state.rows.iter().fold(state.bytes, |sum, row| sum.saturating_add(row.moved));
+            // Files that have not started are taken to be as large as the others.
+            let known = state.rows.iter().try_fold(state.bytes, |sum, row| sum.checked_add(row.size?));
+            let size = known.map(|known| (known as f64 * files as f64 / state.next_id as f64) as u64);
+            let bar = state.total.get_or_insert_with(|| self.screen.add(ProgressBar::hidden()));
+            bar.set_prefix(format!("{} of {files} files", state.ended));
+            update(bar, moved, size);
+        }
+    }
+}
+
+impl Meter {
+    pub(crate) fn set(&self, moved: u64, size: Option<u64>) {
+        if let Some(row) = lock(&self.state).rows.iter_mut().find(|row| row.id == self.id) {
+            (row.moved, row.size) = (moved, size.or(row.size));
+        }
+    }
+
+    /// Counts the file as whole.
+    pub(crate) fn succeed(&self) {
+        lock(&self.state).whole += 1;
+    }
+
+    /// Leaves the file out of the counts, since it needed no transfer.
+    pub(crate) fn skip(&self) {
+        self.end(false);
+        lock(&self.state).skipped += 1;
+    }
+
+    /// Takes the bar away, though the transfer's callbacks may still hold the meter.
+    pub(crate) fn end(&self) {
+        let mut state = lock(&self.state);
+        if let Some(index) = state.rows.iter().position(|row| row.id == self.id) {
+            let row = state.rows.remove(index);
+            row.bar.iter().for_each(ProgressBar::finish_and_clear);
+            (state.ended, state.bytes) = (state.ended + 1, state.bytes.saturating_add(row.moved));
+        }
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+fn update(bar: &ProgressBar, moved: u64, size: Option<u64>) {
+    let template = match size {
+        Some(_) => "{prefix:24} [{wide_bar}] {percent:>3}% {bytes:>11} {bytes_per_sec:>13} {eta:>4}",
+        None => "{prefix:24} {spinner} {wide_msg} {bytes:>11} {bytes_per_sec:>13}     ",
+    };
+    if let Ok(style) = ProgressStyle::with_template(template) {
+        bar.set_style(style.progress_chars("=> ").tick_chars("-\\|/ "));
+    }
+    bar.update(|state| {
+        state.set_pos(moved);
+        state.set_len(size.unwrap_or(u64::MAX));
+    });
+}
+
+/// Keeps the end of a name, which tells files apart.
+fn shorten(name: &str) -> String {
+    match name.chars().count() {
+        ..=24 => name.to_owned(),
+        length => "...".chars().chain(name.chars().skip(length - 21)).collect(),
+    }
+}
+
+const MOST_BARS: usize = 12;

@@ -1,0 +1,106 @@
+//! Asks the person at the terminal for a login.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, BufRead, BufReader, Write};
+use std::sync::Arc;
+
+use haulyard::auth::{Answer, AuthProvider, AuthRequest, Credentials, Need};
+use haulyard::{BoxFuture, Error, ErrorKind, printable};
+
+use super::{Console, system};
+use crate::failure::{Failure, Result};
+
+/// The provider behind `--ask`.
+#[derive(Clone)]
+pub(crate) struct Prompt {
+    console: &'static Console,
+    /// Held while a prompt is open, and until its thread ends even if the transfer has been dropped.
+    turn: Arc<tokio::sync::Mutex<()>>,
+}
+
+impl Prompt {
+    pub(crate) fn new(console: &'static Console) -> Self {
+        Self { console, turn: Arc::default() }
+    }
+}
+
+impl AuthProvider for Prompt {
+    fn serves(&self, _: &str) -> bool {
+        true
+    }
+
+    fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, haulyard::Result<Answer>> {
+        Box::pin(async {
+            if ask.is_ahead() || !matches!(ask.need(), Need::Password | Need::Token) {
+                return Ok(Answer::Pass);
+            }
+            let failed = |why: &str| Error::new(ErrorKind::Auth, format!("{} wants a login, but {why}", ask.space()));
+            let terminal = Terminal::open().map_err(|_| failed("--ask has no terminal; use --user or --netrc"))?;
+            let (turn, console, question) = (self.turn.clone().lock_owned().await, self.console, ask.clone());
+            let (sender, receiver) = tokio::sync::oneshot::channel();
+            console.lend();
+            // Not the runtime's pool, whose shutdown would wait for the person.
+            std::thread::spawn(move || {
+                let answer = terminal.login(&question);
+                console.reclaim();
+                drop(turn);
+                let _ = sender.send(answer);
+            });
+            match receiver.await.unwrap_or_else(|cause| Err(io::Error::other(cause))) {
+                // Ctrl-C has been raised as a signal, which ends the run.
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => std::future::pending().await,
+                Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => Ok(Answer::Cancel),
+                answer => answer.map_err(|cause| failed("the prompt failed").with_source(cause)),
+            }
+        })
+    }
+}
+
+/// Asks for the password that `-u name` left out. Without a terminal it is a line of standard input.
+pub(crate) fn password(whose: &str, user: &str) -> Result<String> {
+    let user = printable(user.as_bytes());
+    let password = match Terminal::open() {
+        Ok(_) => rpassword::prompt_password(format!("Password for {whose} {user}: ")),
+        Err(_) => read_line(io::stdin().lock()),
+    };
+    password.map_err(|cause| {
+        Failure::usage(format_args!("no password for {whose} {user}: {cause}")).with_fix("give it as USER:PASSWORD")
+    })
+}
+
+struct Terminal {
+    input: File,
+    output: File,
+}
+
+impl Terminal {
+    fn open() -> io::Result<Self> {
+        let (input, output) = if cfg!(windows) { ("CONIN$", "CONOUT$") } else { ("/dev/tty", "/dev/tty") };
+        Ok(Self { input: File::open(input)?, output: OpenOptions::new().write(true).open(output)? })
+    }
+
+    /// An empty name or token gives up.
+    fn login(mut self, ask: &AuthRequest) -> io::Result<Answer> {
+        system::remember_terminal(&self.input);
+        let scheme = ask.challenge().map(|challenge| format!(" ({})", challenge.scheme())).unwrap_or_default();
+        let refusal = if ask.failures() > 0 { "That login was refused.\n" } else { "" };
+        writeln!(self.output, "{refusal}Log in to {}{}", ask.space(), printable(scheme.as_bytes()))?;
+        if ask.need() == Need::Token {
+            let token = rpassword::prompt_password("Token: ")?;
+            return Ok(if token.is_empty() { Answer::Cancel } else { Answer::Use(Credentials::from_token(token)) });
+        }
+        write!(self.output, "User: ")?;
+        let user = match ask.user() {
+            Some(user) => writeln!(self.output, "{}", printable(user.as_bytes())).map(|()| user.to_owned())?,
+            None => read_line(BufReader::new(&self.input))?,
+        };
+        if user.is_empty() {
+            return Ok(Answer::Cancel);
+        }
+        Ok(Answer::Use(Credentials::new(user, rpassword::prompt_password("Password: ")?)))
+    }
+}
+
+fn read_line(reader: impl BufRead) -> io::Result<String> {
+    reader.lines().next().unwrap_or_else(|| Err(io::ErrorKind::UnexpectedEof.into()))
+}
