@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use url::Url;
 
-use super::cache::{GaveUp, Held, Source};
+use super::cache::{GaveUp, Held, Source, State};
 use super::{Answer, Auth, AuthProvider, AuthRequest, Credentials, Given, Need, Outcome, ProtectionSpace, Site, Slot};
 use crate::protocol::Context;
 use crate::{Limit, Request, Result, callback, engine};
@@ -154,7 +154,15 @@ impl<'a> Party<'a> {
         let evicting = async {
             // The gate keeps the next question back until the provider has heard of the refusal.
             let _gate = login.slot.gate().lock().await;
-            let evicted = login.slot.state().evict(&login.credentials);
+            let evicted = {
+                let mut state = login.slot.state();
+                let evicted = state.evict(&login.credentials);
+                // Transfers that joined late have had fewer refusals of their own, but share the cap.
+                if u64::from(state.failures) >= self.request.limit(Limit::AuthAttempts) {
+                    self.give_up(&mut state, false, Ok(Answer::Cancel));
+                }
+                evicted
+            };
             self.report(evicted, login, Outcome::Rejected).await
         };
         self.cx.aside(evicting).await
@@ -206,11 +214,14 @@ impl<'a> Party<'a> {
                 }
             }
         }
-        let mut state = slot.state();
+        self.give_up(&mut slot.state(), ask.is_ahead, answer.clone());
+        answer.map(Found::without_login)
+    }
+
+    fn give_up(&self, state: &mut State, was_ahead: bool, answer: Result<Answer>) {
         (state.failures, state.last_tried) = (0, None);
         let (client, serial) = (self.cx.client().serial, engine::next_serial());
-        state.gave_up = Some(GaveUp { client, serial, was_ahead: ask.is_ahead, answer: answer.clone() });
-        answer.map(Found::without_login)
+        state.gave_up = Some(GaveUp { client, serial, was_ahead, answer });
     }
 
     async fn report(&self, source: Option<Source>, login: &Login, outcome: Outcome) -> Result<()> {

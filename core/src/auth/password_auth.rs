@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::party::{Found, Login, Party};
 use super::{Credentials, Need, Slot};
-use crate::Result;
+use crate::{Error, ErrorKind, Result};
 
 /// One transfer's login with a user and a password, from
 /// [`Context::password_auth`](crate::protocol::Context::password_auth).
@@ -26,7 +26,12 @@ impl<'a> PasswordAuth<'a> {
 
     /// The credentials to try first. `None` means to try without, or anonymously.
     pub async fn first(&mut self) -> Result<Option<Credentials>> {
-        self.find(self.party.user().is_none()).await
+        let is_ahead = self.party.user().is_none();
+        match self.find(is_ahead).await? {
+            // A request that names a user must not go on as somebody else.
+            None if !is_ahead => Err(Error::new(ErrorKind::LoginDenied, "no password was given for the user")),
+            credentials => Ok(credentials),
+        }
     }
 
     /// Says that the last try was refused, and returns the next credentials. `None` means to give up.
@@ -53,10 +58,7 @@ impl<'a> PasswordAuth<'a> {
             self.login = match self.party.ask(&self.slot, &ask).await? {
                 Found::Login(login) => Some(login),
                 Found::Nothing => self.party.last_resort(&self.slot, Need::Password),
-                Found::Cancelled if is_ahead => None,
-                Found::Cancelled => {
-                    return Err(crate::Error::new(crate::ErrorKind::LoginDenied, "the login was cancelled"));
-                }
+                Found::Cancelled => None,
             };
         }
         Ok(self.login.as_ref().map(|login| login.credentials.clone()))

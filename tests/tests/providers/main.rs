@@ -1,0 +1,8 @@
+//! Auth providers and the credential cache, over HTTP and FTP against scripted servers.
+
+mod asking;
+mod cache;
+mod ftp;
+mod parallel;
+mod schemes;
+mod stage;
