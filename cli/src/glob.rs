@@ -111,7 +111,8 @@ fn next_part(text: &str) -> Parsed<'_> {
     if let Some(rest) = text.strip_prefix('[') {
         let (inside, rest) = rest.split_once(']').ok_or("an unclosed bracket")?;
         let is_address = inside.split('%').next().is_some_and(|address| address.parse::<Ipv6Addr>().is_ok());
-        let part = if inside.is_empty() || is_address { Some(Part::Text(format!("[{inside}]"))) } else { range(inside) };
+        let part =
+            if inside.is_empty() || is_address { Some(Part::Text(format!("[{inside}]"))) } else { range(inside) };
         return Ok((part.ok_or("a malformed range")?, rest));
     }
     if text.starts_with(['}', ']']) {

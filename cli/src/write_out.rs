@@ -22,8 +22,9 @@ pub(crate) struct Facts {
     pub(crate) retries: u32,
     pub(crate) file: Option<PathBuf>,
     pub(crate) failure: Option<Failure>,
-    /// The size and the time of a wildcard's file, which has no `stats`.
-    pub(crate) matched: Option<(u64, Duration)>,
+    pub(crate) elapsed: Duration,
+    /// The size of a wildcard's file, which has no `stats`.
+    pub(crate) saved: Option<u64>,
 }
 
 impl Facts {
@@ -45,11 +46,11 @@ impl Facts {
     }
 
     fn downloaded(&self) -> u64 {
-        self.matched.map_or(self.downloaded(), |(size, _)| size)
+        self.saved.unwrap_or(self.stats.progress().downloaded())
     }
 
     fn total_time(&self) -> Duration {
-        self.matched.map(|(_, time)| time).or(self.stats.time(Phase::Done)).unwrap_or_default()
+        self.stats.time(Phase::Done).unwrap_or(self.elapsed)
     }
 
     fn speed(&self, bytes: u64) -> Fact {

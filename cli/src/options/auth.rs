@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use haulyard::auth::{Answer, Auth, AuthProvider, AuthRequest, Credentials, Netrc};
+use haulyard::sigv4::SigV4;
 use haulyard::{BoxFuture, ClientBuilder, TransferOption};
 
 use super::spec::{Section, add, set, switch, value};
@@ -14,7 +15,7 @@ use crate::terminal::{Console, prompt};
 pub(crate) struct AuthOptions {
     pub(crate) server: Login,
     pub(crate) proxy: Login,
-    pub(crate) sigv4: Option<String>,
+    pub(crate) sigv4: Option<SigV4>,
     netrc: bool,
     netrc_optional: bool,
     netrc_file: Option<PathBuf>,
@@ -131,7 +132,7 @@ pub(super) const SECTION: Section = Section {
         }),
         value("aws-sigv4", "SCOPE", "Sign with the keys in -u; SCOPE is aws:amz:REGION:SERVICE", |o, v| {
             o.auth.server.allow("AWS4-HMAC-SHA256", true);
-            set(&mut o.auth.sigv4, v.text()?)
+            set(&mut o.auth.sigv4, v.text()?.parse()?)
         }),
         switch("netrc", "Take logins from ~/.netrc", |o, on| o.auth.netrc = on).short('n'),
         value("netrc-file", "FILE", "Take logins from this .netrc", |o, v| set(&mut o.auth.netrc_file, v.file()?)),

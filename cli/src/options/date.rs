@@ -10,7 +10,7 @@ pub(super) fn parse(text: &str) -> Option<SystemTime> {
     if text.get(4..5) == Some("-") && text.get(7..8) == Some("-") {
         let zoneless = || TimeZone::UTC.to_timestamp(text.parse().ok()?).ok();
         if let Some(time) = text.parse::<jiff::Timestamp>().ok().or_else(zoneless) {
-            return Some(time.into());
+            return time.try_into().ok();
         }
     }
     let mut fields = Fields::default();
@@ -24,7 +24,7 @@ pub(super) fn parse(text: &str) -> Option<SystemTime> {
     }
     let [hour, minute, second] = fields.time;
     let time = DateTime::new(fields.year?, fields.month?, fields.day?, hour, minute, second.min(59), 0).ok()?;
-    Some(Offset::from_seconds(fields.zone).ok()?.to_timestamp(time).ok()?.into())
+    Offset::from_seconds(fields.zone).ok()?.to_timestamp(time).ok()?.try_into().ok()
 }
 
 #[derive(Default)]

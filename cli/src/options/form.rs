@@ -18,7 +18,7 @@ pub(super) fn parse(content: &[u8]) -> Result<Part> {
             let mut parts = Vec::new();
             while parts.is_empty() || scanner.eat(b",") {
                 let path = Value(scanner.word()).path();
-                let part = if path == "-" { Part::new(read(&path)?).file_name("-") } else { Part::file(&path)? };
+                let part = if path == *"-" { Part::new(read(&path)?).file_name("-") } else { Part::file(&path)? };
                 parts.push(scanner.attributes(part)?);
             }
             Ok(<[Part; 1]>::try_from(parts).map_or_else(Part::mixed, |[part]| part))
@@ -26,7 +26,7 @@ pub(super) fn parse(content: &[u8]) -> Result<Part> {
         [b'<', rest @ ..] => {
             let mut scanner = Scanner { rest, ends: b";" };
             let path = Value(scanner.word()).path();
-            scanner.attributes(Part::new(if path == "-" { read(&path)?.into() } else { Body::file(&path)? }))
+            scanner.attributes(Part::new(if path == *"-" { read(&path)?.into() } else { Body::file(&path)? }))
         }
         [b'('] | [b'(', b';', ..] => {
             Err(Failure::usage("haul has no nested parts").with_fix("to send a bracket, use --form-string"))

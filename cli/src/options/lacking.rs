@@ -8,7 +8,8 @@ pub(super) fn long<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Fail
         return lacking(format_args!("--{name}"));
     }
     let unknown = Failure::usage(format_args!("unknown option --{name}"));
-    let distances = known.map(|long| (if name.len() > 2 && long.starts_with(name) { 1 } else { edits(name, long) }, long));
+    let distances =
+        known.map(|long| (if name.len() > 2 && long.starts_with(name) { 1 } else { edits(name, long) }, long));
     match distances.min_by_key(|(distance, _)| *distance) {
         Some((..=2, long)) => unknown.with_fix(&format!("did you mean --{long}?")),
         _ => unknown.with_fix("haul --help all lists the options"),

@@ -125,5 +125,8 @@ pub(super) const SECTION: Section = Section {
         choice("ipv4", "Use only IPv4", |o| route(o, |routing| routing.ip_version(IpVersion::V4))).short('4'),
         choice("ipv6", "Use only IPv6", |o| route(o, |routing| routing.ip_version(IpVersion::V6))).short('6'),
     ],
-    examples: &[("Try a server before its name moves", "haul --resolve example.com:443:192.0.2.7 https://example.com/")],
+    examples: &[(
+        "Try a server before its name moves",
+        "haul --resolve example.com:443:192.0.2.7 https://example.com/",
+    )],
 };

@@ -1,6 +1,7 @@
 //! Where bodies, headers and messages go.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::Value;
 use super::spec::{Section, add, set, switch, value};
@@ -21,7 +22,7 @@ pub(crate) struct OutputOptions {
     pub(crate) remote_time: bool,
     pub(crate) shows_headers: bool,
     pub(crate) dump_header: Option<PathBuf>,
-    pub(crate) write_out: Option<Template>,
+    pub(crate) write_out: Option<Arc<Template>>,
     pub(crate) unbuffered: bool,
 }
 
@@ -71,7 +72,7 @@ pub(super) const SECTION: Section = Section {
             let is_file = v.0.starts_with(b"@");
             let mut format = v.or_file()?;
             format.retain(|byte| !is_file || !matches!(byte, b'\r' | b'\n'));
-            set(&mut o.output.write_out, Template::parse(&format, &mut o.run.warnings))
+            set(&mut o.output.write_out, Template::parse(&format, &mut o.run.warnings).into())
         })
         .short('w'),
         switch("silent", "Show no progress, warnings or errors", |o, on| o.run.silent = on).short('s'),

@@ -115,7 +115,9 @@ fn header_value(bytes: &[u8]) -> Result<HeaderValue> {
 /// Reads `Name: value`, `Name:` to leave a header out, `Name;` to send it empty, or `@file` with one a line.
 pub(super) fn parse_headers(value: Value, headers: &mut Vec<Header>) -> Result<()> {
     let lines = match value.0.strip_prefix(b"@") {
-        Some(name) => read_text(&Value(name.to_vec()).path())?.split(|byte| b"\r\n".contains(byte)).map(Vec::from).collect(),
+        Some(name) => {
+            read_text(&Value(name.to_vec()).path())?.split(|byte| b"\r\n".contains(byte)).map(Vec::from).collect()
+        }
         None => vec![value.0],
     };
     for line in lines.iter().map(|line| line.trim_ascii()).filter(|line| !line.is_empty()) {
@@ -151,7 +153,8 @@ fn set_condition(options: &mut Options, value: Value) -> Result<()> {
         let warning = format!("--time-cond: \"{}\" is neither a date nor a file, so no condition is set", when.lossy());
         options.run.warnings.push(warning);
     }
-    let condition = if value.0.starts_with(b"-") { TimeCondition::UnmodifiedSince } else { TimeCondition::ModifiedSince };
+    let condition =
+        if value.0.starts_with(b"-") { TimeCondition::UnmodifiedSince } else { TimeCondition::ModifiedSince };
     options.request.condition = time.map(condition);
     Ok(())
 }

@@ -50,7 +50,12 @@ pub(super) enum Showing {
     Names,
 }
 
-pub(super) async fn show(response: &mut Response, output: &mut Output<'_>, console: &Console, how: Showing) -> Result<()> {
+pub(super) async fn show(
+    response: &mut Response,
+    output: &mut Output<'_>,
+    console: &Console,
+    how: Showing,
+) -> Result<()> {
     let (mut unchecked, mut line) = (2000, Vec::new());
     while let Some(chunk) = response.chunk().await? {
         if how == Showing::Text && chunk.iter().take(unchecked).any(|byte| *byte == 0) {

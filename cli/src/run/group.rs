@@ -44,7 +44,8 @@ impl Group {
         }
         let is_literal = options.flow.glob_off || options.own.wildcard;
         let glob = |text: &str| if is_literal { Ok(Glob::literal(text)) } else { Glob::parse(text) };
-        let uploads = options.data.uploads.iter().map(|file| (!file.0.is_empty()).then(|| glob(&file.lossy())).transpose());
+        let uploads =
+            options.data.uploads.iter().map(|file| (!file.0.is_empty()).then(|| glob(&file.lossy())).transpose());
         let mut headers = RequestOptions::headers(&options)?;
         Ok(Self {
             urls: options.urls.iter().map(|(url, _)| glob(url)).collect::<Result<_>>()?,
@@ -97,6 +98,9 @@ macro_rules! configure {
             .rate_limit(flow.rate_limit.unwrap_or(0));
         if let Some(jar) = &group.jar {
             builder = builder.option(jar.clone());
+        }
+        if let Some(scope) = &group.options.auth.sigv4 {
+            builder = builder.option(scope.clone());
         }
         if let Some(netrc) = &group.netrc {
             builder = builder.option(netrc.clone());

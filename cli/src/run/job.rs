@@ -18,7 +18,8 @@ pub(super) struct Job<'a> {
 }
 
 pub(super) fn all(groups: &[Group]) -> impl Iterator<Item = Job<'_>> {
-    let urls = groups.iter().flat_map(|group| group.urls.iter().enumerate().map(move |(index, url)| (group, index, url)));
+    let urls =
+        groups.iter().flat_map(|group| group.urls.iter().enumerate().map(move |(index, url)| (group, index, url)));
     urls.enumerate().flat_map(|(url_number, (group, index, url))| {
         let is_remote_name = group.options.urls.get(index).is_some_and(|(_, is_remote_name)| *is_remote_name);
         let fallback = if is_remote_name { &Target::RemoteName } else { &Target::Stdout };
@@ -30,7 +31,13 @@ pub(super) fn all(groups: &[Group]) -> impl Iterator<Item = Job<'_>> {
                 Some(name) if str::from_utf8(&name.0).is_err() => Value::path(name.clone()),
                 _ => files.expand(file).text.into(),
             });
-            (0..url.count()).map(move |at| Job { group, url: url.expand(at), url_number, target, upload: upload.clone() })
+            (0..url.count()).map(move |at| Job {
+                group,
+                url: url.expand(at),
+                url_number,
+                target,
+                upload: upload.clone(),
+            })
         })
     })
 }

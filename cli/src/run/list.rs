@@ -29,7 +29,12 @@ pub(super) async fn print(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Result
     output.keep(None)
 }
 
-async fn folder(run: &Run, job: &Job<'_>, trace: Option<&std::sync::Arc<Trace>>, output: &mut Output<'_>) -> Result<()> {
+async fn folder(
+    run: &Run,
+    job: &Job<'_>,
+    trace: Option<&std::sync::Arc<Trace>>,
+    output: &mut Output<'_>,
+) -> Result<()> {
     let mut url = address::complete(&job.url.text, None, None)?;
     if !url.path().ends_with('/') {
         url.set_path(&format!("{}/", url.path()));

@@ -21,8 +21,8 @@ use self::group::Group;
 use self::job::Job;
 use crate::failure::{Failure, Result};
 use crate::options::{Invocation, RunOptions, auth, tls};
-use crate::terminal::system::{self, Signals};
 use crate::terminal::Console;
+use crate::terminal::system::{self, Signals};
 use crate::write_out::{Facts, Template};
 
 /// What all the jobs share.
@@ -143,11 +143,12 @@ impl Run {
             false => transfer::perform(self, &job, &mut facts).await,
         };
         facts.url = job.url.text;
-        conclude(self.console, options.output.write_out.as_ref(), facts, outcome)
+        conclude(self.console, options.output.write_out.as_deref(), facts, outcome)
     }
 
     fn save_cookies(&self) -> Vec<Failure> {
-        let mut paths: Vec<_> = self.groups.iter().filter_map(|group| group.options.request.cookie_jar.as_ref()).collect();
+        let mut paths: Vec<_> =
+            self.groups.iter().filter_map(|group| group.options.request.cookie_jar.as_ref()).collect();
         paths.dedup();
         let save = |path: &std::path::PathBuf| match path == "-" {
             true => output::print(&self.jar.to_bytes()),

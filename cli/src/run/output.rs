@@ -44,7 +44,16 @@ impl<'a> Output<'a> {
             },
         };
         let path = name.map(|name| place(options, name));
-        Ok(Self { options, path, file: None, awaits_name, is_server_named: false, appends: false, start: 0, is_kept: false })
+        Ok(Self {
+            options,
+            path,
+            file: None,
+            awaits_name,
+            is_server_named: false,
+            appends: false,
+            start: 0,
+            is_kept: false,
+        })
     }
 
     pub(super) fn path(&self) -> Option<&Path> {

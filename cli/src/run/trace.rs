@@ -43,7 +43,8 @@ impl Trace {
         let output = &group.options.output;
         let (is_verbose, keeps_heads, dump) = (run.options.verbose, output.shows_headers, group.dump.clone());
         let is_needed = is_verbose || keeps_heads || dump.is_some() || output.write_out.is_some();
-        is_needed.then(|| Arc::new(Self { console: run.console, is_verbose, keeps_heads, dump, heard: Mutex::default() }))
+        is_needed
+            .then(|| Arc::new(Self { console: run.console, is_verbose, keeps_heads, dump, heard: Mutex::default() }))
     }
 
     pub(super) fn listener(self: &Arc<Self>) -> impl Fn(Event<'_>) + Send + Sync + 'static {

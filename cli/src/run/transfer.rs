@@ -76,13 +76,15 @@ impl<'a> Transfer<'a> {
             let (response, outcome) = self.attempt(body.clone(), facts).await;
             facts.elapsed = began.elapsed();
             let (retries, policy) = (facts.retries, flow.retry());
-            let for_status = response.as_ref().and_then(|response| policy.next_wait(retries, started.elapsed(), Ok(response)));
+            let for_status =
+                response.as_ref().and_then(|response| policy.next_wait(retries, started.elapsed(), Ok(response)));
             let cause = outcome.as_ref().err().and_then(|failure| failure.cause.clone());
             let cause = cause.map(|cause| cause.clone().with_retryable(is_passing(&cause, flow.retry_refused)));
             let wait = for_status.or_else(|| policy.next_wait(retries, started.elapsed(), Err(cause.as_ref()?)));
             // Half a body in a pipe cannot be taken back, and a whole one after it would pass for the file.
             let is_refusal = response.as_ref().is_some_and(|response| response.status().as_u16() >= 400);
-            let may_repeat = body.as_ref().is_none_or(Body::is_intact) && !outcome.as_ref().is_err_and(|f| f.is_closed_pipe);
+            let may_repeat =
+                body.as_ref().is_none_or(Body::is_intact) && !outcome.as_ref().is_err_and(|f| f.is_closed_pipe);
             let wait = match wait {
                 Some(wait) if may_repeat && (self.output.rewind()? || is_refusal) => wait,
                 _ => return outcome.and_then(|()| response.map_or(Ok(()), |response| self.keep(&response))),
@@ -175,7 +177,11 @@ impl<'a> Transfer<'a> {
         if self.offset > 0 && self.job.upload.is_none() && !response.status().is_success() && !is_unchanged {
             // An error page must not be added to the part that is already here.
             let failure = Failure::from(answered(response));
-            return Err(if drops_body { failure } else { Failure { code: 33, ..failure.with_fix("it cannot resume") } });
+            return Err(if drops_body {
+                failure
+            } else {
+                Failure { code: 33, ..failure.with_fix("it cannot resume") }
+            });
         }
         self.write_heads(if options.request.head { describe(response) } else { Vec::new() })?;
         if !drops_body && !is_unchanged && !options.request.head {
@@ -273,7 +279,8 @@ fn is_folder(url: &Url) -> bool {
 /// What `-I` shows for a protocol that has no headers, in curl's order for each.
 fn describe(response: &Response) -> Vec<u8> {
     let time = response.modified().and_then(|time| jiff::Timestamp::try_from(time).ok());
-    let time = time.map(|time| format!("Last-Modified: {}\r\n", time.strftime("%a, %d %b %Y %T GMT"))).unwrap_or_default();
+    let time =
+        time.map(|time| format!("Last-Modified: {}\r\n", time.strftime("%a, %d %b %Y %T GMT"))).unwrap_or_default();
     let size = response.content_length().map(|size| format!("Content-Length: {size}\r\nAccept-ranges: bytes\r\n"));
     match (response.url().scheme(), size.unwrap_or_default()) {
         ("http" | "https", _) => String::new(),

@@ -116,8 +116,8 @@ impl Watcher {
         let Some((began, meter)) = state.running.remove(&found.path_bytes()) else { return ControlFlow::Continue(()) };
         let mut facts = Facts { url_number: self.url_number, elapsed: began.elapsed(), ..Facts::default() };
         let outcome = match outcome {
-            Outcome::Saved { bytes, path, .. } => {
-                (facts.saved, facts.file) = (Some(*bytes), path.clone());
+            Outcome::Saved { size, path, .. } => {
+                (facts.saved, facts.file) = (Some(*size), path.clone());
                 Ok(())
             }
             Outcome::Failed(error) => {

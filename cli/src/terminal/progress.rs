@@ -30,6 +30,7 @@ struct State {
 struct Row {
     id: u64,
     name: String,
+    offset: u64,
     moved: u64,
     size: Option<u64>,
     bar: Option<ProgressBar>,
@@ -44,7 +45,8 @@ pub(crate) struct Meter {
 impl Board {
     pub(super) fn new() -> Self {
         let (started, rows) = (Instant::now(), Vec::new());
-        let state = State { started, rows, next_id: 0, total: None, expected: 0, ended: 0, whole: 0, skipped: 0, bytes: 0 };
+        let state =
+            State { started, rows, next_id: 0, total: None, expected: 0, ended: 0, whole: 0, skipped: 0, bytes: 0 };
         Self { screen: MultiProgress::new(), state: Arc::new(Mutex::new(state)) }
     }
 
@@ -58,7 +60,7 @@ impl Board {
         let mut state = lock(&self.state);
         let id = state.next_id;
         state.next_id += 1;
-        state.rows.push(Row { id, name: shorten(&printable(name)), moved: 0, size, bar: None });
+        state.rows.push(Row { id, name: shorten(&printable(name)), offset: 0, moved: 0, size, bar: None });
         Meter { id, state: self.state.clone() }
     }
 
@@ -107,11 +109,12 @@ impl Board {
             return;
         }
         for row in state.rows.iter_mut().take(MOST_BARS) {
+            let position = row.offset.saturating_add(row.moved);
             let bar = row.bar.get_or_insert_with(|| {
-                let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden()).with_position(row.moved);
+                let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden()).with_position(position);
                 self.screen.insert_from_back(usize::from(state.total.is_some()), bar.with_prefix(row.name.clone()))
             });
-            update(bar, row.moved, row.size);
+            update(bar, position, row.size.map(|size| size.saturating_add(row.offset)));
         }
         let files = state.expected.max(state.next_id);
         if files > 1 {
@@ -133,9 +136,11 @@ impl Meter {
         }
     }
 
-    /// Counts the file as whole.
-    pub(crate) fn succeed(&self) {
-        lock(&self.state).whole += 1;
+    /// Says how much of a resumed file is there already.
+    pub(crate) fn start_at(&self, offset: u64) {
+        if let Some(row) = lock(&self.state).rows.iter_mut().find(|row| row.id == self.id) {
+            row.offset = offset;
+        }
     }
 
     /// Leaves the file out of the counts, since it needed no transfer.
@@ -145,11 +150,12 @@ impl Meter {
     }
 
     /// Takes the bar away, though the transfer's callbacks may still hold the meter.
-    pub(crate) fn end(&self) {
+    pub(crate) fn end(&self, is_whole: bool) {
         let mut state = lock(&self.state);
         if let Some(index) = state.rows.iter().position(|row| row.id == self.id) {
             let row = state.rows.remove(index);
             row.bar.iter().for_each(ProgressBar::finish_and_clear);
+            state.whole += u64::from(is_whole);
             (state.ended, state.bytes) = (state.ended + 1, state.bytes.saturating_add(row.moved));
         }
     }
@@ -157,7 +163,7 @@ impl Meter {
 
 impl Drop for Meter {
     fn drop(&mut self) {
-        self.end();
+        self.end(false);
     }
 }
 

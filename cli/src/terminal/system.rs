@@ -29,7 +29,8 @@ mod unix {
         /// Returns the number of the next signal.
         pub(crate) async fn next(&mut self) -> i32 {
             std::future::poll_fn(|task| {
-                let came = self.0.iter_mut().find_map(|(number, signal)| signal.poll_recv(task).is_ready().then_some(*number));
+                let came =
+                    self.0.iter_mut().find_map(|(number, signal)| signal.poll_recv(task).is_ready().then_some(*number));
                 came.map_or(std::task::Poll::Pending, std::task::Poll::Ready)
             })
             .await
@@ -52,7 +53,8 @@ mod unix {
     pub(crate) fn remember_terminal(terminal: &File) {
         let mut modes = MaybeUninit::uninit();
         // SAFETY: the descriptor is open, and `modes` is read only if the call filled it in.
-        let modes = unsafe { (libc::tcgetattr(terminal.as_raw_fd(), modes.as_mut_ptr()) == 0).then(|| modes.assume_init()) };
+        let modes =
+            unsafe { (libc::tcgetattr(terminal.as_raw_fd(), modes.as_mut_ptr()) == 0).then(|| modes.assume_init()) };
         if let (Ok(terminal), Some(modes)) = (terminal.try_clone(), modes) {
             let _ = TERMINAL.set((terminal, modes));
         }
