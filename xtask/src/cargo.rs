@@ -58,8 +58,16 @@ impl Metadata {
     }
 
     pub(crate) fn publishable_folders(&self) -> impl Iterator<Item = &Path> {
-        let publishable = self.packages().filter(|package| package["publish"].is_null());
-        publishable.filter_map(|package| Path::new(package["manifest_path"].as_str()?).parent())
+        self.publishable().filter_map(|package| Path::new(package["manifest_path"].as_str()?).parent())
+    }
+
+    /// Each publishable package's name and version.
+    pub(crate) fn publishable_versions(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.publishable().filter_map(|package| package["name"].as_str().zip(package["version"].as_str()))
+    }
+
+    fn publishable(&self) -> impl Iterator<Item = &Value> {
+        self.packages().filter(|package| package["publish"].is_null())
     }
 
     fn packages(&self) -> impl Iterator<Item = &Value> {

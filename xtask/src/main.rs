@@ -4,6 +4,7 @@ mod bench;
 mod cargo;
 mod ci;
 mod demo;
+mod package;
 mod test;
 
 use std::process::ExitCode;
@@ -14,6 +15,7 @@ usage: cargo xtask COMMAND
   demo              Run haul against embedded FTP and HTTPS servers.
   bench [ROWS]      Compare speed and memory with other clients. See `cargo xtask bench --help`.
   test [ARGUMENTS]  Fetch the real servers and run every test. Arguments go to `cargo test`.
+  package           Install haul and build an application, from git and from the packages.
   ci                Check formatting, lints, docs, licences and each feature alone, then test.";
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -25,6 +27,7 @@ fn main() -> ExitCode {
         ["test", ref rest @ ..] => test::run(rest),
         ["demo"] => demo::run(),
         ["bench", ref rest @ ..] => bench::run(rest),
+        ["package"] => package::run(),
         ["ci"] => ci::run(),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
