@@ -1,15 +1,32 @@
 //! HTTP/1.1 and HTTP/2 for Haulyard. Linking this crate registers `http` and `https`.
 
+mod connections;
 #[cfg(feature = "cookies")]
 mod cookies;
 #[cfg(feature = "compression")]
 mod decompress;
+mod failure;
 mod fields;
+mod head;
+mod http1;
+mod http2;
+mod incoming;
+mod job;
+mod logins;
 mod multipart;
 mod options;
+mod outgoing;
+mod payload;
+mod protocol;
+mod range;
+mod response;
 mod sync;
+mod trace;
 
 #[cfg(feature = "cookies")]
 pub use crate::cookies::{Cookie, CookieJar};
 pub use crate::multipart::{Form, Part};
 pub use crate::options::{HttpOptions, HttpVersion};
+pub use crate::protocol::Http;
+
+haulyard_core::register_protocol!(["http", "https"], Http::new);

@@ -111,3 +111,9 @@ pub enum HttpVersion {
     /// HTTP/2 without asking, with or without TLS.
     Http2PriorKnowledge,
 }
+
+impl HttpVersion {
+    pub(crate) fn below_http2(self) -> Self {
+        if self == Self::Http10 { self } else { Self::Http11 }
+    }
+}

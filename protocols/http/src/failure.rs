@@ -1,0 +1,48 @@
+//! Why a message got no response, and how far it had come.
+
+use std::io;
+
+use haulyard_core::{Error, ErrorKind};
+use haulyard_net::connect::tls_error;
+
+pub(crate) struct Failure {
+    pub(crate) error: Error,
+    pub(crate) reach: Reach,
+}
+
+/// What is known of a failed message's fate, which decides whether it can be sent again.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Reach {
+    /// Sending it again would not help, or the server has begun to answer.
+    Final,
+    /// The connection ended before any answer. The server may have acted on it.
+    Unanswered,
+    /// None of it left this machine.
+    Unsent,
+    /// An HTTP/2 server promises that it did not act on it.
+    Refused,
+    /// An HTTP/2 server wants it over HTTP/1.1.
+    NeedsHttp1,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self { error, reach: Reach::Final }
+    }
+}
+
+pub(crate) fn of_reading(cause: io::Error) -> Error {
+    tls_error(&cause).unwrap_or_else(|| Error::new(ErrorKind::Receive, "the connection broke").with_source(cause))
+}
+
+pub(crate) fn of_writing(cause: io::Error) -> Error {
+    Error::new(ErrorKind::Send, "the connection broke while the request was being sent").with_source(cause)
+}
+
+pub(crate) fn empty_reply() -> Error {
+    Error::new(ErrorKind::EmptyReply, "the server closed the connection without answering")
+}
+
+pub(crate) fn malformed(what: &str) -> Error {
+    Error::new(ErrorKind::Protocol, format!("the response has {what}"))
+}

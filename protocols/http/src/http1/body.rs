@@ -1,0 +1,187 @@
+//! Finds the bytes and the end of a response's body (RFC 9112, sections 6.3 and 7.1). No I/O.
+
+use std::io;
+
+use bytes::{Buf, Bytes, BytesMut};
+use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
+use http::header::{CONTENT_LENGTH, TE, TRANSFER_ENCODING};
+use http::{Method, Version};
+
+use crate::failure::{self, malformed};
+use crate::fields;
+use crate::head::Head;
+
+#[derive(Default)]
+pub(super) struct Decoder {
+    state: State,
+    /// Whether the head leaves room for doubt about where the body ends.
+    is_doubtful: bool,
+    longest_line: u64,
+    most_trailer_bytes: u64,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    /// With this many bytes to come, which is never 0.
+    Length(u64),
+    #[default]
+    UntilClose,
+    ChunkSize,
+    Chunk(u64),
+    ChunkEnd,
+    /// With this many bytes of them so far.
+    Trailers(u64),
+    Ended,
+}
+
+pub(super) enum Step {
+    Data(Bytes),
+    Trailer(Bytes),
+    NeedsInput,
+    End,
+}
+
+impl Decoder {
+    /// Works out how the body is framed, and sets the head's `length`.
+    pub(super) fn new(head: &mut Head, request: &Request) -> Result<Self> {
+        let status = head.status.as_u16();
+        if status == 101 || (request.method() == Method::CONNECT && head.status.is_success()) {
+            return Ok(Self::default());
+        }
+        let codings = || fields::items(&head.headers, &TRANSFER_ENCODING);
+        let codings = || codings().filter(|coding| !coding.eq_ignore_ascii_case(b"identity"));
+        if request.method() == Method::HEAD || status == 204 || status == 304 {
+            let length = head.declared_length().ok().flatten();
+            let is_doubtful = status == 204 && (length > Some(0) || codings().next().is_some());
+            head.length = if status == 204 { Some(0) } else { length };
+            return Ok(Self { state: State::Ended, is_doubtful, ..Self::default() });
+        }
+        let Some(last) = codings().last() else {
+            head.length = head.declared_length()?;
+            return Ok(Self { state: head.length.map_or(State::UntilClose, State::after), ..Self::default() });
+        };
+        let is_chunked = |coding: &[u8]| coding.eq_ignore_ascii_case(b"chunked");
+        if let Some(other) = codings().find(|coding| !is_chunked(coding) && !request.headers().contains_key(TE)) {
+            let message =
+                format!("the body has the transfer coding \"{}\", which was not asked for", other.escape_ascii());
+            return Err(Error::new(ErrorKind::Decode, message));
+        }
+        if !is_chunked(last) {
+            return Ok(Self::default());
+        }
+        let is_doubtful = head.version == Version::HTTP_10 || head.headers.contains_key(CONTENT_LENGTH);
+        Ok(Self { is_doubtful, ..Self::chunked(request.limit(Limit::LineLength), request.limit(Limit::HeaderSize)) })
+    }
+
+    pub(super) fn chunked(longest_line: u64, most_trailer_bytes: u64) -> Self {
+        Self { state: State::ChunkSize, is_doubtful: false, longest_line, most_trailer_bytes }
+    }
+
+    pub(super) fn leaves_connection_clean(&self) -> bool {
+        !self.is_doubtful && self.state != State::UntilClose
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        self.state == State::Ended
+    }
+
+    /// The bytes still to come, if that is known.
+    pub(super) fn remaining(&self) -> Option<u64> {
+        if let State::Length(remaining) = self.state { Some(remaining) } else { None }
+    }
+
+    /// Takes the rest of the body, if `input` has it in one piece.
+    pub(super) fn take_whole(&mut self, input: &mut BytesMut) -> Option<Bytes> {
+        let size = if self.has_ended() { 0 } else { self.remaining().filter(|size| *size <= input.len() as u64)? };
+        self.state = State::Ended;
+        Some(if size == 0 { Bytes::new() } else { take(input, size) })
+    }
+
+    pub(super) fn step(&mut self, input: &mut BytesMut) -> Result<Step> {
+        loop {
+            match self.state {
+                State::Ended => return Ok(Step::End),
+                _ if input.is_empty() => return Ok(Step::NeedsInput),
+                State::UntilClose => return Ok(Step::Data(input.split().freeze())),
+                State::Length(remaining) => {
+                    let data = take(input, remaining);
+                    self.state = State::after(remaining - data.len() as u64);
+                    return Ok(Step::Data(data));
+                }
+                State::Chunk(remaining) => {
+                    let data = take(input, remaining);
+                    let remaining = remaining - data.len() as u64;
+                    self.state = if remaining == 0 { State::ChunkEnd } else { State::Chunk(remaining) };
+                    return Ok(Step::Data(data));
+                }
+                State::ChunkEnd => {
+                    match input[..] {
+                        [b'\r'] => return Ok(Step::NeedsInput),
+                        [b'\r', b'\n', ..] => input.advance(2),
+                        [b'\n', ..] => input.advance(1),
+                        _ => return Err(malformed("a chunk that is longer than its declared size")),
+                    }
+                    self.state = State::ChunkSize;
+                }
+                State::ChunkSize => {
+                    let end = line_end(input);
+                    Limit::LineLength.check(end.unwrap_or(input.len()) as u64, self.longest_line)?;
+                    let Some(end) = end else { return Ok(Step::NeedsInput) };
+                    let size = chunk_size(&input[..end]).ok_or_else(|| malformed("an invalid chunk size"))?;
+                    input.advance(end);
+                    self.state = if size == 0 { State::Trailers(0) } else { State::Chunk(size) };
+                }
+                State::Trailers(size) => {
+                    let end = line_end(input);
+                    let size = size + end.unwrap_or(input.len()) as u64;
+                    Limit::HeaderSize.check(size, self.most_trailer_bytes)?;
+                    let Some(end) = end else { return Ok(Step::NeedsInput) };
+                    let line = input.split_to(end).freeze();
+                    if !matches!(&line[..], b"\n" | b"\r\n") {
+                        self.state = State::Trailers(size);
+                        return Ok(Step::Trailer(line));
+                    }
+                    self.state = State::Ended;
+                }
+            }
+        }
+    }
+
+    /// Takes the end of the connection, which is an error unless it is what ends the body.
+    pub(super) fn close(&mut self, cause: Option<io::Error>) -> Result<()> {
+        let message = match (self.state, cause) {
+            (_, Some(cause)) if cause.kind() != io::ErrorKind::UnexpectedEof => return Err(failure::of_reading(cause)),
+            (State::UntilClose, None) => {
+                self.state = State::Ended;
+                return Ok(());
+            }
+            (State::UntilClose, Some(_)) => {
+                "the body may be cut: it has no length, and the connection closed without TLS's close_notify".into()
+            }
+            (State::Length(missing), _) => format!("the connection closed with {missing} bytes of the body to come"),
+            _ => "the connection closed before the end of the chunked body".into(),
+        };
+        Err(Error::new(ErrorKind::Incomplete, message))
+    }
+}
+
+impl State {
+    fn after(remaining: u64) -> Self {
+        if remaining == 0 { Self::Ended } else { Self::Length(remaining) }
+    }
+}
+
+fn take(input: &mut BytesMut, most: u64) -> Bytes {
+    input.split_to(most.min(input.len() as u64) as usize).freeze()
+}
+
+fn line_end(input: &[u8]) -> Option<usize> {
+    memchr::memchr(b'\n', input).map(|at| at + 1)
+}
+
+/// Extensions mean nothing here, and some servers pad the number with spaces.
+fn chunk_size(line: &[u8]) -> Option<u64> {
+    let digits = fields::split_once(line, b';').map_or(line, |(digits, _)| digits).trim_ascii();
+    let add = |sum: u64, byte: &u8| sum.checked_mul(16)?.checked_add(char::from(*byte).to_digit(16)?.into());
+    digits.iter().try_fold(0, add).filter(|_| !digits.is_empty())
+}

@@ -1,0 +1,225 @@
+//! HTTP/1.0 and 1.1 (RFC 9112). The request's own future and body do the I/O; there is no task.
+
+mod body;
+mod connection;
+mod parse;
+mod send;
+
+use std::future::poll_fn;
+use std::task::{self, Poll, ready};
+
+use bytes::Bytes;
+use haulyard_core::protocol::Context;
+use haulyard_core::{Error, ErrorKind, Event, Phase, Request, Result};
+use http::header::{CONNECTION, UPGRADE};
+use http::{HeaderName, StatusCode, Version};
+
+use self::body::{Decoder, Step};
+pub(crate) use self::connection::{Connection, Idle};
+use self::parse::Scanner;
+use self::send::Sender;
+pub(crate) use self::send::write_head;
+use crate::failure::{self, Failure, Reach};
+use crate::fields::has_token;
+use crate::head::Head;
+use crate::logins::Standing;
+use crate::outgoing::Outgoing;
+use crate::trace;
+
+/// One request and its response. When it is dropped, a connection that is at the clean end of both
+/// goes back to the pool, and any other closes.
+pub(crate) struct Exchange {
+    /// `None` once both have ended and the connection has moved on.
+    connection: Option<Box<Connection>>,
+    sender: Sender,
+    decoder: Decoder,
+    keeps_alive: bool,
+    sent_version: Version,
+    is_forwarded: bool,
+    cx: Context,
+}
+
+impl Exchange {
+    pub(crate) fn start(
+        mut connection: Box<Connection>,
+        outgoing: Outgoing<'_>,
+        request: &Request,
+        cx: &Context,
+    ) -> Self {
+        trace::sent(cx, request.method(), &outgoing);
+        Self {
+            sender: Sender::new(&mut connection, request.method(), &outgoing, cx),
+            connection: Some(connection),
+            decoder: Decoder::default(),
+            keeps_alive: false,
+            sent_version: outgoing.version,
+            is_forwarded: outgoing.is_forwarded,
+            cx: cx.clone(),
+        }
+    }
+
+    /// Sends the request until the head of the final response has arrived.
+    pub(crate) async fn head(&mut self, request: &Request) -> Result<Head, Failure> {
+        let mut wait = Wait { scanner: Scanner::new(request), interims: 0, has_begun: false, has_heard: false };
+        let mut head = poll_fn(|task| {
+            if !std::mem::replace(&mut wait.has_begun, true) {
+                let _ = self.poll_upload(task)?;
+            }
+            // From then on the answer comes first, since a fast upload can use up the task's whole budget.
+            let head = self.poll_head(&mut wait, request, task);
+            if head.is_pending() {
+                let _ = self.poll_upload(task)?;
+            }
+            head
+        })
+        .await?;
+        if head.status == StatusCode::SWITCHING_PROTOCOLS && !request.headers().contains_key(UPGRADE) {
+            return Err(failure::malformed("the status 101, though no upgrade was asked for").into());
+        }
+        self.decoder = Decoder::new(&mut head, request)?;
+        self.keeps_alive = self.decoder.leaves_connection_clean() && self.is_persistent(&head, request);
+        self.sender.proceed();
+        Ok(head)
+    }
+
+    pub(crate) fn is_uploading(&self) -> bool {
+        self.sender.is_sending()
+    }
+
+    pub(crate) fn stop_upload(&mut self) {
+        self.sender.stop();
+    }
+
+    /// Fails only if the body cannot be read. A server that takes no more may still have answered.
+    pub(crate) fn poll_upload(&mut self, task: &mut task::Context<'_>) -> Poll<Result<()>> {
+        match &mut self.connection {
+            Some(connection) => self.sender.poll(connection, task),
+            None => Poll::Ready(Ok(())),
+        }
+    }
+
+    pub(crate) fn poll_data(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {
+        let Some(connection) = &mut self.connection else { return Poll::Ready(Ok(None)) };
+        loop {
+            match self.decoder.step(&mut connection.input)? {
+                Step::Data(bytes) => return Poll::Ready(Ok(Some(bytes))),
+                Step::Trailer(line) => self.cx.emit(Event::Received(&line)),
+                Step::End => return Poll::Ready(Ok(None)),
+                Step::NeedsInput => match ready!(connection.poll_read(self.decoder.remaining(), task)) {
+                    Ok(1..) => {}
+                    ended => {
+                        self.keeps_alive = false;
+                        self.decoder.close(ended.err())?;
+                    }
+                },
+            }
+        }
+    }
+
+    /// The body, if all of it has been read from the socket.
+    pub(crate) fn take_whole(&mut self) -> Option<Bytes> {
+        self.decoder.take_whole(&mut self.connection.as_mut()?.input)
+    }
+
+    pub(crate) fn standing(&mut self) -> Option<&mut Standing> {
+        self.connection.as_mut().map(|connection| &mut connection.standing)
+    }
+
+    pub(crate) fn may_be_reused(&self) -> bool {
+        self.keeps_alive && self.sender.is_complete()
+    }
+
+    /// Takes the connection, if it is ready for another request.
+    pub(crate) fn take_connection(&mut self) -> Option<Box<Connection>> {
+        let has_ended = self.may_be_reused() && self.decoder.has_ended();
+        let mut connection = self.connection.take_if(|connection| has_ended && connection.input.is_empty())?;
+        connection.rest();
+        Some(connection)
+    }
+
+    /// Gives the connection back to the pool, if it is ready for another request.
+    pub(crate) fn release(&mut self) {
+        if let Some(connection) = self.take_connection() {
+            connection.into_pool();
+        }
+    }
+
+    fn poll_head(
+        &mut self,
+        wait: &mut Wait,
+        request: &Request,
+        task: &mut task::Context<'_>,
+    ) -> Poll<Result<Head, Failure>> {
+        let Some(connection) = &mut self.connection else { return Poll::Ready(Err(failure::empty_reply().into())) };
+        loop {
+            while let Some((text, count)) = wait.scanner.take_head(&mut connection.input)? {
+                self.cx.emit(Event::Received(&text));
+                let head = parse::head(&text, count)?;
+                if !head.is_interim(&mut wait.interims, request, &self.cx)? {
+                    return Poll::Ready(Ok(head));
+                }
+                if head.status == StatusCode::CONTINUE {
+                    self.sender.proceed();
+                }
+            }
+            match ready!(connection.poll_read(None, task)) {
+                Ok(1..) if wait.has_heard => {}
+                Ok(1..) => {
+                    wait.has_heard = true;
+                    self.cx.mark(Phase::FirstByte);
+                }
+                ended => {
+                    let is_within_head = !connection.input.is_empty();
+                    return Poll::Ready(Err(self.unanswered(ended.err(), wait.has_heard, is_within_head)));
+                }
+            }
+        }
+    }
+
+    fn unanswered(&mut self, cause: Option<std::io::Error>, has_heard: bool, is_within_head: bool) -> Failure {
+        let read = cause.filter(|cause| cause.kind() != std::io::ErrorKind::UnexpectedEof).map(failure::of_reading);
+        let error = match (read, self.sender.take_failure()) {
+            (Some(refusal), _) if refusal.kind() != ErrorKind::Receive => return refusal.into(),
+            (_, Some(cause)) => failure::of_writing(cause),
+            (Some(error), None) => error,
+            (None, None) if is_within_head => {
+                Error::new(ErrorKind::Receive, "the connection closed in the middle of the response's headers")
+            }
+            (None, None) => failure::empty_reply(),
+        };
+        let reach = match self.sender.has_written() {
+            _ if has_heard => Reach::Final,
+            true => Reach::Unanswered,
+            false => Reach::Unsent,
+        };
+        Failure { error, reach }
+    }
+
+    /// RFC 9112, section 9.3, and the header that proxies still use in its place.
+    fn is_persistent(&self, head: &Head, request: &Request) -> bool {
+        let says = |token| {
+            has_token(&head.headers, &CONNECTION, token)
+                || (self.is_forwarded && has_token(&head.headers, &HeaderName::from_static("proxy-connection"), token))
+        };
+        let by_default = head.version == Version::HTTP_11 && self.sent_version == Version::HTTP_11;
+        !says("close") && !has_token(request.headers(), &CONNECTION, "close") && (by_default || says("keep-alive"))
+    }
+}
+
+impl Drop for Exchange {
+    fn drop(&mut self) {
+        // An unwanted body that has arrived whole need not cost the connection.
+        if let Some(connection) = self.connection.as_mut().filter(|_| self.keeps_alive) {
+            while let Ok(Step::Data(_) | Step::Trailer(_)) = self.decoder.step(&mut connection.input) {}
+        }
+        self.release();
+    }
+}
+
+/// The state of waiting for a final head.
+struct Wait {
+    scanner: Scanner,
+    interims: u64,
+    has_begun: bool,
+    has_heard: bool,
+}

@@ -1,0 +1,209 @@
+//! The HTTP/2 connections of a client, which requests share.
+
+use std::net::SocketAddr;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::join_all;
+use h2::SendStream;
+use h2::client::{Builder, ResponseFuture, SendRequest};
+use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
+use haulyard_net::connect::{Pool, Route, Stream};
+use tokio::task::JoinHandle;
+
+use super::socket::Socket;
+use crate::sync::lock;
+
+/// A connection stays in the pool while it is in use. One that leaves it lasts until its streams end.
+pub(crate) struct Shared(Mutex<Pool<Route, Arc<Connection>>>);
+
+struct Connection {
+    sender: SendRequest<Bytes>,
+    task: Task,
+    streams: AtomicUsize,
+    header_room: u32,
+    tls_failure: Arc<OnceLock<Error>>,
+    addresses: Option<(SocketAddr, SocketAddr)>,
+    certificate: Option<Vec<u8>>,
+    is_verified: bool,
+    route: Route,
+    home: Weak<Shared>,
+}
+
+/// The right to one stream of a connection.
+pub(crate) struct Slot {
+    sender: SendRequest<Bytes>,
+    connection: Arc<Connection>,
+    pub(crate) is_reused: bool,
+}
+
+struct Task(JoinHandle<()>);
+
+impl Shared {
+    /// Speaks HTTP/2 on a new stream, without waiting for the server's settings.
+    pub(crate) async fn start(self: &Arc<Self>, stream: Stream, route: &Route, request: &Request) -> Result<Slot> {
+        let (addresses, is_verified) = (stream.addresses(), stream.is_verified());
+        let certificate = stream.peer_certificate().map(Vec::from);
+        let (tls_failure, header_room) = (Arc::<OnceLock<Error>>::default(), header_room(request));
+        // The frame size stays at 16 KiB: h2 allows the fewer frames of headers the larger they may be.
+        let (sender, driver) = Builder::new()
+            .enable_push(false)
+            .initial_window_size(STREAM_WINDOW)
+            .initial_connection_window_size(STREAM_WINDOW * MOST_STREAMS as u32)
+            .data_frame_budget(MOST_FRAME_OVERHEAD)
+            .initial_max_send_streams(ASSUMED_STREAMS)
+            .max_concurrent_reset_streams(MOST_STREAMS)
+            .max_header_list_size(header_room)
+            .handshake(Socket::new(stream, tls_failure.clone()))
+            .await
+            .map_err(|cause| {
+                let broken = || Error::new(ErrorKind::Send, "cannot start HTTP/2").with_source(cause);
+                tls_failure.get().cloned().unwrap_or_else(broken)
+            })?;
+        // Each stream hears of the connection's failure by itself.
+        let task = Task(tokio::spawn(async move { drop(driver.await) }));
+        let connection = Arc::new(Connection {
+            sender,
+            task,
+            streams: AtomicUsize::new(0),
+            header_room,
+            tls_failure,
+            addresses,
+            certificate,
+            is_verified,
+            route: route.clone(),
+            home: Arc::downgrade(self),
+        });
+        let slot = Slot::new(connection.clone(), false);
+        lock(&self.0).put(route, connection);
+        Ok(slot)
+    }
+
+    /// Finds a connection with a stream to spare. When all are full another is made, since waiting
+    /// for responses that the application has yet to read could be waiting for ever.
+    pub(crate) fn slot(&self, route: &Route, request: &Request) -> Option<Slot> {
+        let (pool, header_room) = (lock(&self.0), header_room(request));
+        loop {
+            let connection = pool.take_if(route, |it| it.header_room == header_room && it.has_room())?;
+            let mut slot = Slot::new(connection.clone(), true);
+            if slot.is_open() {
+                pool.put(route, connection);
+                return Some(slot);
+            }
+        }
+    }
+
+    /// Like [`slot`](Self::slot), but before a request that cannot be repeated, lets an idle
+    /// connection's task run. Under the blocking client it has not since the last call, and so knows
+    /// nothing of a close.
+    pub(crate) async fn slot_if_open(&self, route: &Route, request: &Request) -> Option<Slot> {
+        let can_repeat = request.method().is_idempotent() && request.body().is_repeatable();
+        loop {
+            let mut slot = self.slot(route, request)?;
+            if can_repeat || slot.connection.streams.load(Ordering::Relaxed) > 1 {
+                return Some(slot);
+            }
+            // Once for the runtime to look at its sockets, and once for the task.
+            tokio::task::yield_now().await;
+            tokio::task::yield_now().await;
+            if slot.is_open() {
+                return Some(slot);
+            }
+        }
+    }
+
+    /// Says GOAWAY on each idle connection. The others close when their streams end.
+    pub(crate) async fn close(&self) {
+        let connections = lock(&self.0).drain();
+        let mut tasks: Vec<Task> = connections.into_iter().filter_map(Arc::into_inner).map(|it| it.task).collect();
+        let _ = tokio::time::timeout(Duration::from_secs(1), join_all(tasks.iter_mut().map(|task| &mut task.0))).await;
+    }
+}
+
+impl Default for Shared {
+    fn default() -> Self {
+        Self(Mutex::new(Pool::new().with_caps(256, 512)))
+    }
+}
+
+impl Connection {
+    fn has_room(&self) -> bool {
+        self.streams.load(Ordering::Relaxed) < self.sender.current_max_send_streams().min(MOST_STREAMS)
+    }
+}
+
+impl Slot {
+    fn new(connection: Arc<Connection>, is_reused: bool) -> Self {
+        connection.streams.fetch_add(1, Ordering::Relaxed);
+        Self { sender: connection.sender.clone(), connection, is_reused }
+    }
+
+    pub(crate) fn addresses(&self) -> Option<(SocketAddr, SocketAddr)> {
+        self.connection.addresses
+    }
+
+    pub(crate) fn certificate(&self) -> Option<&[u8]> {
+        self.connection.certificate.as_deref()
+    }
+
+    pub(crate) fn is_verified(&self) -> bool {
+        self.connection.is_verified
+    }
+
+    pub(super) fn tls_failure(&self) -> Option<Error> {
+        self.connection.tls_failure.get().cloned()
+    }
+
+    pub(super) fn send(
+        &mut self,
+        message: http::Request<()>,
+        is_whole: bool,
+    ) -> Result<(ResponseFuture, SendStream<Bytes>), h2::Error> {
+        self.sender.send_request(message, is_whole)
+    }
+
+    /// Keeps further requests off the connection.
+    pub(super) fn retire(&self) {
+        if let Some(home) = self.connection.home.upgrade() {
+            lock(&home.0).take_if(&self.connection.route, |other| Arc::ptr_eq(other, &self.connection));
+        }
+    }
+
+    fn is_open(&mut self) -> bool {
+        matches!(self.sender.poll_ready(&mut Context::from_waker(Waker::noop())), Poll::Ready(Ok(())))
+    }
+}
+
+impl Drop for Slot {
+    fn drop(&mut self) {
+        self.connection.streams.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+impl Drop for Task {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
+/// What h2 may decode of one head. It is above the limits, so that the exchange can tell which of
+/// them a head passes; h2 counts 32 bytes more for each header.
+fn header_room(request: &Request) -> u32 {
+    let size = request.limit(Limit::HeaderSize).max(Limit::HeaderSize.default_value()).saturating_mul(2);
+    size.saturating_add(request.limit(Limit::HeaderCount).clamp(20_000, 1 << 20) * 32).min(1 << 30) as u32
+}
+
+/// Also the most that an unread response holds in memory.
+const STREAM_WINDOW: u32 = 4 << 20;
+
+/// The connection's window covers them all, so that unread responses never hold up the others.
+const MOST_STREAMS: usize = 256;
+
+/// The least that a server should allow (RFC 9113, section 6.5.2).
+const ASSUMED_STREAMS: usize = 100;
+
+/// Memory that unread tiny frames may take beyond their data.
+const MOST_FRAME_OVERHEAD: usize = 32 << 20;

@@ -1,0 +1,81 @@
+//! The stream under an HTTP/2 connection.
+
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::{Arc, OnceLock};
+use std::task::{Context, Poll};
+
+use haulyard_core::Error;
+use haulyard_net::connect::{Stream, UncleanEof, tls_error};
+use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, BufReader, ReadBuf};
+
+/// Reads many frames with one system call, and keeps the cause of a TLS failure, of which h2 passes
+/// on only the text.
+pub(super) struct Socket {
+    stream: BufReader<Stream>,
+    tls_failure: Arc<OnceLock<Error>>,
+}
+
+impl Socket {
+    pub(super) fn new(mut stream: Stream, tls_failure: Arc<OnceLock<Error>>) -> Self {
+        // Frames show whether a body is whole.
+        stream.set_unclean_eof(UncleanEof::Accept);
+        Self { stream: BufReader::with_capacity(READ_SIZE, stream), tls_failure }
+    }
+
+    fn record(&self, cause: &io::Error) {
+        if let Some(error) = tls_error(cause) {
+            let _ = self.tls_failure.set(error);
+        }
+    }
+
+    /// A server that refuses the client's certificate says so and closes, which a write may notice first.
+    fn after_write<T>(&mut self, outcome: Poll<io::Result<T>>, task: &mut Context<'_>) -> Poll<io::Result<T>> {
+        if matches!(outcome, Poll::Ready(Err(_)))
+            && let Poll::Ready(Err(cause)) = Pin::new(&mut self.stream).poll_fill_buf(task)
+        {
+            self.record(&cause);
+        }
+        outcome
+    }
+}
+
+impl AsyncRead for Socket {
+    fn poll_read(mut self: Pin<&mut Self>, task: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        let outcome = Pin::new(&mut self.stream).poll_read(task, buffer);
+        if let Poll::Ready(Err(cause)) = &outcome {
+            self.record(cause);
+        }
+        outcome
+    }
+}
+
+impl AsyncWrite for Socket {
+    fn poll_write(self: Pin<&mut Self>, task: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(task, &[IoSlice::new(bytes)])
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let outcome = Pin::new(&mut self.stream).poll_write_vectored(task, slices);
+        self.after_write(outcome, task)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let outcome = Pin::new(&mut self.stream).poll_flush(task);
+        self.after_write(outcome, task)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(task)
+    }
+}
+
+const READ_SIZE: usize = 128 << 10;

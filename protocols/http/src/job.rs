@@ -1,0 +1,192 @@
+//! One request, from finding a connection to the response that the engine gets.
+//!
+//! The message may go out several times: after a challenge, after a 417, and when a connection
+//! turns out closed.
+
+use haulyard_core::protocol::Context;
+use haulyard_core::{Phase, Request, Response, Result};
+use haulyard_net::connect::{Route, RouteKind};
+use http::StatusCode;
+
+use crate::connections::{Connection, Connections, Want};
+use crate::failure::{Failure, Reach};
+use crate::head::Head;
+use crate::incoming::Incoming;
+use crate::logins::Logins;
+use crate::outgoing::Outgoing;
+use crate::{HttpOptions, HttpVersion, http1, http2, response};
+
+pub(crate) async fn run(connections: &Connections, request: &Request, cx: &Context) -> Result<Response> {
+    let mut job = Job::new(connections, request, cx)?;
+    job.logins.prepare().await?;
+    let mut held = None;
+    loop {
+        let (head, mut incoming, sent) = match job.exchange(held.take()).await {
+            Ok(answer) => answer,
+            Err(failure) => {
+                job.recover(failure)?;
+                continue;
+            }
+        };
+        if job.must_repeat(&head, &mut incoming, sent).await? {
+            held = Box::pin(incoming.discard(sent.is_bound)).await;
+        } else {
+            if incoming.is_uploading() {
+                Box::pin(incoming.finish_upload()).await?;
+            }
+            return response::build(request, head, incoming);
+        }
+    }
+}
+
+struct Job<'a> {
+    connections: &'a Connections,
+    request: &'a Request,
+    cx: &'a Context,
+    route: Route,
+    version: HttpVersion,
+    logins: Logins<'a>,
+    /// Whether the last message went out on a connection that had been used before.
+    was_reused: bool,
+    needs_new_connection: bool,
+    refusals: u32,
+    may_expect: bool,
+    may_withhold_body: bool,
+}
+
+/// How a message went out.
+#[derive(Clone, Copy)]
+struct Sent {
+    is_verified: bool,
+    /// Whether it is the connection that logs in.
+    is_bound: bool,
+    expects_continue: bool,
+    withholds_body: bool,
+}
+
+impl<'a> Job<'a> {
+    fn new(connections: &'a Connections, request: &'a Request, cx: &'a Context) -> Result<Self> {
+        let version = HttpOptions::of(request).version;
+        let route = connections.net.route(request, cx)?;
+        let route = if version == HttpVersion::Http2PriorKnowledge { route.tunneled() } else { route };
+        Ok(Self {
+            logins: Logins::new(request, &route, cx)?,
+            connections,
+            request,
+            cx,
+            route,
+            version,
+            was_reused: false,
+            needs_new_connection: false,
+            refusals: 0,
+            may_expect: true,
+            may_withhold_body: true,
+        })
+    }
+
+    /// Sends the message once, and waits for the head of its final response.
+    async fn exchange(&mut self, held: Option<Box<http1::Connection>>) -> Result<(Head, Incoming, Sent), Failure> {
+        let (request, cx) = (self.request, self.cx);
+        let mut outgoing = Outgoing::new(request, self.route.kind() == RouteKind::Forward, cx)?;
+        let identities = self.logins.identities();
+        let is_bound = identities.iter().any(Option::is_some);
+        let version = if is_bound { self.version.below_http2() } else { self.version };
+        let must_be_new = std::mem::take(&mut self.needs_new_connection);
+        let want = Want { route: &self.route, version, identities: &identities, must_be_new, request, cx };
+
+        let held = held.and_then(|connection| self.connections.keep_using(connection, &want));
+        let is_held = held.is_some();
+        let mut connection = match held.map(Connection::Http1).or_else(|| self.connections.idle(&want)) {
+            Some(connection) => connection,
+            None => self.connections.obtain(&want).await?,
+        };
+        self.was_reused = connection.is_reused();
+        connection.announce(cx);
+
+        outgoing.frame(request, connection.version(version), self.may_expect)?;
+        if self.logins.is_active() {
+            Box::pin(self.logins.sign_for_origin(&mut outgoing, &mut connection, is_held)).await?;
+        }
+        if outgoing.is_forwarded {
+            outgoing.add_proxy_headers(request, self.route.proxy_headers())?;
+            Box::pin(self.logins.sign_for_proxy(&mut outgoing, &mut connection, is_held)).await?;
+        }
+        let withholds_body = self.may_withhold_body && self.logins.expects_challenge() && outgoing.withhold_body();
+        let expects_continue = outgoing.expects_continue();
+        let sent = Sent { is_verified: connection.is_verified(), is_bound, expects_continue, withholds_body };
+
+        cx.mark(Phase::Ready);
+        let (head, incoming) = match connection {
+            Connection::Http1(connection) => {
+                let mut exchange = http1::Exchange::start(connection, outgoing, request, cx);
+                (exchange.head(request).await?, Incoming::http1(exchange))
+            }
+            Connection::Http2(slot) => {
+                let mut exchange = Box::new(http2::Exchange::start(slot, outgoing, request, cx)?);
+                (exchange.head(request).await?, Incoming::http2(exchange))
+            }
+        };
+        Ok((head, incoming, sent))
+    }
+
+    /// Learns what a response teaches, and returns whether it calls for the message again.
+    async fn must_repeat(&mut self, head: &Head, incoming: &mut Incoming, sent: Sent) -> Result<bool> {
+        let (request, cx) = (self.request, self.cx);
+        if !head.status.is_success() {
+            incoming.stop_upload(cx);
+        }
+        if sent.is_verified {
+            cx.learn_hsts(request.url(), &head.headers);
+        }
+        #[cfg(feature = "cookies")]
+        if let Some(jar) = request.option::<crate::CookieJar>()
+            && head.status != StatusCode::PROXY_AUTHENTICATION_REQUIRED
+        {
+            jar.learn(request, &head.headers, cx);
+        }
+        if head.status == StatusCode::EXPECTATION_FAILED && sent.expects_continue && request.body().is_intact() {
+            cx.note(format_args!("the server refuses Expect; sending the request again without it"));
+            self.may_expect = false;
+            return Ok(true);
+        }
+        if let Some(standing) = incoming.standing().filter(|_| sent.is_bound) {
+            standing.record(head.status, self.logins.expects_challenge());
+        }
+        if self.logins.review(head).await? {
+            return Ok(true);
+        }
+        let lacks_body = sent.withholds_body && !matches!(head.status.as_u16(), 401 | 407);
+        if lacks_body {
+            cx.note(format_args!("the server wants no login; sending the request again with its body"));
+            self.may_withhold_body = false;
+        }
+        Ok(lacks_body)
+    }
+
+    /// Returns the failure's error, unless it is both safe and useful to send the message again.
+    fn recover(&mut self, Failure { error, reach }: Failure) -> Result<()> {
+        let is_safe = match reach {
+            Reach::Final => false,
+            Reach::Unanswered => self.was_reused && self.request.method().is_idempotent(),
+            Reach::Unsent => self.was_reused,
+            Reach::Refused => self.refusals < MOST_REFUSALS,
+            Reach::NeedsHttp1 => self.version == HttpVersion::Http2,
+        };
+        if !is_safe || !self.request.body().is_intact() {
+            return Err(error);
+        }
+        self.cx.note(format_args!("{error}; sending the request again"));
+        match reach {
+            Reach::NeedsHttp1 => self.version = HttpVersion::Http11,
+            Reach::Refused => {
+                // On a connection of its own the request is first in line.
+                self.refusals += 1;
+                self.needs_new_connection = self.refusals > 2;
+            }
+            _ => self.needs_new_connection = true,
+        }
+        Ok(())
+    }
+}
+
+const MOST_REFUSALS: u32 = 5;

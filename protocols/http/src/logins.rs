@@ -1,0 +1,140 @@
+//! One request's logins to its origin and to a forwarding proxy, and the connections that they bind.
+
+use haulyard_core::auth::Message;
+use haulyard_core::protocol::{Context, HeaderAuth, Identity, Link};
+use haulyard_core::{Request, Result};
+use haulyard_net::connect::{Route, RouteKind};
+use http::StatusCode;
+use http::header::PROXY_AUTHORIZATION;
+
+use crate::connections::Connection;
+use crate::head::Head;
+use crate::outgoing::Outgoing;
+
+/// Whom a connection must be logged in as: to the origin, and to the proxy.
+pub(crate) type Identities = [Option<Identity>; 2];
+
+pub(crate) struct Logins<'a> {
+    request: &'a Request,
+    origin: HeaderAuth<'a>,
+    proxy: Option<Box<HeaderAuth<'a>>>,
+}
+
+impl<'a> Logins<'a> {
+    pub(crate) fn new(request: &'a Request, route: &Route, cx: &'a Context) -> Result<Self> {
+        let has_own_login = route.proxy_headers().is_some_and(|headers| headers.contains_key(PROXY_AUTHORIZATION));
+        let proxy = route.proxy_url().filter(|_| route.kind() == RouteKind::Forward && !has_own_login);
+        let proxy = proxy.map(|url| cx.header_auth(request, Some(url)).map(Box::new)).transpose()?;
+        Ok(Self { request, origin: cx.header_auth(request, None)?, proxy })
+    }
+
+    pub(crate) async fn prepare(&mut self) -> Result<()> {
+        if let Some(proxy) = &mut self.proxy {
+            proxy.prepare().await?;
+        }
+        self.origin.prepare().await
+    }
+
+    pub(crate) fn identities(&self) -> Identities {
+        [self.origin.identity(), self.proxy.as_ref().and_then(|proxy| proxy.identity())]
+    }
+
+    /// Whether there is a login for the origin.
+    pub(crate) fn is_active(&self) -> bool {
+        self.origin.is_active()
+    }
+
+    pub(crate) async fn sign_for_origin(
+        &mut self,
+        outgoing: &mut Outgoing<'_>,
+        connection: &mut Connection,
+        is_held: bool,
+    ) -> Result<()> {
+        let (link, certificate) = match connection {
+            Connection::Http1(connection) => {
+                let link = bind(&mut connection.standing.origin, self.origin.identity(), is_held);
+                (link, connection.stream.peer_certificate())
+            }
+            Connection::Http2(slot) => (Link::Fresh, slot.certificate()),
+        };
+        self.origin.sign(&mut message(self.request, outgoing, certificate), link).await
+    }
+
+    pub(crate) async fn sign_for_proxy(
+        &mut self,
+        outgoing: &mut Outgoing<'_>,
+        connection: &mut Connection,
+        is_held: bool,
+    ) -> Result<()> {
+        let (Some(proxy), Connection::Http1(connection)) = (&mut self.proxy, connection) else { return Ok(()) };
+        let link = bind(&mut connection.standing.proxy, proxy.identity(), is_held);
+        proxy.sign(&mut message(self.request, outgoing, connection.stream.proxy_certificate()), link).await
+    }
+
+    pub(crate) fn expects_challenge(&self) -> bool {
+        self.origin.expects_challenge() || self.proxy.as_ref().is_some_and(|proxy| proxy.expects_challenge())
+    }
+
+    /// Returns whether to send the message again.
+    pub(crate) async fn review(&mut self, head: &Head) -> Result<bool> {
+        if let Some(proxy) = &mut self.proxy
+            && proxy.review(head.status, &head.headers).await?
+        {
+            return Ok(true);
+        }
+        if head.status == StatusCode::PROXY_AUTHENTICATION_REQUIRED {
+            return Ok(false);
+        }
+        self.origin.review(head.status, &head.headers).await
+    }
+}
+
+fn message<'a>(request: &'a Request, outgoing: &'a mut Outgoing<'_>, certificate: Option<&'a [u8]>) -> Message<'a> {
+    Message::new(request.method(), request.url(), outgoing.target, &mut outgoing.headers, &outgoing.body)
+        .with_server_certificate(certificate)
+}
+
+/// Ties a connection to `identity` for good, from before the first step of its login.
+fn bind(binding: &mut Option<Binding>, identity: Option<Identity>, is_held: bool) -> Link {
+    let Some(identity) = identity else { return Link::Fresh };
+    match binding.get_or_insert(Binding { identity, is_accepted: false }).is_accepted {
+        true => Link::LoggedIn,
+        false if is_held => Link::Held,
+        false => Link::Fresh,
+    }
+}
+
+/// Whom an HTTP/1 connection has logged in as, or tried to.
+#[derive(Default)]
+pub(crate) struct Standing {
+    origin: Option<Binding>,
+    proxy: Option<Binding>,
+}
+
+struct Binding {
+    identity: Identity,
+    is_accepted: bool,
+}
+
+impl Standing {
+    /// Whether the connection may serve a request with these identities.
+    pub(crate) fn admits(&self, identities: &Identities) -> bool {
+        let mut pairs = [&self.origin, &self.proxy].into_iter().zip(identities);
+        pairs.all(|(binding, wanted)| binding.as_ref().is_none_or(|bound| Some(&bound.identity) == wanted.as_ref()))
+    }
+
+    pub(crate) fn is_bound(&self) -> bool {
+        self.origin.is_some() || self.proxy.is_some()
+    }
+
+    /// Takes the status of a response. A handshake's first step logs nobody in, whatever its answer.
+    pub(crate) fn record(&mut self, status: StatusCode, was_first_step: bool) {
+        let passed_proxy = status != StatusCode::PROXY_AUTHENTICATION_REQUIRED;
+        if let Some(proxy) = &mut self.proxy {
+            proxy.is_accepted = passed_proxy;
+        }
+        if let Some(origin) = self.origin.as_mut().filter(|_| passed_proxy) {
+            origin.is_accepted = status != StatusCode::UNAUTHORIZED && !was_first_step;
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! Composes the message that a request becomes.
+
+use std::time::{Duration, SystemTime};
+
+use haulyard_core::protocol::Context;
+use haulyard_core::{Body, Error, ErrorKind, Request, Result, TimeCondition};
+use http::header::{
+    ACCEPT, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, EXPECT, HOST, IF_MODIFIED_SINCE, IF_UNMODIFIED_SINCE,
+    PROXY_AUTHORIZATION, RANGE, TRANSFER_ENCODING, USER_AGENT,
+};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Version};
+use url::Position;
+
+use crate::payload::Payload;
+use crate::{HttpOptions, fields, range};
+
+pub(crate) struct Outgoing<'a> {
+    pub(crate) target: &'a str,
+    pub(crate) version: Version,
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Body,
+    /// Whether it goes to a proxy, which passes it on.
+    pub(crate) is_forwarded: bool,
+    pub(crate) is_chunked: bool,
+    length: Option<u64>,
+    options: &'a HttpOptions,
+}
+
+impl<'a> Outgoing<'a> {
+    /// Works out all that does not depend on the connection.
+    pub(crate) fn new(request: &'a Request, is_forwarded: bool, cx: &Context) -> Result<Self> {
+        if request.headers().len() > MOST_HEADERS {
+            return Err(too_many_headers());
+        }
+        let url = request.url();
+        let start = if is_forwarded { Position::BeforeScheme } else { Position::BeforePath };
+        let body = request.body().clone().skip(request.resume_from());
+        let mut outgoing = Self {
+            target: &url[start..Position::AfterQuery],
+            version: Version::HTTP_11,
+            headers: HeaderMap::with_capacity(request.headers().keys_len() + 6),
+            length: declared_length(request, &body)?,
+            body,
+            is_forwarded,
+            is_chunked: false,
+            options: HttpOptions::of(request),
+        };
+        outgoing.add_headers(request)?;
+        outgoing.add_cookies(request, cx)?;
+        Ok(outgoing)
+    }
+
+    /// Settles how the body's end is told, and whether the body waits for `100 Continue`.
+    pub(crate) fn frame(&mut self, request: &Request, version: Version, may_expect: bool) -> Result<()> {
+        self.version = version;
+        let own_coding = fields::items(request.headers(), &TRANSFER_ENCODING).last();
+        if own_coding.is_some_and(|coding| !coding.eq_ignore_ascii_case(b"chunked")) {
+            return Err(invalid("a request's Transfer-Encoding must end in chunked"));
+        }
+        // RFC 9110, section 8.6: a method that is meant to carry content says so when it has none.
+        let announces = !self.body.is_none() || matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH);
+        if own_coding.is_some() && version == Version::HTTP_11 {
+            self.is_chunked = true;
+            self.headers.remove(CONTENT_LENGTH);
+        } else if !request.headers().is_empty() {
+            self.headers.remove(TRANSFER_ENCODING);
+        }
+        if let Some(length) = self.length.filter(|_| announces && !self.is_chunked) {
+            self.add_default(CONTENT_LENGTH, length.into());
+        }
+        if self.has_content() && !self.is_chunked && !self.headers.contains_key(CONTENT_LENGTH) {
+            self.frame_unknown_length()?;
+        }
+        if !may_expect {
+            self.headers.remove(EXPECT);
+        } else if self.has_content() && self.should_expect() {
+            self.add_default(EXPECT, HeaderValue::from_static("100-continue"));
+        }
+        Ok(())
+    }
+
+    /// Adds the application's headers for the proxy, which replace those for the origin.
+    pub(crate) fn add_proxy_headers(&mut self, request: &Request, extra: Option<&HeaderMap>) -> Result<()> {
+        if let Some(login) = request.headers().get(PROXY_AUTHORIZATION) {
+            self.headers.insert(PROXY_AUTHORIZATION, login.clone());
+        }
+        let extra = extra.cloned().unwrap_or_default();
+        if extra.contains_key(CONTENT_LENGTH) || extra.contains_key(TRANSFER_ENCODING) {
+            return Err(invalid("a header for the proxy cannot be Content-Length or Transfer-Encoding"));
+        }
+        if extra.len() > MOST_HEADERS {
+            return Err(too_many_headers());
+        }
+        self.headers.extend(extra);
+        Ok(())
+    }
+
+    /// Turns this into a message with an empty body, and returns whether that changed it.
+    pub(crate) fn withhold_body(&mut self) -> bool {
+        if !self.has_content() {
+            return false;
+        }
+        for name in [TRANSFER_ENCODING, EXPECT, CONTENT_RANGE] {
+            self.headers.remove(name);
+        }
+        self.headers.insert(CONTENT_LENGTH, 0.into());
+        (self.body, self.length, self.is_chunked) = (Body::empty(), Some(0), false);
+        true
+    }
+
+    pub(crate) fn expects_continue(&self) -> bool {
+        self.has_content() && fields::has_token(&self.headers, &EXPECT, "100-continue")
+    }
+
+    /// Starts to read the body, if anything follows the head.
+    pub(crate) fn payload(&self, cx: &Context) -> Option<Box<Payload>> {
+        let wait = self.expects_continue().then_some(self.options.continue_timeout);
+        (self.has_content() || self.is_chunked).then(|| Box::new(Payload::new(&self.body, self.length, wait, cx)))
+    }
+
+    fn add_headers(&mut self, request: &Request) -> Result<()> {
+        let own = request.headers();
+        let host = &request.url()[Position::BeforeHost..Position::AfterPort];
+        if own.contains_key(HOST) || !self.options.omits(&HOST) {
+            self.headers.insert(HOST, own.get(HOST).cloned().map_or_else(|| value(host), Ok)?);
+        }
+        for (name, default) in [(USER_AGENT, OWN_NAME), (ACCEPT, ANYTHING)] {
+            if !own.contains_key(&name) {
+                self.add_default(name, default);
+            }
+        }
+        for (name, value) in own {
+            // The engine has put the body's type among the application's headers.
+            let is_omitted =
+                name == CONTENT_TYPE && self.options.omits(name) && self.body.content_type() == Some(value);
+            if name != HOST && name != PROXY_AUTHORIZATION && !is_omitted {
+                self.headers.append(name, value.clone());
+            }
+        }
+        if let Some(range) = range::wanted(request) {
+            self.add_default(RANGE, value(range::header(range))?);
+        }
+        if let Some(part) = range::of_upload(request)? {
+            self.add_default(CONTENT_RANGE, value(part)?);
+        }
+        match request.condition() {
+            Some(TimeCondition::ModifiedSince(time)) => self.add_default(IF_MODIFIED_SINCE, date(time)?),
+            Some(TimeCondition::UnmodifiedSince(time)) => self.add_default(IF_UNMODIFIED_SINCE, date(time)?),
+            Some(_) => return Err(Error::new(ErrorKind::Unsupported, "HTTP has no header for this condition")),
+            None => {}
+        }
+        #[cfg(feature = "compression")]
+        if self.options.decompress && !self.headers.contains_key(RANGE) {
+            self.add_default(http::header::ACCEPT_ENCODING, HeaderValue::from_static(crate::decompress::ACCEPTED));
+        }
+        Ok(())
+    }
+
+    /// Puts the jar's cookies and the application's in one header (RFC 6265, section 5.4).
+    #[cfg(feature = "cookies")]
+    fn add_cookies(&mut self, request: &Request, cx: &Context) -> Result<()> {
+        use http::header::COOKIE;
+        let jar = request.option::<crate::CookieJar>().filter(|_| !self.options.omits(&COOKIE));
+        let Some(mut text) = jar.map(|jar| jar.header_for(request, cx)).filter(|text| !text.is_empty()) else {
+            return Ok(());
+        };
+        for own in request.headers().get_all(COOKIE).iter().filter(|own| !own.is_empty()) {
+            text.extend(b"; ".iter().chain(own.as_bytes()));
+        }
+        let mut cookies = value(text)?;
+        cookies.set_sensitive(true);
+        self.headers.insert(COOKIE, cookies);
+        Ok(())
+    }
+
+    #[cfg(not(feature = "cookies"))]
+    fn add_cookies(&mut self, _: &Request, _: &Context) -> Result<()> {
+        Ok(())
+    }
+
+    fn add_default(&mut self, name: HeaderName, value: HeaderValue) {
+        if !self.options.omits(&name) {
+            self.headers.entry(name).or_insert(value);
+        }
+    }
+
+    fn frame_unknown_length(&mut self) -> Result<()> {
+        match self.version {
+            Version::HTTP_2 => {}
+            Version::HTTP_10 => return Err(invalid("HTTP/1.0 cannot send a body without a Content-Length")),
+            _ if self.options.omits(&TRANSFER_ENCODING) => {
+                return Err(invalid("the body cannot be sent with neither Content-Length nor Transfer-Encoding"));
+            }
+            _ => {
+                self.is_chunked = true;
+                self.headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
+            }
+        }
+        Ok(())
+    }
+
+    /// A stream that claims to be empty is still read, to see that it is.
+    fn has_content(&self) -> bool {
+        self.length != Some(0) || !self.body.is_repeatable()
+    }
+
+    fn should_expect(&self) -> bool {
+        let is_costly = self.length.is_none_or(|length| length > LARGEST_UNANNOUNCED);
+        let by_default = is_costly && (self.version == Version::HTTP_11 || !self.body.is_repeatable());
+        self.version != Version::HTTP_10 && self.options.expect_continue.unwrap_or(by_default)
+    }
+}
+
+/// The body's length, which for a stream the application may give in a header.
+fn declared_length(request: &Request, body: &Body) -> Result<Option<u64>> {
+    let mut length = body.length();
+    for line in request.headers().get_all(CONTENT_LENGTH) {
+        let declared = fields::number(line.as_bytes().trim_ascii());
+        let declared = declared.ok_or_else(|| invalid("the Content-Length header is not a number"))?;
+        if let Some(actual) = length.replace(declared).filter(|actual| *actual != declared) {
+            let message = format!("the Content-Length header says {declared}, but the body has {actual} bytes");
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+    }
+    Ok(length)
+}
+
+/// HTTP's dates run from 1970 to 9999.
+fn date(time: SystemTime) -> Result<HeaderValue> {
+    let age = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().min(Duration::from_secs(253_402_300_799));
+    value(httpdate::fmt_http_date(SystemTime::UNIX_EPOCH + age))
+}
+
+fn value(text: impl AsRef<[u8]>) -> Result<HeaderValue> {
+    HeaderValue::from_bytes(text.as_ref()).map_err(|_| invalid("a header would hold a control character"))
+}
+
+fn too_many_headers() -> Error {
+    Error::new(ErrorKind::InvalidInput, format!("a request cannot have more than {MOST_HEADERS} headers"))
+}
+
+fn invalid(message: &'static str) -> Error {
+    Error::new(ErrorKind::InvalidInput, message)
+}
+
+const OWN_NAME: HeaderValue = HeaderValue::from_static(concat!("haulyard/", env!("CARGO_PKG_VERSION")));
+const ANYTHING: HeaderValue = HeaderValue::from_static("*/*");
+
+const LARGEST_UNANNOUNCED: u64 = 1 << 20;
+
+/// Well below the size at which a `HeaderMap` panics.
+const MOST_HEADERS: usize = 5_000;

@@ -1,0 +1,41 @@
+//! The protocol as the engine sees it.
+
+use std::fmt;
+
+use haulyard_core::protocol::{Context, Protocol};
+use haulyard_core::{BoxFuture, Request, Response, Result};
+
+use crate::connections::Connections;
+use crate::job;
+
+/// The protocol for `http` and `https`, with its pool of connections.
+///
+/// Linking this crate registers it. Where registration does not work, as in some static libraries,
+/// give it to [`ClientBuilder::protocol`](haulyard_core::ClientBuilder::protocol).
+#[derive(Default)]
+pub struct Http {
+    connections: Connections,
+}
+
+impl Http {
+    /// Creates the protocol for one client.
+    pub fn new() -> Self {
+        Self::default()
+    }
+}
+
+impl Protocol for Http {
+    fn transfer<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Response>> {
+        Box::pin(job::run(&self.connections, request, cx))
+    }
+
+    fn close(&self) -> BoxFuture<'_, ()> {
+        Box::pin(self.connections.close())
+    }
+}
+
+impl fmt::Debug for Http {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Http").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,52 @@
+//! Makes the caller's response from the server's.
+
+use haulyard_core::{Request, Response, Result};
+use http::header::{IF_MATCH, IF_NONE_MATCH, LAST_MODIFIED};
+use http::{Method, StatusCode};
+
+use crate::head::Head;
+use crate::incoming::Incoming;
+use crate::range::{self, Verdict};
+
+pub(crate) fn build(request: &Request, head: Head, mut incoming: Incoming) -> Result<Response> {
+    let bodiless = match unmet_condition(request, &head) {
+        Some(status) => Some(status),
+        None if request.method() == Method::HEAD => None,
+        None => matches!(range::check(request, &head)?, Verdict::NothingLeft).then_some(StatusCode::PARTIAL_CONTENT),
+    };
+    let response = Response::new(bodiless.unwrap_or(head.status)).with_version(head.version);
+    if bodiless.is_some() {
+        return Ok(response.with_headers(head.headers).with_content_length(Some(0)));
+    }
+    #[cfg(feature = "compression")]
+    if must_decode(request, &head) {
+        let body = crate::decompress::decode(&head.headers, incoming, request.limit(haulyard_core::Limit::Encodings));
+        return Ok(response.with_headers(head.headers).with_body(body));
+    }
+    let response = response.with_headers(head.headers).with_content_length(head.length);
+    Ok(match incoming.take_whole() {
+        Some(body) if body.is_empty() => response,
+        Some(body) => response.with_body(body),
+        None => response.with_body(incoming),
+    })
+}
+
+/// The status that a server should have given, if it ignored the time condition.
+fn unmet_condition(request: &Request, head: &Head) -> Option<StatusCode> {
+    let condition = request.condition()?;
+    // RFC 9110, section 13.2.2: a condition on the tag overrules one on the time.
+    let has_tag = [IF_MATCH, IF_NONE_MATCH].iter().any(|name| request.headers().contains_key(name));
+    if has_tag || !head.status.is_success() || !matches!(*request.method(), Method::GET | Method::HEAD) {
+        return None;
+    }
+    condition.refusal(httpdate::parse_http_date(head.headers.get(LAST_MODIFIED)?.to_str().ok()?).ok()?)
+}
+
+/// A part of an encoded body cannot be decoded by itself.
+#[cfg(feature = "compression")]
+fn must_decode(request: &Request, head: &Head) -> bool {
+    crate::HttpOptions::of(request).decompress
+        && request.method() != Method::HEAD
+        && head.status != StatusCode::PARTIAL_CONTENT
+        && crate::decompress::is_encoded(&head.headers)
+}

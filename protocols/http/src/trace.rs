@@ -1,0 +1,50 @@
+//! Shows heads to whoever listens.
+
+use haulyard_core::Event;
+use haulyard_core::protocol::Context;
+use http::header::{AUTHORIZATION, PROXY_AUTHORIZATION};
+use http::{HeaderMap, HeaderName, HeaderValue, Method};
+
+use crate::head::Head;
+use crate::http1::write_head;
+use crate::outgoing::Outgoing;
+
+pub(crate) fn sent(cx: &Context, method: &Method, outgoing: &Outgoing<'_>) {
+    if cx.is_traced() {
+        let mut text = Vec::new();
+        write_head(method, outgoing, &mut text, write_masked);
+        cx.emit(Event::Sent(&text));
+    }
+}
+
+/// HTTP/2 has no text of its own, so this is the form that curl prints.
+pub(crate) fn received_over_http2(cx: &Context, head: &Head) {
+    if cx.is_traced() {
+        let status = format!("HTTP/2 {} \r\n", head.status.as_str());
+        cx.emit(Event::Received(&[status.as_bytes(), &lines(&head.headers), b"\r\n"].concat()));
+    }
+}
+
+pub(crate) fn trailers_over_http2(cx: &Context, trailers: &HeaderMap) {
+    if cx.is_traced() {
+        cx.emit(Event::Received(&lines(trailers)));
+    }
+}
+
+fn lines(headers: &HeaderMap) -> Vec<u8> {
+    let pieces = headers.iter().flat_map(|(name, value)| [name.as_ref(), &b": "[..], value.as_bytes(), b"\r\n"]);
+    pieces.flatten().copied().collect()
+}
+
+/// Keeps only the name of a login's scheme.
+fn write_masked(name: &HeaderName, value: &HeaderValue, text: &mut Vec<u8>) {
+    if !value.is_sensitive() {
+        return text.extend_from_slice(value.as_bytes());
+    }
+    if (name == AUTHORIZATION || name == PROXY_AUTHORIZATION)
+        && let Some(space) = memchr::memchr(b' ', value.as_bytes())
+    {
+        text.extend_from_slice(&value.as_bytes()[..=space]);
+    }
+    text.extend_from_slice(b"***");
+}
