@@ -38,7 +38,11 @@ pub(super) fn entries(text: &[u8]) -> Result<Vec<Entry>, Fault> {
         let mut value = |what| words.next(Position::Value)?.ok_or(Fault { line: keyword.line, what });
         match (&keyword.bytes[..], &mut open) {
             (b"machine", _) => {
-                let machine = Some(String::from_utf8_lossy(&value("\"machine\" has no name")?.bytes).into_owned());
+                let name = value("\"machine\" has no name")?;
+                if name.bytes.len() > LONGEST_MACHINE {
+                    return Err(Fault { line: name.line, what: "the name of a machine is too long for a host" });
+                }
+                let machine = Some(String::from_utf8_lossy(&name.bytes).into_owned());
                 entries.extend(open.replace(Entry { machine, ..Entry::default() }));
             }
             (b"default", _) => entries.extend(open.replace(Entry::default())),
@@ -83,6 +87,7 @@ impl Words<'_> {
                 None => return Ok(None),
                 Some(b'\r' | b'\n') => self.skip_line(),
                 Some(b'#') if self.starts_line || position == Position::Keyword => self.skip_line(),
+                Some(_) if position == Position::Value && self.is_at_machine_line() => return Ok(None),
                 Some(_) => break,
             }
         }
@@ -95,6 +100,12 @@ impl Words<'_> {
             return Err(Fault { line: self.line, what: "there is a control character; save the file as plain UTF-8" });
         }
         Ok(Some(Word { bytes, line: self.line }))
+    }
+
+    /// Were such a line to supply a missing value, its login and password would go to the host before it.
+    fn is_at_machine_line(&self) -> bool {
+        let is_machine = |(word, rest): (&[u8], _)| word.eq_ignore_ascii_case(b"machine") && starts_with_gap(rest);
+        self.starts_line && self.rest.split_at_checked("machine".len()).is_some_and(is_machine)
     }
 
     /// A quote ends on its line. Otherwise a stray one would make other hosts' entries part of a password.
@@ -162,3 +173,6 @@ impl Words<'_> {
 fn starts_with_gap(text: &[u8]) -> bool {
     matches!(text, [b' ' | b'\t' | 0x0c | b'\r' | b'\n', ..] | [0xc2, 0xa0, ..])
 }
+
+/// Room for any host in UTF-8. Each entry has a copy, so a longer name would make memory grow quadratically.
+const LONGEST_MACHINE: usize = 1024;

@@ -76,6 +76,21 @@ fn repeated_keyword_starts_another_entry() {
 }
 
 #[test]
+fn missing_value_never_takes_the_next_machine() {
+    let read = |line| lookup(format!("{line}\n  MACHINE g login b password 2"), "h", Some("b"));
+    assert_eq!(read("machine h login").unwrap_err().to_string(), "netrc, line 1: \"login\" has no value");
+    assert_eq!(read("machine h password").unwrap_err().to_string(), "netrc, line 1: \"password\" has no value");
+    assert_eq!(read("machine h account").unwrap(), None);
+    check("machine h login\n\"machine\" password\nmachines", None, Some("machine:machines"));
+}
+
+#[test]
+fn machine_name_longer_than_any_host_is_refused() {
+    let error = lookup(format!("\nmachine {} login a login b", "h".repeat(1025)), "h", None).unwrap_err();
+    assert_eq!(error.to_string(), "netrc, line 2: the name of a machine is too long for a host");
+}
+
+#[test]
 fn no_break_space_parts_words_outside_quotes() {
     check("machine\u{a0}h \u{a0}login à\u{a0}password\u{a0}\"p\u{a0}\"", None, Some("à:p\u{a0}"));
 }
