@@ -99,11 +99,13 @@ impl fmt::Debug for Cookie {
 pub(super) fn canonical_host(text: &[u8]) -> Option<String> {
     let text = str::from_utf8(text).ok()?;
     let text = text.strip_prefix('.').unwrap_or(text);
-    let text = text.strip_suffix('.').unwrap_or(text);
     if let Ok(address) = text.trim_matches(['[', ']']).parse::<IpAddr>() {
         return Some(address.to_string());
     }
-    url::Host::parse(text).ok().map(|host| host.to_string()).filter(|host| !host.starts_with('.'))
+    // Parsing can make dots, out of `%2E` or `。`.
+    let host = url::Host::parse(text).ok()?.to_string();
+    let host = host.strip_suffix('.').unwrap_or(&host);
+    (!host.is_empty() && host.trim_matches('.') == host).then(|| host.to_owned())
 }
 
 /// Whether `host` is `domain` or a name below it.

@@ -7,7 +7,7 @@ use crate::fields::strip_prefix_ignoring_case;
 /// Seconds since 1970, which can be negative.
 pub(super) fn parse(text: &[u8]) -> Option<i64> {
     let (mut time, mut day, mut month, mut year) = (None, None, None, None);
-    for token in text.split(|byte| byte.is_ascii() && !byte.is_ascii_alphanumeric() && *byte != b':') {
+    for token in text.split(|byte| b" \t".contains(byte) || byte.is_ascii_punctuation() && *byte != b':') {
         let _ = fill(&mut time, clock_time(token))
             || fill(&mut day, leading_number(token, 1, 2))
             || fill(&mut month, month_number(token))
@@ -30,8 +30,11 @@ fn fill<T>(slot: &mut Option<T>, found: Option<T>) -> bool {
 }
 
 fn clock_time(token: &[u8]) -> Option<[i16; 3]> {
-    let mut parts = token.split(|&byte| byte == b':').map(|part| leading_number(part, 1, 2));
-    Some([parts.next()??, parts.next()??, parts.next()??])
+    let mut parts = token.split(|&byte| byte == b':');
+    let (hour, minute, second) = (parts.next()?, parts.next()?, parts.next()?);
+    // Only the seconds may have something after them.
+    hour.iter().chain(minute).all(u8::is_ascii_digit).then_some(())?;
+    Some([leading_number(hour, 1, 2)?, leading_number(minute, 1, 2)?, leading_number(second, 1, 2)?])
 }
 
 fn leading_number(token: &[u8], fewest: usize, most: usize) -> Option<i16> {

@@ -66,7 +66,8 @@ impl<'a> Attributes<'a> {
         for part in parts {
             let (name, value) = split_once(part, b'=').unwrap_or((part, b""));
             let value = value.trim_ascii();
-            let value = value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\"")).unwrap_or(value);
+            let quoted = value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\""));
+            let value = quoted.map_or(value, <[u8]>::trim_ascii);
             match &name.trim_ascii().to_ascii_lowercase()[..] {
                 b"secure" => found.is_secure = true,
                 b"httponly" => found.is_http_only = true,
