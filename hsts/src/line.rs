@@ -21,9 +21,12 @@ pub(crate) enum Line<'a> {
 pub(crate) fn split(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
     iter::from_fn(move || {
         text.first()?;
-        let (line, rest) = text.split_at(memchr::memchr2(b'\n', b'\r', text).unwrap_or(text.len()));
+        let (mut line, rest) = text.split_at(memchr::memchr2(b'\n', b'\r', text).unwrap_or(text.len()));
         text = rest.strip_prefix(b"\r\n").or(rest.get(1..)).unwrap_or_default();
-        Some(line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line))
+        while let Some(bare) = line.strip_prefix("\u{feff}".as_bytes()) {
+            line = bare;
+        }
+        Some(line)
     })
 }
 
