@@ -18,3 +18,9 @@ haulyard_core::register_auth_scheme!("Basic", || basic::Basic);
 haulyard_core::register_auth_scheme!("Bearer", || bearer::Bearer);
 haulyard_core::register_auth_scheme!("Digest", digest::Digest::default);
 haulyard_core::register_auth_provider!("netrc", Netrc::named);
+
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzz {
+    pub const NETRC: fn(&[u8]) -> bool = crate::netrc::property::check;
+}

@@ -55,3 +55,11 @@ pub use crate::text::printable;
 
 /// The future that a plugin's methods return.
 pub type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
+
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzz {
+    pub const CHALLENGE: fn(&[u8]) -> bool = crate::auth::property::check;
+    pub const HSTS_HEADER: fn(&[u8]) -> bool = crate::hsts::property::check;
+    pub const PATTERN: fn(&[u8]) -> bool = crate::wildcard::property::check;
+}

@@ -13,6 +13,8 @@ mod file;
 mod line;
 mod memory;
 mod preload;
+#[cfg(any(test, fuzzing))]
+mod property;
 mod quota;
 mod source;
 mod sync;
@@ -28,3 +30,10 @@ pub use crate::warning::Warning;
 
 haulyard_core::register_hsts_store!("memory", MemoryStore::from_argument);
 haulyard_core::register_hsts_store!("file", FileStore::open);
+
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzz {
+    pub const HSTS_FILE: fn(&[u8]) -> bool = crate::property::check_file;
+    pub const HSTS_PRELOAD: fn(&[u8]) -> bool = crate::property::check_preload;
+}

@@ -1,6 +1,8 @@
 //! The provider that takes logins from a `.netrc` file.
 
 mod parse;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 #[cfg(test)]
 mod tests;
 

@@ -11,6 +11,8 @@ pub(crate) mod header_auth;
 mod options;
 pub(crate) mod party;
 pub(crate) mod password_auth;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 mod provider;
 mod scheme;
 mod space;

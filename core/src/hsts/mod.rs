@@ -3,6 +3,8 @@
 mod entry;
 mod header;
 pub(crate) mod policy;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 
 use std::sync::Arc;
 use std::time::SystemTime;

@@ -38,6 +38,8 @@ mod found;
 mod job;
 mod local;
 mod pattern;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 mod report;
 mod run;
 mod server;

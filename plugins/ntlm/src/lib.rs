@@ -6,6 +6,8 @@
 
 mod binding;
 mod message;
+#[cfg(any(test, fuzzing))]
+mod property;
 mod response;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -86,3 +88,9 @@ impl Exchange for Handshake {
 }
 
 haulyard_core::register_auth_scheme!("NTLM", || Scheme);
+
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzz {
+    pub const NTLM: fn(&[u8]) -> bool = crate::property::check;
+}

@@ -69,7 +69,10 @@ fn locate(range: ByteRange, size: Option<u64>) -> Result<(u64, Option<u64>)> {
         (ByteRange::Span(offset, last), _) => (offset, Some(last.saturating_sub(offset).saturating_add(1))),
         (ByteRange::Last(count), Some(size)) => (size.saturating_sub(count), Some(count)),
         _ => {
-            return Err(Error::new(ErrorKind::Range, "the range needs the file's size, which the server does not tell"));
+            return Err(Error::new(
+                ErrorKind::Range,
+                "the range needs the file's size, which the server does not tell",
+            ));
         }
     };
     match size {

@@ -130,7 +130,7 @@ impl Session<'_> {
 }
 
 /// Reads `"/a ""b"" c" is current`, where a quote in the path is doubled (RFC 959, appendix II).
-fn quoted_path(line: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn quoted_path(line: &[u8]) -> Option<Vec<u8>> {
     let (mut rest, mut path) = (split_once(line, b"\"")?.1, Vec::new());
     loop {
         let (part, after) = split_once(rest, b"\"")?;

@@ -35,3 +35,10 @@ pub use crate::options::{Options, Security};
 pub use crate::protocol::Ftp;
 
 haulyard_core::register_protocol!(["ftp", "ftps"], Ftp::new);
+
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzz {
+    pub const LISTING: fn(&[u8]) -> bool = crate::listing::property::check;
+    pub const REPLY: fn(&[u8]) -> bool = crate::reply::property::check;
+}

@@ -1,5 +1,8 @@
 //! The server's replies, and the one reader that finds where each ends (RFC 959, section 4.2).
 
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
+
 use bytes::{Bytes, BytesMut};
 use haulyard_core::{Error, ErrorKind, Limit, Result};
 

@@ -30,3 +30,11 @@ pub use crate::options::{HttpOptions, HttpVersion};
 pub use crate::protocol::Http;
 
 haulyard_core::register_protocol!(["http", "https"], Http::new);
+
+#[cfg(all(fuzzing, feature = "cookies"))]
+#[doc(hidden)]
+pub mod fuzz {
+    pub const COOKIE_DATE: fn(&[u8]) -> bool = crate::cookies::property::check_date;
+    pub const COOKIE_JAR: fn(&[u8]) -> bool = crate::cookies::property::check_jar;
+    pub const SET_COOKIE: fn(&[u8]) -> bool = crate::cookies::property::check_set_cookie;
+}

@@ -3,7 +3,7 @@
 mod flow;
 mod incoming;
 mod listener;
-mod passive;
+pub(crate) mod passive;
 
 use std::pin::pin;
 use std::time::Duration;

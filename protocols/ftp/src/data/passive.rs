@@ -137,7 +137,7 @@ impl Port {
         timeout(patience, connecting).await.map_err(silent)?
     }
 
-    fn named_in(reply: &Reply) -> Option<Self> {
+    pub(crate) fn named_in(reply: &Reply) -> Option<Self> {
         let port = match reply.code {
             229 => reply.lines().find_map(Self::extended),
             227 => reply.lines().find_map(Self::classic),

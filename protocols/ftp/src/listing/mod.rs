@@ -8,6 +8,8 @@ mod month;
 mod mvs;
 mod netware;
 mod os400;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 #[cfg(test)]
 mod tests;
 mod unix;
@@ -121,18 +123,14 @@ impl Parser {
         if let Some(start) = self.unfinished.take() {
             match vms::parse(&Words::of(&[&start, &b" "[..], line].concat())) {
                 Some(Line::Entry(entry)) if line.first().is_some_and(u8::is_ascii_whitespace) => {
-                    self.entries.push(entry);
+                    self.add_entry(entry, &start);
                     return self.check_count();
                 }
                 _ => self.unreadable.push(start),
             }
         }
         match parse(line, &self.hints) {
-            Some(Line::Entry(entry)) => match entry.name_bytes() {
-                b"" => self.unreadable.push(line.to_vec()),
-                b"." | b".." => {}
-                _ => self.entries.push(entry),
-            },
+            Some(Line::Entry(entry)) => self.add_entry(entry, line),
             Some(Line::Nothing) => {}
             Some(Line::Identity(identity)) => _ = self.identity.get_or_insert(identity),
             Some(Line::Unfinished) => self.unfinished = Some(line.to_vec()),
@@ -140,6 +138,14 @@ impl Parser {
             None => self.unreadable.push(line.to_vec()),
         }
         self.check_count()
+    }
+
+    fn add_entry(&mut self, entry: Entry, line: &[u8]) {
+        match entry.name_bytes() {
+            b"" => self.unreadable.push(line.to_vec()),
+            b"." | b".." => {}
+            _ => self.entries.push(entry),
+        }
     }
 
     /// Very short lines would take a hundred times their size in memory, so each counts as a usual one.

@@ -3,6 +3,8 @@
 mod cookie;
 mod date;
 mod file;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 mod set_cookie;
 mod store;
 #[cfg(test)]
