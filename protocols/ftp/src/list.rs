@@ -2,7 +2,7 @@
 //!
 //! The command never has an argument, which servers would split at spaces or take for a pattern.
 
-use haulyard_core::{ErrorKind, Listing, Response, Result, StatusCode};
+use haulyard_core::{Error, ErrorKind, Listing, Response, Result, StatusCode};
 
 use crate::Step;
 use crate::command::Moment;
@@ -13,7 +13,7 @@ use crate::job::Action;
 use crate::listing::Parser;
 use crate::quirks::Quirk;
 use crate::reply::Reply;
-use crate::session::{Answer, Session};
+use crate::session::{Answer, SecondTry, Session};
 
 impl Session<'_> {
     pub(crate) async fn list_entries(&mut self) -> Result<Listing> {
@@ -84,6 +84,13 @@ impl Session<'_> {
         while let Some(chunk) = incoming.next(&mut self.connection, cx).await? {
             cx.alive();
             parser.feed(&chunk)?;
+        }
+        // No size vouches for a listing. Only a second try tells a cut from a server that always ends so.
+        let is_doubtful = incoming.lacks_close_notify() && !self.connection.quirks.has(Quirk::NoCloseNotify);
+        self.connection.quirks.set(Quirk::NoCloseNotify, incoming.lacks_close_notify());
+        if is_doubtful && self.may_repeat() {
+            self.second_try = SecondTry::Wanted;
+            return Err(Error::new(ErrorKind::Incomplete, "the listing ended without TLS's close_notify"));
         }
         match incoming.confirmation() {
             // vsftpd lists a folder that it may not read as empty, and Pure-FTPd a large one in part.

@@ -16,6 +16,8 @@ pub(crate) enum Quirk {
     NoOverlap,
     /// It has taken a data connection that did not resume the TLS session.
     TakesNewSessions,
+    /// Its last listing under TLS ended without close_notify.
+    NoCloseNotify,
 }
 
 /// The quirks of one server, which its connections share.

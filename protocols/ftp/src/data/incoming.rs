@@ -22,6 +22,7 @@ pub(crate) struct Incoming {
     received: u64,
     extent: Extent,
     confirmation: Option<Reply>,
+    lacks_close_notify: bool,
 }
 
 /// What is known of the data's length. More than was promised is fine: the file has grown.
@@ -43,7 +44,8 @@ impl Extent {
 
 impl Incoming {
     pub(crate) fn new(stream: Stream, flow: Flow, extent: Extent) -> Self {
-        Self { stream: Some(stream), flow, buffer: BytesMut::new(), received: 0, extent, confirmation: None }
+        let (stream, buffer) = (Some(stream), BytesMut::new());
+        Self { stream, flow, buffer, received: 0, extent, confirmation: None, lacks_close_notify: false }
     }
 
     /// Returns the next piece, or `None` once the data has ended and the server has confirmed it.
@@ -57,14 +59,14 @@ impl Incoming {
             return Ok(None);
         }
         let read = self.flow.during(connection, cx, stream.take(left).read_buf(&mut self.buffer)).await;
-        let is_clean = match read {
+        self.lacks_close_notify = match read {
             Some(Ok(count @ 1..)) => {
                 self.received += count as u64;
                 return Ok(Some(self.buffer.split().freeze()));
             }
-            Some(Ok(0)) | None => true,
+            Some(Ok(0)) | None => false,
             // Many servers send no close_notify. The reply, and the size where it is known, vouch for the data.
-            Some(Err(cause)) if cause.kind() == io::ErrorKind::UnexpectedEof => false,
+            Some(Err(cause)) if cause.kind() == io::ErrorKind::UnexpectedEof => true,
             Some(Err(cause)) => {
                 self.stream = None;
                 return Err(Box::pin(self.flow.explain(broken(cause), connection, cx)).await);
@@ -72,7 +74,7 @@ impl Incoming {
         };
         self.close().await;
         self.confirmation = Some(self.flow.confirm(connection, cx).await?);
-        match self.extent.promised.or(self.extent.listed.filter(|_| !is_clean)) {
+        match self.extent.promised.or(self.extent.listed.filter(|_| self.lacks_close_notify)) {
             Some(size) if self.received < size => {
                 let cause = format!("{} of {size} bytes arrived", self.received);
                 Err(Step::Confirmation.failed(ErrorKind::Incomplete, "the file was cut short", cause))
@@ -84,6 +86,11 @@ impl Incoming {
     /// The final reply, once [`Self::next`] has returned `None`.
     pub(crate) fn confirmation(&self) -> Option<&Reply> {
         self.confirmation.as_ref()
+    }
+
+    /// Whether the data ended under TLS in a way that a broken connection ends too.
+    pub(crate) fn lacks_close_notify(&self) -> bool {
+        self.lacks_close_notify
     }
 
     /// A small file gets one buffer of its own size, and a large one large reads.

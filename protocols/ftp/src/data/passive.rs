@@ -45,7 +45,10 @@ impl Connection {
     /// Reads the reply that the last request left on its way.
     pub(crate) async fn hear_ahead(&mut self, cx: &Context) -> Result<()> {
         if let Some(ahead) = self.ahead.as_mut().filter(|ahead| ahead.is_unanswered()) {
+            // If the wait is given up, the connection may be dead, and would hold up every later request.
+            self.is_tainted = true;
             ahead.reply = Some(unless_closing(self.control.final_reply(cx).await?)?);
+            self.is_tainted = false;
         }
         Ok(())
     }
