@@ -7,6 +7,9 @@ use futures_util::FutureExt;
 
 use crate::{Error, ErrorKind, Result};
 
+/// The name for all that a protocol runs: itself, auth schemes, the credential cache and the clock.
+pub(crate) const PLUGIN: &str = "a plugin or the clock";
+
 /// Runs `call`; `name` says in the error whose code it was.
 pub(crate) fn guard<T>(name: &str, call: impl FnOnce() -> T) -> Result<T> {
     catch_unwind(AssertUnwindSafe(call)).map_err(|payload| panicked(name, &*payload))

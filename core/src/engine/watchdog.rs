@@ -8,20 +8,20 @@ use tokio::time::{Instant, Sleep};
 
 use crate::protocol::Context;
 use crate::settings::Settings;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, callback};
 
 /// One timer for all of a transfer's limits. It is moved only when it fires or must fire sooner.
 #[derive(Default)]
 pub(crate) struct Watchdog(Option<Pin<Box<Sleep>>>);
 
 impl Watchdog {
-    /// Awaits `work` unless a limit runs out first.
+    /// Awaits `work` unless a limit runs out first, or it panics.
     pub(crate) fn watch<T>(
         &mut self,
         cx: &Context,
         mut work: Pin<&mut impl Future<Output = Result<T>>>,
     ) -> impl Future<Output = Result<T>> {
-        std::future::poll_fn(move |task| match work.as_mut().poll(task) {
+        std::future::poll_fn(move |task| match callback::guard(callback::PLUGIN, || work.as_mut().poll(task))? {
             Poll::Ready(outcome) => Poll::Ready(cx.check_aborted().and(outcome)),
             Poll::Pending => self.poll_expired(cx, task).map(Err),
         })

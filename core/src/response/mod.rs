@@ -208,8 +208,10 @@ impl Response {
     }
 
     pub(crate) fn fail(&mut self, error: Error) -> Error {
-        let error = error.or_url(self.url());
-        self.body.fail(error)
+        self.body.fail(match &self.url {
+            Some(url) => error.or_url(url),
+            None => error,
+        })
     }
 }
 

@@ -9,7 +9,7 @@ use crate::engine::throttle::Throttle;
 use crate::engine::watchdog::Watchdog;
 use crate::protocol::{Chunks, Context};
 use crate::sync::Exclusive;
-use crate::{Error, Result};
+use crate::{Error, Result, callback};
 
 #[derive(Default)]
 pub(super) struct BodyStream {
@@ -102,7 +102,7 @@ impl Drop for BodyStream {
 
 impl Watch {
     fn poll(&mut self, source: Pin<&mut dyn Chunks>, task: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {
-        match self.throttle.poll_chunk(source, task)? {
+        match callback::guard(callback::PLUGIN, || self.throttle.poll_chunk(source, task))?? {
             Poll::Ready(Some(chunk)) => Poll::Ready(self.cx.count_download(chunk.len()).map(|()| Some(chunk))),
             Poll::Ready(None) => Poll::Ready(self.cx.check_aborted().map(|()| None)),
             Poll::Pending => {

@@ -171,7 +171,7 @@ impl Run {
     }
 
     fn stop(&mut self, error: Error) {
-        self.first_error.get_or_insert(error);
+        self.first_error.get_or_insert(error.or_url(self.server.top()));
         self.is_stopped = true;
     }
 }
