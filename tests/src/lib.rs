@@ -1,5 +1,6 @@
 //! Tests that cross Haulyard's crates.
 
+pub mod child;
 mod scratch;
 
 pub use scratch::Scratch;

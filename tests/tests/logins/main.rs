@@ -3,7 +3,6 @@
 #![cfg(unix)]
 
 mod apache;
-mod child;
 mod digest;
 mod git_credential;
 mod negotiate;

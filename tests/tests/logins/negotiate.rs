@@ -7,8 +7,9 @@ use haulyard::negotiate::{Delegation, Negotiate};
 use haulyard::net::Proxy;
 use haulyard::{Body, ErrorKind};
 use haulyard_test_servers::{Apache, HttpServer, Kerberos, Reply, Squid, test_bytes};
+use haulyard_tests::child;
 
-use crate::{ann, builder, child, echo_basic, status, statuses, text};
+use crate::{ann, builder, echo_basic, status, statuses, text};
 
 fn realm(config: &str) -> Option<(Kerberos, Apache)> {
     let kerberos = Kerberos::start()?;

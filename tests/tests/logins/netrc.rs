@@ -6,8 +6,9 @@ use haulyard::auth::{Auth, Credentials, Netrc};
 use haulyard::blocking::Client;
 use haulyard::net::Proxy;
 use haulyard_test_servers::{FtpServer, HttpProxy, HttpServer, Reply};
+use haulyard_tests::child;
 
-use crate::{builder, child, echo_basic, status, text};
+use crate::{builder, echo_basic, status, text};
 
 fn client(contents: &str) -> Client {
     let file = tempfile::NamedTempFile::new().unwrap();

@@ -1,6 +1,5 @@
 //! Wildcard jobs, over `file`, a protocol in memory, and FTP.
 
-mod bad_network;
 mod blocking;
 mod callbacks;
 mod connections;

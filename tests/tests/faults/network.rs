@@ -1,0 +1,85 @@
+//! The relay cuts, resets or stalls the exchange before, within and after each chunk of a recording.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use haulyard::{ErrorKind, Result};
+use haulyard_test_servers::{Fault, Harm};
+use tokio::time::{self, sleep, timeout};
+
+use crate::scene::{Inbox, Scene, Task, Trial};
+
+pub(crate) async fn try_all(scene: &Scene) -> usize {
+    let mut struck = 0;
+    for fault in record(scene).await {
+        scene.relay.restart(Some(fault));
+        try_one(scene, fault).await;
+        struck += usize::from(scene.relay.has_struck());
+    }
+    struck
+}
+
+async fn record(scene: &Scene) -> Vec<Fault> {
+    let trial = scene.trial("the recording".into(), 1);
+    trial.must_work(scene.inbox()).await;
+    let (chunks, mut faults) = (scene.relay.chunks(), Vec::new());
+    trial.end().await;
+    for (chunk, harm) in chunks.iter().flat_map(|chunk| Harm::ALL.map(|harm| (chunk, harm))) {
+        for fault in [chunk.fault_before(harm), chunk.fault_within(harm), chunk.fault_after(harm)] {
+            if !faults.contains(&fault) {
+                faults.push(fault);
+            }
+        }
+    }
+    faults
+}
+
+async fn try_one(scene: &Scene, fault: Fault) {
+    let trial = scene.trial(format!("{fault:?}"), 1);
+    let is_forged_end = fault.harm == Harm::Cut && scene.unframed == Some(fault.connection);
+    // A fault at the end of one transfer is met by the next, on the connection that was kept.
+    for _ in 0..2 {
+        let (inbox, was_closed) = (scene.inbox(), scene.relay.has_struck() && fault.harm != Harm::Stall);
+        if was_closed {
+            trial.must_work(inbox).await;
+            break;
+        }
+        let outcome = match fault.harm {
+            Harm::Stall => outwait(scene, &trial, &inbox).await,
+            _ => trial.in_time(trial.transfer(&inbox)).await,
+        };
+        match outcome {
+            Ok(()) if is_forged_end => trial.check_remains(&inbox).await,
+            Ok(()) => trial.check_success(&inbox),
+            Err(error) => {
+                assert!(scene.relay.has_struck(), "{}: {error:?} came before the fault", trial.case);
+                let may_mislead = is_forged_end && matches!(scene.task, Task::Wildcard);
+                assert!(error.is_retryable() || may_mislead, "{}: a retry would help {error:?}", trial.case);
+                assert_ne!(error.kind(), ErrorKind::Aborted, "{}: {error}", trial.case);
+                trial.check_failure(&inbox, &error).await;
+                trial.must_work(inbox).await;
+                break;
+            }
+        }
+    }
+    trial.end().await;
+}
+
+/// Lets time fly once the stall has begun and all is quiet, so that the default time limits run out.
+async fn outwait(scene: &Scene, trial: &Trial<'_>, inbox: &Inbox) -> Result<()> {
+    let mut transfer = pin!(trial.transfer(inbox));
+    let quiet = async {
+        let mut seen = None;
+        while !scene.relay.has_struck() || seen.replace(scene.relay.chunks().len()) != Some(scene.relay.chunks().len())
+        {
+            sleep(Duration::from_millis(2)).await;
+        }
+    };
+    tokio::select! {
+        outcome = &mut transfer => return outcome,
+        () = trial.in_time(quiet) => time::pause(),
+    }
+    let outcome = timeout(Duration::from_secs(3600), transfer).await;
+    time::resume();
+    outcome.unwrap_or_else(|_| panic!("{}: the transfer hangs", trial.case))
+}

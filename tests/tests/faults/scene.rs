@@ -1,0 +1,208 @@
+//! One kind of exchange with its servers, and what must hold after each try at it.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::{fs, io};
+
+use haulyard::auth::{self, Answer, Credentials};
+use haulyard::wildcard::Wildcard;
+use haulyard::{Body, Client, ClientBuilder, Error, Result, Sink};
+use haulyard_test_servers::{PASSWORD, Relay, USER, test_bytes};
+use tempfile::TempDir;
+
+use crate::callbacks::{Tripped, Tripwire};
+use crate::remains::{Holdings, PATIENCE};
+
+/// The bytes of every file.
+pub(crate) fn content() -> Vec<u8> {
+    test_bytes(8, 3_000)
+}
+
+pub(crate) const MATCHES: [&str; 2] = ["a.bin", "b.bin"];
+const OLD: &[u8] = b"yesterday's copy";
+
+pub(crate) enum Task {
+    Download,
+    /// Adds a new name to the URL. The function reads what the server holds under a name.
+    Upload(Box<dyn Fn(&str) -> Vec<u8>>),
+    /// Fetches [`MATCHES`].
+    Wildcard,
+}
+
+pub(crate) struct Scene {
+    pub(crate) relay: Relay,
+    pub(crate) builder: ClientBuilder,
+    pub(crate) url: String,
+    pub(crate) task: Task,
+    /// The relay's connection on which a forged, clean close cannot be told from the true end of the data.
+    pub(crate) unframed: Option<usize>,
+    folder: TempDir,
+    serial: Cell<usize>,
+    _servers: Box<dyn Any>,
+}
+
+impl Scene {
+    pub(crate) fn new(relay: Relay, url: String, task: Task, servers: impl Any) -> Self {
+        let (builder, folder, serial) = (Client::builder(), tempfile::tempdir().unwrap(), Cell::new(0));
+        Self { relay, builder, url, task, unframed: None, folder, serial, _servers: Box::new(servers) }
+    }
+
+    pub(crate) fn option(self, option: impl haulyard::TransferOption) -> Self {
+        Self { builder: self.builder.option(option), ..self }
+    }
+
+    /// A client with one turn for each transfer that runs at once, so that a lost turn is a hang.
+    pub(crate) fn trial(&self, case: String, at_once: usize) -> Trial<'_> {
+        let provider = auth::from_fn(["http", "https", "ftp", "ftps"], |_| async {
+            // An await under the login's lock.
+            tokio::task::yield_now().await;
+            Ok(Answer::Use(Credentials::new(USER, PASSWORD)))
+        });
+        self.trial_with(case, self.builder.clone().auth_provider(provider), at_once)
+    }
+
+    pub(crate) fn trial_with(&self, case: String, builder: ClientBuilder, at_once: usize) -> Trial<'_> {
+        let before = Holdings::now(self.folder.path());
+        let client = builder.max_transfers(at_once).max_transfers_per_host(at_once).build().unwrap();
+        Trial { scene: self, case, client, at_once, before, tripwire: None }
+    }
+
+    /// A new folder that holds an old copy of each file.
+    pub(crate) fn inbox(&self) -> Inbox {
+        let inbox = Inbox { folder: tempfile::tempdir_in(&self.folder).unwrap(), upload: self.next_name() };
+        self.names().iter().for_each(|name| fs::write(inbox.join(name), OLD).unwrap());
+        inbox
+    }
+
+    fn names(&self) -> &'static [&'static str] {
+        match self.task {
+            Task::Download => &MATCHES[..1],
+            Task::Upload(_) => &[],
+            Task::Wildcard => &MATCHES,
+        }
+    }
+
+    /// A server may still be writing an upload that failed, so no name is used twice.
+    fn next_name(&self) -> String {
+        format!("up{:06}", self.serial.replace(self.serial.get() + 1))
+    }
+}
+
+/// Where one try puts its bytes.
+pub(crate) struct Inbox {
+    folder: TempDir,
+    upload: String,
+}
+
+impl Inbox {
+    fn join(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.folder.path().join(name)
+    }
+}
+
+/// One client, from before a fault until nothing is left of it.
+pub(crate) struct Trial<'a> {
+    scene: &'a Scene,
+    pub(crate) case: String,
+    client: Client,
+    at_once: usize,
+    before: Holdings,
+    /// Also stands in the callbacks of single requests.
+    pub(crate) tripwire: Option<Arc<Tripwire>>,
+}
+
+impl Trial<'_> {
+    pub(crate) async fn transfer(&self, inbox: &Inbox) -> Result<()> {
+        let (client, url) = (&self.client, &self.scene.url);
+        match self.scene.task {
+            Task::Download => {
+                let mut response = client.get(url).send().await?.error_for_status()?;
+                response.write_to(self.sink(inbox.join(MATCHES[0]))).await.map(drop)
+            }
+            Task::Upload(_) => {
+                let request = client.put(format!("{url}{}", inbox.upload)).body(self.body());
+                request.send().await?.error_for_status()?.bytes().await.map(drop)
+            }
+            Task::Wildcard => Ok(self.job().save_to(&inbox.folder).await.map(drop)?),
+        }
+    }
+
+    /// Asserts that every byte arrived.
+    pub(crate) fn check_success(&self, inbox: &Inbox) {
+        let case = &self.case;
+        if let Task::Upload(stored) = &self.scene.task {
+            assert!(stored(&inbox.upload) == content(), "{case}: a wrong upload was called a success");
+        }
+        for name in self.scene.names() {
+            assert!(fs::read(inbox.join(name)).unwrap() == content(), "{case}: a wrong {name} was called a success");
+        }
+        assert_eq!(self.strays(inbox), [""; 0], "{case}");
+    }
+
+    /// Asserts that the error is clear, and that the folder is in order.
+    pub(crate) async fn check_failure(&self, inbox: &Inbox, error: &Error) {
+        let text = error.to_string();
+        assert!(text.contains("://") && !text.contains(PASSWORD), "{}: {text}", self.case);
+        self.check_remains(inbox).await;
+    }
+
+    /// Asserts that each file is the old one or the new one, and that any other can be resumed from.
+    pub(crate) async fn check_remains(&self, inbox: &Inbox) {
+        tokio::task::spawn_blocking(|| ()).await.unwrap();
+        for name in self.scene.names() {
+            let bytes = fs::read(inbox.join(name)).unwrap();
+            assert!(bytes == OLD || bytes == content(), "{}: {name} is damaged", self.case);
+        }
+        for name in self.strays(inbox) {
+            let bytes = fs::read(inbox.join(&name)).unwrap();
+            let is_useful = name.ends_with(".part") && !bytes.is_empty() && content().starts_with(&bytes);
+            assert!(is_useful, "{}: {name} was left, with {} bytes", self.case, bytes.len());
+        }
+    }
+
+    /// Asserts that the client works, and clears away what an earlier try left in the folder.
+    pub(crate) async fn must_work(&self, inbox: Inbox) {
+        let inbox = Inbox { upload: self.scene.next_name(), ..inbox };
+        self.in_time(self.transfer(&inbox)).await.unwrap_or_else(|error| panic!("{}: next came {error:?}", self.case));
+        self.check_success(&inbox);
+    }
+
+    pub(crate) async fn in_time<T>(&self, work: impl Future<Output = T>) -> T {
+        tokio::time::timeout(PATIENCE, work).await.unwrap_or_else(|_| panic!("{}: a transfer hangs", self.case))
+    }
+
+    /// Drops the client, and waits for all that it held to go.
+    pub(crate) async fn end(self) {
+        drop(self.client);
+        self.before.await_return(self.scene.folder.path(), &self.case).await;
+    }
+
+    fn strays(&self, inbox: &Inbox) -> Vec<String> {
+        let names = fs::read_dir(&inbox.folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+        names.filter(|name| !self.scene.names().contains(&name.as_str())).collect()
+    }
+
+    fn body(&self) -> Body {
+        match &self.tripwire {
+            Some(wire) => Tripped::new(wire, io::Cursor::new(content())).into_body(),
+            None => content().into(),
+        }
+    }
+
+    fn sink(&self, path: PathBuf) -> Sink {
+        match &self.tripwire {
+            Some(wire) => Tripped::new(wire, haulyard::storage::Replacement::begin(&path).ok()).into_sink(),
+            None => Sink::file(path),
+        }
+    }
+
+    fn job(&self) -> Wildcard {
+        let job = self.client.wildcard(&self.scene.url).connections(self.at_once);
+        match &self.tripwire {
+            Some(wire) => wire.lay_in_job(job),
+            None => job,
+        }
+    }
+}
