@@ -113,14 +113,14 @@ impl<'a> HeaderAuth<'a> {
     pub async fn sign(&mut self, message: &mut Message<'_>, link: Link) -> Result<()> {
         let Some(attempt) = &mut self.attempt else { return Ok(()) };
         if attempt.exchange.connection_key().is_some() {
-            if link == Link::LoggedIn && !attempt.has_advanced && !attempt.exchange.signs_every_request() {
-                attempt.has_signed = false;
-                return Ok(());
-            }
             if link != Link::Held && std::mem::take(&mut attempt.has_advanced) {
                 let lost = || Error::new(ErrorKind::Auth, "the connection closed in the middle of the login");
                 attempt.exchange =
                     attempt.scheme.start(&attempt.ask, &attempt.login.credentials).await?.ok_or_else(lost)?;
+            }
+            if link == Link::LoggedIn && !attempt.exchange.signs_every_request() {
+                attempt.has_signed = false;
+                return Ok(());
             }
         }
         (message.is_for_proxy, message.time) = (self.party.is_proxy(), self.party.cx.now());
