@@ -1,7 +1,7 @@
 //! One request, from finding a connection to the response that the engine gets.
 //!
-//! The message may go out several times: after a challenge, after a 417, and when a connection
-//! turns out closed.
+//! The message may go out several times: after a challenge, a 416 or a 417, and when a
+//! connection turns out closed.
 
 use haulyard_core::protocol::Context;
 use haulyard_core::{Phase, Request, Response, Result};
@@ -14,7 +14,7 @@ use crate::head::Head;
 use crate::incoming::Incoming;
 use crate::logins::Logins;
 use crate::outgoing::Outgoing;
-use crate::{HttpOptions, HttpVersion, http1, http2, response};
+use crate::{HttpOptions, HttpVersion, http1, http2, range, response};
 
 pub(crate) async fn run(connections: &Connections, request: &Request, cx: &Context) -> Result<Response> {
     let mut job = Job::new(connections, request, cx)?;
@@ -34,7 +34,7 @@ pub(crate) async fn run(connections: &Connections, request: &Request, cx: &Conte
             if incoming.is_uploading() {
                 Box::pin(incoming.finish_upload()).await?;
             }
-            return response::build(request, head, incoming);
+            return response::build(request, head, incoming, job.asks_for_size);
         }
     }
 }
@@ -52,6 +52,8 @@ struct Job<'a> {
     refusals: u32,
     may_expect: bool,
     may_withhold_body: bool,
+    /// Whether the message now only asks how large the file is that could not be resumed.
+    asks_for_size: bool,
 }
 
 /// How a message went out.
@@ -81,6 +83,7 @@ impl<'a> Job<'a> {
             refusals: 0,
             may_expect: true,
             may_withhold_body: true,
+            asks_for_size: false,
         })
     }
 
@@ -88,6 +91,9 @@ impl<'a> Job<'a> {
     async fn exchange(&mut self, held: Option<Box<http1::Connection>>) -> Result<(Head, Incoming, Sent), Failure> {
         let (request, cx) = (self.request, self.cx);
         let mut outgoing = Outgoing::new(request, self.route.kind() == RouteKind::Forward, cx)?;
+        if self.asks_for_size {
+            outgoing.replace_range(range::last_known_byte(request))?;
+        }
         let identities = self.logins.identities();
         let is_bound = identities.iter().any(Option::is_some);
         let version = if is_bound { self.version.below_http2() } else { self.version };
@@ -153,6 +159,11 @@ impl<'a> Job<'a> {
             standing.record(head.status, self.logins.expects_challenge());
         }
         if self.logins.review(head).await? {
+            return Ok(true);
+        }
+        if !self.asks_for_size && range::leaves_size_open(request, head) {
+            cx.note(format_args!("asking for the file's size, to see whether the download is whole already"));
+            self.asks_for_size = true;
             return Ok(true);
         }
         let lacks_body = sent.withholds_body && !matches!(head.status.as_u16(), 401 | 407);

@@ -48,8 +48,7 @@ impl HttpOptions {
     /// Sets whether a body waits for the server's `100 Continue`, so that a refusal costs no upload
     /// and leaves a stream unread. After a 417 the request is sent again without waiting.
     ///
-    /// By default a body waits on HTTP/1.1 if it is above 1 MiB or of unknown size, and on HTTP/2
-    /// if it is such a body and can be read only once.
+    /// By default a body waits only on HTTP/1.1, and only if it is above 1 MiB or of unknown size.
     pub fn expect_continue(mut self, expects: bool) -> Self {
         self.expect_continue = Some(expects);
         self

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use haulyard_core::protocol::Context;
-use haulyard_core::{Body, Error, ErrorKind, Request, Result, TimeCondition};
+use haulyard_core::{Body, ByteRange, Error, ErrorKind, Request, Result, TimeCondition};
 use http::header::{
     ACCEPT, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, EXPECT, HOST, IF_MODIFIED_SINCE, IF_UNMODIFIED_SINCE,
     PROXY_AUTHORIZATION, RANGE, TRANSFER_ENCODING, USER_AGENT,
@@ -76,6 +76,11 @@ impl<'a> Outgoing<'a> {
         } else if self.has_content() && self.should_expect() {
             self.add_default(EXPECT, HeaderValue::from_static("100-continue"));
         }
+        Ok(())
+    }
+
+    pub(crate) fn replace_range(&mut self, range: ByteRange) -> Result<()> {
+        self.headers.insert(RANGE, value(range::header(range))?);
         Ok(())
     }
 
@@ -204,9 +209,10 @@ impl<'a> Outgoing<'a> {
         self.length != Some(0) || !self.body.is_repeatable()
     }
 
+    /// Over HTTP/2 nginx never says `100 Continue`, so each upload would sit out the wait.
     fn should_expect(&self) -> bool {
         let is_costly = self.length.is_none_or(|length| length > LARGEST_UNANNOUNCED);
-        let by_default = is_costly && (self.version == Version::HTTP_11 || !self.body.is_repeatable());
+        let by_default = is_costly && self.version == Version::HTTP_11;
         self.version != Version::HTTP_10 && self.options.expect_continue.unwrap_or(by_default)
     }
 }

@@ -1,8 +1,8 @@
 //! Asks for a part of a file, and checks that the answer is that part (RFC 9110, section 14).
 
 use haulyard_core::{ByteRange, Error, ErrorKind, Request, Result};
-use http::StatusCode;
 use http::header::{CONTENT_RANGE, RANGE};
+use http::{Method, StatusCode};
 
 use crate::fields::{number, split_once, strip_prefix_ignoring_case};
 use crate::head::Head;
@@ -34,6 +34,21 @@ pub(crate) fn of_upload(request: &Request) -> Result<Option<String>> {
     }
 }
 
+/// Whether the server refuses to resume without saying how large the file is, as Apache does. The
+/// download may then be whole already, or be longer than the server's file.
+pub(crate) fn leaves_size_open(request: &Request, head: &Head) -> bool {
+    head.status == StatusCode::RANGE_NOT_SATISFIABLE
+        && request.method() == Method::GET
+        && resumed_at(request).is_some()
+        && ContentRange::of(head).size.is_none()
+}
+
+/// The last byte that a resumed download has already. It comes with the file's size.
+pub(crate) fn last_known_byte(request: &Request) -> ByteRange {
+    let offset = request.resume_from().saturating_sub(1);
+    ByteRange::Span(offset, offset)
+}
+
 pub(crate) enum Verdict {
     /// The response is for the caller as it is.
     Passes,
@@ -41,26 +56,29 @@ pub(crate) enum Verdict {
     NothingLeft,
 }
 
-pub(crate) fn check(request: &Request, head: &Head) -> Result<Verdict> {
-    let part = || head.headers.get(CONTENT_RANGE).and_then(|value| ContentRange::parse(value.as_bytes()));
+/// With `asked_for_size`, the response is to [`last_known_byte`].
+pub(crate) fn check(request: &Request, head: &Head, asked_for_size: bool) -> Result<Verdict> {
     if let Some(offset) = resumed_at(request) {
-        return check_resumed(offset, head, part().unwrap_or_default());
+        return check_resumed(offset, head, asked_for_size);
     }
     let range = request.range().filter(|_| !request.headers().contains_key(RANGE));
     if let Some(ByteRange::From(start) | ByteRange::Span(start, _)) = range
         && head.status == StatusCode::PARTIAL_CONTENT
-        && let Some((first, _)) = part().and_then(|part| part.span).filter(|(first, _)| *first != start)
+        && let Some((first, _)) = ContentRange::of(head).span.filter(|(first, _)| *first != start)
     {
         return Err(failed(format!("the server sent the part from byte {first}, not from {start}")));
     }
     Ok(Verdict::Passes)
 }
 
-fn check_resumed(offset: u64, head: &Head, part: ContentRange) -> Result<Verdict> {
-    let why = match (head.status.as_u16(), part.span, part.size) {
+fn check_resumed(offset: u64, head: &Head, asked_for_size: bool) -> Result<Verdict> {
+    let part = ContentRange::of(head);
+    // The last known byte only supplies the size that the refusal lacked.
+    let status = if asked_for_size && head.status == StatusCode::PARTIAL_CONTENT { 416 } else { head.status.as_u16() };
+    let why = match (status, part.span, part.size) {
         (416, _, Some(size)) if size == offset => return Ok(Verdict::NothingLeft),
         (416, _, Some(size)) => format!("the server refuses that, and its file has {size} bytes"),
-        (416, _, None) => "the server refuses that, and does not say how large its file is".into(),
+        (416, _, None) => "the server refuses that, so its file is probably smaller".into(),
         (..200 | 300.., ..) => return Ok(Verdict::Passes),
         (_, Some((first, _)), _) if first != offset => format!("the server sent the part from byte {first}"),
         (_, Some((_, last)), Some(size)) if last < size.saturating_sub(1) => {
@@ -76,7 +94,7 @@ fn check_resumed(offset: u64, head: &Head, part: ContentRange) -> Result<Verdict
         (_, None, _) if head.length == Some(offset) => return Ok(Verdict::NothingLeft),
         (_, None, _) => "the server sent the whole file".into(),
     };
-    Err(failed(format!("the download cannot resume at {offset}: {why}")).with_code(head.status.as_u16()))
+    Err(failed(format!("the download cannot resume at {offset}: {why}")).with_code(status))
 }
 
 fn resumed_at(request: &Request) -> Option<u64> {
@@ -95,6 +113,10 @@ struct ContentRange {
 }
 
 impl ContentRange {
+    fn of(head: &Head) -> Self {
+        head.headers.get(CONTENT_RANGE).and_then(|value| Self::parse(value.as_bytes())).unwrap_or_default()
+    }
+
     /// Servers also write `bytes=1-2/3`, `bytes: 1-2/3` and `1-2/3`.
     fn parse(text: &[u8]) -> Option<Self> {
         let text = strip_prefix_ignoring_case(text, "bytes").unwrap_or(text);

@@ -8,11 +8,14 @@ use crate::head::Head;
 use crate::incoming::Incoming;
 use crate::range::{self, Verdict};
 
-pub(crate) fn build(request: &Request, head: Head, mut incoming: Incoming) -> Result<Response> {
+pub(crate) fn build(request: &Request, head: Head, mut incoming: Incoming, asked_for_size: bool) -> Result<Response> {
     let bodiless = match unmet_condition(request, &head) {
         Some(status) => Some(status),
         None if request.method() == Method::HEAD => None,
-        None => matches!(range::check(request, &head)?, Verdict::NothingLeft).then_some(StatusCode::PARTIAL_CONTENT),
+        None => match range::check(request, &head, asked_for_size)? {
+            Verdict::NothingLeft => Some(StatusCode::PARTIAL_CONTENT),
+            Verdict::Passes => None,
+        },
     };
     let response = Response::new(bodiless.unwrap_or(head.status)).with_version(head.version);
     if bodiless.is_some() {

@@ -103,8 +103,11 @@ fn site_of(host: &str) -> &str {
     registered_name(host).unwrap_or(host)
 }
 
+/// A final slash makes no other cookie. curl writes one after a path that the server left out, and
+/// the server's next value must replace that cookie.
 fn key_of(cookie: &Cookie) -> Key {
-    (cookie.name.clone(), cookie.domain.clone(), cookie.includes_subdomains, cookie.path.clone())
+    let path = cookie.path.strip_suffix(b"/").unwrap_or(&cookie.path);
+    (cookie.name.clone(), cookie.domain.clone(), cookie.includes_subdomains, path.to_vec())
 }
 
 fn shadows(new: &Cookie, old: &Cookie) -> bool {

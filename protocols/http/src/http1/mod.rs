@@ -4,6 +4,8 @@ mod body;
 mod connection;
 mod parse;
 mod send;
+#[cfg(test)]
+mod tests;
 
 use std::future::poll_fn;
 use std::task::{self, Poll, ready};
