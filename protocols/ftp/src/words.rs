@@ -60,6 +60,15 @@ pub(crate) fn number<T: TryFrom<u64>>(digits: &[u8]) -> Option<T> {
     digits.iter().try_fold(0, add)?.try_into().ok()
 }
 
+/// Reads a number whose digits may stand in groups of three, as in `3,418,072`.
+pub(crate) fn grouped_number(word: &[u8]) -> Option<u64> {
+    let mut groups = word.split(|byte| b",.'".contains(byte));
+    let first = number(groups.next()?)?;
+    groups.try_fold(first, |sum: u64, group| {
+        sum.checked_mul(1000)?.checked_add(number(group).filter(|_| group.len() == 3)?)
+    })
+}
+
 /// Reads octal permission bits.
 pub(crate) fn octal_mode(digits: &[u8]) -> Option<u32> {
     let digits = str::from_utf8(digits).ok()?;

@@ -4,16 +4,19 @@ use haulyard_core::{Entry, EntryKind};
 
 use super::{Hints, Line};
 use crate::time::{Clock, Date};
-use crate::words::{Words, number, split_once, text};
+use crate::words::{Words, grouped_number, split_once, text};
 
 pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
+    if is_heading(words) {
+        return Some(Line::Nothing);
+    }
     let date = Date::numeric(words.get(0)?)?;
     let (clock, last) = clock(words)?;
     let (column, rest) = (words.get(last + 1)?, words.after(last + 1)?);
     let (kind, size) = match column {
         b"<DIR>" => (EntryKind::Dir, None),
         b"<JUNCTION>" | b"<SYMLINK>" | b"<SYMLINKD>" => (EntryKind::Symlink, None),
-        _ => (EntryKind::File, Some(size(column)?)),
+        _ => (EntryKind::File, Some(grouped_number(column)?)),
     };
     let name = match size {
         _ if hints.padded_names => rest.trim_ascii_start(),
@@ -39,12 +42,13 @@ fn clock(words: &Words<'_>) -> Option<(Clock, usize)> {
     Some(clock.in_half(words.get(2)?).map_or((clock, 1), |clock| (clock, 2)))
 }
 
-fn size(word: &[u8]) -> Option<u64> {
-    let mut groups = word.split(|byte| b",.'".contains(byte));
-    let first = number(groups.next()?)?;
-    groups.try_fold(first, |sum: u64, group| {
-        sum.checked_mul(1000)?.checked_add(number(group).filter(|_| group.len() == 3)?)
-    })
+/// What `dir` prints around its entries, which some servers pass on.
+fn is_heading(words: &Words<'_>) -> bool {
+    match (words.between(0, 1), words.get(1)) {
+        (Some(b"Volume in" | b"Volume Serial" | b"Directory of"), _) => true,
+        (_, Some(b"File(s)" | b"Dir(s)")) => words.get(0).and_then(grouped_number).is_some(),
+        _ => false,
+    }
 }
 
 /// IIS puts a tag seven spaces after the time, in a column of fifteen. In that layout alone can

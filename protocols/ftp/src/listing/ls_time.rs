@@ -33,14 +33,36 @@ pub(super) fn find(words: &Words<'_>, from: usize, now: SystemTime) -> Option<Fo
 }
 
 fn at(words: &Words<'_>, size: usize, now: SystemTime) -> Option<Found> {
-    is_size(words.get(size)?).then(|| month_and_day(words, size, now).or_else(|| numeric(words, size, now)))?
+    words.get(size).filter(|word| is_size(word))?;
+    [with_signs, month_and_day, numeric].iter().find_map(|form| form(words, size, now))
+}
+
+/// `11月14日 07:10`, `2020年 3月14日`: a sign follows each number, and blanks are only padding.
+fn with_signs(words: &Words<'_>, size: usize, now: SystemTime) -> Option<Found> {
+    let found = |last, modified| Some(Found { size, last, modified, is_certain: true });
+    let mut numbers = Vec::new();
+    for last in size + 1..=size + 3 {
+        let word = words.get(last)?;
+        if let (&[month, day], Some(clock)) = (&numbers[..], Clock::read(word)) {
+            return found(last, time::in_latest_year(number(month)?, number(day)?, clock, now));
+        }
+        if !word.first()?.is_ascii_digit() || word.last()?.is_ascii() {
+            return None;
+        }
+        numbers.extend(word.split(|byte| !byte.is_ascii()).filter(|digits| !digits.is_empty()));
+        if let [first, month, day] = numbers[..] {
+            let date = Date { year: year(first)?, month: number(month)?, day: number(day)? };
+            return found(last, date.at(Clock::default()));
+        }
+    }
+    None
 }
 
 /// `Feb 17 08:42`, `Jul 9 2014`, `17. Mär 09:41`, `9月 26日 16:18`, `Feb 17 08:42:10 2021`.
 fn month_and_day(words: &Words<'_>, size: usize, now: SystemTime) -> Option<Found> {
     let (first, second, third) = (words.get(size + 1)?, words.get(size + 2)?, words.get(size + 3)?);
     let mut last = size + 3;
-    let (clock, year) = match Clock::read(third) {
+    let (clock, year) = match Clock::read(third).or_else(|| dotted_clock(third)) {
         Some(clock) if clock.has_seconds && words.get(last + 2).is_some() => {
             let year = words.get(last + 1).and_then(year);
             last += usize::from(year.is_some());
@@ -91,9 +113,23 @@ fn unknown_form(words: &Words<'_>, from: usize) -> Option<Found> {
     })
 }
 
-/// A device has its numbers there, as in `4,67`.
+/// Also a rounded size such as `4.0K`, and a device's numbers, as in `4,67` or `0x3000002`.
 fn is_size(word: &[u8]) -> bool {
-    word.last().is_some_and(u8::is_ascii_digit) && word.iter().all(|byte| matches!(byte, b'0'..=b'9' | b','))
+    let is_numeral = |digits: &[u8], marks: &[u8]| {
+        digits.last().is_some_and(u8::is_ascii_digit)
+            && digits.iter().all(|byte| byte.is_ascii_digit() || marks.contains(byte))
+    };
+    match word {
+        [b'0', b'x', digits @ ..] => digits.iter().all(u8::is_ascii_hexdigit),
+        [digits @ .., b'B' | b'k' | b'K' | b'M' | b'G' | b'T'] => is_numeral(digits, b",."),
+        digits => is_numeral(digits, b","),
+    }
+}
+
+/// `07.10`, as in Italian and Finnish.
+fn dotted_clock(word: &[u8]) -> Option<Clock> {
+    let &[a, b, b'.', c, d] = word else { return None };
+    Clock::read(&[a, b, b':', c, d])
 }
 
 fn day(word: &[u8]) -> Option<i8> {

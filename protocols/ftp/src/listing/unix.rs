@@ -3,7 +3,8 @@
 use haulyard_core::{Entry, EntryKind};
 
 use super::{Hints, Line, ls_time};
-use crate::words::{Words, leading_digits, number, split_once, text};
+use crate::time::Date;
+use crate::words::{Words, grouped_number, leading_digits, number, split_once, text};
 
 pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
     let first = words.get(0)?;
@@ -24,11 +25,13 @@ pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
         owners.start += usize::from(links.is_some());
     }
     let is_device = matches!(letters[0], b'b' | b'c');
-    if is_device && words.get(found.size - 1).is_some_and(|major| major.ends_with(b",")) {
+    // HP-UX puts no comma after a device's first number.
+    let is_major = |word: &[u8]| word.ends_with(b",") || (owners.len() > 2 && number::<u32>(word).is_some());
+    if is_device && words.get(found.size - 1).is_some_and(is_major) {
         owners.end -= 1;
     }
     let (user, group) = user_and_group(words, owners);
-    let size = words.get(found.size).and_then(number).filter(|_| !is_device);
+    let size = words.get(found.size).and_then(grouped_number).filter(|_| !is_device);
 
     let name = name(words, found.last, hints)?;
     let (name, target) = if kind == EntryKind::Symlink { split_link(name, size) } else { (name, None) };
@@ -90,9 +93,10 @@ fn name<'a>(words: &Words<'a>, last: usize, hints: &Hints) -> Option<&'a [u8]> {
         return Some(name.trim_ascii_start());
     }
     // The year's column is five wide. AIX fills it from the left, so the spare space comes after.
-    let is_left_aligned = words.get(last).is_some_and(|word| word.len() == 4 && number::<u16>(word).is_some())
-        && words.gap_after(last - 1) == 1;
-    Some(name.strip_prefix(b" ").filter(|_| is_left_aligned).unwrap_or(name))
+    // GNU's `2013-08-29` has one too, to be as wide as `08-29 14:37`.
+    let end = words.get(last)?;
+    let is_left_aligned = end.len() == 4 && number::<u16>(end).is_some() && words.gap_after(last - 1) == 1;
+    Some(name.strip_prefix(b" ").filter(|_| is_left_aligned || Date::numeric(end).is_some()).unwrap_or(name))
 }
 
 /// A link's size is its target's length, which picks the right arrow if there are several.
