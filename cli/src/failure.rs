@@ -75,6 +75,7 @@ fn exit_code(error: &Error) -> u8 {
         (Some(Step::Active), ErrorKind::Command) => return 30,
         (Some(Step::Restart), ErrorKind::Range) => return 31,
         (Some(Step::Download), ErrorKind::Command) => return 19,
+        (Some(Step::Download), ErrorKind::AccessDenied) => return NOT_FOUND,
         (Some(Step::Confirmation), ErrorKind::Upload) if error.code() == Some(552) => return 70,
         _ => {}
     }

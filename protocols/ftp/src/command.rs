@@ -43,7 +43,7 @@ impl Command {
         Self::new(line.into(), Moment::BeforeTransfer)
     }
 
-    /// Sent in the URL's folder, once the transfer has succeeded.
+    /// Sent in the URL's folder, once the transfer has succeeded; not if a time condition stopped it.
     pub fn after_transfer(line: impl Into<String>) -> Self {
         Self::new(line.into(), Moment::AfterTransfer)
     }
@@ -64,15 +64,22 @@ impl Command {
     }
 
     pub(crate) fn effect(&self) -> Effect {
-        let is_among = |verbs: &str| verbs.split(' ').any(|verb| verb.eq_ignore_ascii_case(self.verb()));
         let is_chmod = self.line.get(..11).is_some_and(|start| start.eq_ignore_ascii_case("SITE CHMOD "));
-        if is_chmod || is_among("DELE RNFR RNTO MKD RMD MFMT MDTM SIZE MLST STAT SYST FEAT HELP PWD NOOP") {
+        if is_chmod || self.is_among("DELE RNFR RNTO MKD RMD MFMT MDTM SIZE MLST STAT SYST FEAT HELP PWD NOOP") {
             Effect::None
-        } else if is_among("SITE OPTS CLNT LANG") {
+        } else if self.is_among("SITE OPTS CLNT LANG") {
             Effect::Setting
         } else {
             Effect::Unknown
         }
+    }
+
+    pub(crate) fn may_move_folder(&self) -> bool {
+        self.is_among("RMD RNTO")
+    }
+
+    fn is_among(&self, verbs: &str) -> bool {
+        verbs.split(' ').any(|verb| verb.eq_ignore_ascii_case(self.verb()))
     }
 }
 

@@ -68,6 +68,9 @@ impl Connection {
             }
             self.is_tainted |= command.effect() == Effect::Unknown;
             let reply = self.control.ask(&command.line, b"", cx).await?;
+            if command.may_move_folder() {
+                self.quirks.note_folder_change();
+            }
             if reply.code >= 400 && !command.may_fail {
                 let message = format!("the server refused the command {}", command.verb());
                 return Err(Step::Command.refused(ErrorKind::Command, message, &reply));

@@ -47,7 +47,8 @@ impl Session<'_> {
         let announced = flow.opening().filter(|_| is_binary && offset == 0).and_then(|reply| announced(reply, name));
         size = announced.or(size).or(answers.size);
         let rest = |size: u64| size.saturating_sub(offset).min(wanted.unwrap_or(u64::MAX));
-        let extent = Extent { promised: size.map(rest), listed: listed.map(rest), wanted };
+        let with_skipped = size.filter(|_| offset > 0 && wanted.is_none());
+        let extent = Extent { promised: size.map(rest), listed: listed.map(rest), wanted, with_skipped };
         let body = Download::new(Incoming::new(stream, flow, extent), data_type);
         Ok((head.with_content_length(extent.expected()), Some(body)))
     }
@@ -94,9 +95,17 @@ fn announced(opening: &Reply, name: &[u8]) -> Option<u64> {
 
 fn refused(reply: &Reply, offset: u64) -> Error {
     match reply.code {
-        550 => Step::Download.refused(ErrorKind::NotFound, "the server has no such file to give", reply),
+        550 => unavailable(reply),
         554 if offset > 0 => Step::Restart.refused(ErrorKind::Range, "the server cannot start at that offset", reply),
         _ => data::refused(Step::Download, ErrorKind::Command, "the server did not send the file", reply),
+    }
+}
+
+/// The error for 550, which most often means that the file is missing.
+pub(crate) fn unavailable(reply: &Reply) -> Error {
+    match reply.says_forbidden() {
+        true => Step::Download.refused(ErrorKind::AccessDenied, "the server does not let this user read it", reply),
+        false => Step::Download.refused(ErrorKind::NotFound, "the server has no such file to give", reply),
     }
 }
 

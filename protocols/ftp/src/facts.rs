@@ -3,15 +3,16 @@
 use std::time::SystemTime;
 
 use haulyard_core::header::{ACCEPT_RANGES, CONTENT_LENGTH, LAST_MODIFIED};
-use haulyard_core::{ErrorKind, HeaderMap, HeaderValue, Response, Result, StatusCode};
+use haulyard_core::{HeaderMap, HeaderValue, Response, Result, StatusCode};
 use jiff::Timestamp;
 use jiff::fmt::rfc2822::DateTimePrinter;
 
 use crate::connection::DataType;
+use crate::download::unavailable;
 use crate::reply::Reply;
 use crate::session::Session;
+use crate::time;
 use crate::words::{Words, number};
-use crate::{Step, time};
 
 impl Session<'_> {
     pub(crate) async fn modified(&mut self) -> Result<Option<SystemTime>> {
@@ -26,6 +27,12 @@ impl Session<'_> {
         Ok(size_in(&self.ask_size().await?))
     }
 
+    /// Like [`Self::size`], but 0 for a file that is not there.
+    pub(crate) async fn stored_size(&mut self) -> Result<Option<u64>> {
+        let reply = self.ask_size().await?;
+        Ok(if reply.code == 550 && !reply.says_forbidden() { Some(0) } else { size_in(&reply) })
+    }
+
     /// Answers HEAD, with the headers that an HTTP server would give.
     pub(crate) async fn describe(&mut self, modified: Option<SystemTime>) -> Result<Response> {
         self.get_ready().await?;
@@ -34,12 +41,12 @@ impl Session<'_> {
         }
         let reply = self.ask_size().await?;
         if reply.code == 550 && modified.is_none() {
-            return Err(Step::Download.refused(ErrorKind::NotFound, "the server has no such file to give", &reply));
+            return Err(unavailable(&reply));
         }
         let (size, mut headers) = (size_in(&reply), HeaderMap::new());
         headers.extend(modified.and_then(http_date).map(|date| (LAST_MODIFIED, date)));
         headers.extend(size.map(|size| (CONTENT_LENGTH, size.into())));
-        if self.ask("REST", b"0").await?.code == 350 {
+        if self.job.request.listed().is_none() && self.ask("REST", b"0").await?.code == 350 {
             headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
         }
         Ok(Response::new(StatusCode::OK).with_headers(headers).with_content_length(size))

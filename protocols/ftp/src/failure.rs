@@ -18,7 +18,7 @@ use crate::reply::Reply;
 /// | `Passive` | `Command`; `Protocol` for a reply that names no port | 13; 14 |
 /// | `Active` | `Command` | 30 |
 /// | `Restart` | `Range` | 31; a `Range` without a step is 36 |
-/// | `Download` | `NotFound`; `Command` | 78; 19 |
+/// | `Download` | `NotFound`, `AccessDenied`; `Command` | 78; 19 |
 /// | `Upload` | `Upload` | 25 |
 /// | `Confirmation` | `Incomplete`; `Upload` with the code 552 | 18; 70 |
 /// | `Delete` | `NotFound`, `AccessDenied`, `Command` | |

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use crate::Step;
 use crate::control::require_one_line;
 use crate::job::Action;
-use crate::path::{push, steps};
+use crate::path::{literal, push, steps};
 use crate::reply::Reply;
 use crate::session::{SecondTry, Session};
 use crate::words::split_once;
@@ -18,13 +18,15 @@ pub(crate) struct Place {
     /// As a URL would name it, so empty for the login folder. `None` if that is not known.
     current: Option<Vec<u8>>,
     entered: Instant,
+    /// What [`Quirks::folder_changes`](crate::quirks::Quirks::folder_changes) was at the last request.
+    changes_seen: u32,
     /// The login folder as the server names it. It is asked for before the first move.
     home: Option<Vec<u8>>,
 }
 
 impl Place {
     pub(crate) fn new() -> Self {
-        Self { current: Some(Vec::new()), entered: Instant::now(), home: None }
+        Self { current: Some(Vec::new()), entered: Instant::now(), changes_seen: 0, home: None }
     }
 
     pub(crate) fn is_in(&self, folder: &[u8]) -> bool {
@@ -39,18 +41,19 @@ impl Place {
     fn way_down<'a>(&self, folder: &'a [u8]) -> Option<&'a [u8]> {
         match self.current.as_deref()? {
             [] => Some(folder),
-            // At the start, a tilde would mean a user's home.
-            current => folder.strip_prefix(current)?.strip_prefix(b"/").filter(|rest| !rest.starts_with(b"~")),
+            current => folder.strip_prefix(current)?.strip_prefix(b"/"),
         }
     }
 }
 
 impl Session<'_> {
     pub(crate) async fn enter(&mut self, folder: &[u8]) -> Result<()> {
+        let changes = self.connection.quirks.folder_changes();
         let place = &mut self.connection.place;
+        let has_changed = std::mem::replace(&mut place.changes_seen, changes) != changes;
         // By now the name may lead elsewhere, as when a link to the latest release has moved.
         let is_old = self.job.request.listed().is_none() && place.entered.elapsed() > TRUSTED_FOR;
-        if is_old && place.home.is_some() && !place.is_in(b"") {
+        if (is_old || has_changed) && place.home.is_some() && !place.is_in(b"") {
             place.current = None;
         }
         if place.is_in(folder) { Ok(()) } else { Box::pin(self.go_to(folder)).await }
@@ -87,11 +90,11 @@ impl Session<'_> {
         let is_joinable = start.is_empty() || (start.starts_with(b"/") && !rest.starts_with(b"~"));
         let mut whole = start.clone();
         push(&mut whole, rest);
-        if is_one_step || !is_joinable || !self.ask("CWD", &whole).await?.is_success() {
+        if is_one_step || !is_joinable || !self.ask("CWD", &literal(&whole)).await?.is_success() {
             for (index, step) in
                 Some(&*start).filter(|start| !start.is_empty()).into_iter().chain(steps(rest)).enumerate()
             {
-                if let Err(refusal) = self.step_into(step).await? {
+                if let Err(refusal) = self.step_into(step, folder).await? {
                     self.connection.place.current = before.filter(|_| index == 0);
                     return Err(self.not_entered(step, &refusal));
                 }
@@ -102,8 +105,13 @@ impl Session<'_> {
         Ok(())
     }
 
-    async fn step_into(&mut self, name: &[u8]) -> Result<Result<(), Reply>> {
+    async fn step_into(&mut self, step: &[u8], goal: &[u8]) -> Result<Result<(), Reply>> {
+        let name = &literal(step);
         let mut reply = self.ask("CWD", name).await?;
+        // A path that starts with `~ann`, where there is no such folder, means her home.
+        if !reply.is_success() && goal.starts_with(b"~") && steps(goal).next() == Some(step) {
+            reply = self.ask("CWD", step).await?;
+        }
         let may_create = self.job.options.create_dirs && self.job.action != Action::ListEntries;
         if !reply.is_success() && may_create {
             // Another connection may have just made it, so only CWD can tell.

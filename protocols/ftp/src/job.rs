@@ -8,7 +8,7 @@ use haulyard_net::connect::{Route, RouteKind};
 use crate::command::Effect;
 use crate::connection::{DataType, Key};
 use crate::control::require_one_line;
-use crate::path::{Path, TypeCode};
+use crate::path::{Path, TypeCode, literal};
 use crate::reply::Rules;
 use crate::{Ftp, Options, Security};
 
@@ -43,9 +43,11 @@ impl<'a> Job<'a> {
         let action = if wants_entries { Action::ListEntries } else { Action::of(request, options, &path)? };
         match action {
             Action::ListEntries => path.descend(),
+            Action::ShowNames if path.type_code == Some(TypeCode::Names) => path.descend(),
             Action::DeleteFolder => path.ascend(),
             _ => {}
         }
+        path.name = literal(&path.name);
         let job = Self { ftp, request, cx, options, route: ftp.net.route(request, cx)?, path, action };
         job.check_texts()?;
         job.check_wishes()?;

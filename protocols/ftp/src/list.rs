@@ -8,7 +8,7 @@ use crate::Step;
 use crate::command::Moment;
 use crate::connection::DataType;
 use crate::data::{self, Chores, Extent, Incoming, Start};
-use crate::download::Download;
+use crate::download::{Download, unavailable};
 use crate::job::Action;
 use crate::listing::Parser;
 use crate::quirks::Quirk;
@@ -119,8 +119,9 @@ fn is_mlsd(command: &str) -> bool {
 fn empty_or_error(reply: &Reply) -> Result<()> {
     let says_empty = reply.says_missing() || reply.mentions(&["no file", "empty", "no data sets", "no members"]);
     match reply.code {
-        450 if says_empty || !(reply.says_forbidden() || reply.is_about_tls()) => Ok(()),
-        550 if says_empty => Ok(()),
+        450 | 550 if says_empty => Ok(()),
+        450 | 550 if reply.says_forbidden() => Err(unavailable(reply)),
+        450 if !reply.is_about_tls() && !reply.mentions(&["busy", "try again", "locked", "in use"]) => Ok(()),
         _ => Err(data::refused(Step::Download, ErrorKind::Command, "the server did not list the folder", reply)),
     }
 }

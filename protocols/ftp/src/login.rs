@@ -8,6 +8,7 @@ use haulyard_net::connect::TlsSession;
 use crate::connection::{Connection, Key, Lease};
 use crate::control::{CLOSING, Control, require_one_line};
 use crate::job::Job;
+use crate::protocol::IMPLICIT_TLS_PORT;
 use crate::reply::Reply;
 use crate::{Security, Step};
 
@@ -97,7 +98,7 @@ async fn greet(job: &Job<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
     let tls = if job.security() == Security::Plain { None } else { Some(net.tls_session(&job.route).await?) };
     let mut control = Control::new(net.connect(&job.route, job.request, cx).await?, job.rules());
     if let Some(tls) = tls.as_ref().filter(|_| job.is_implicit_tls()) {
-        control = control.secure(tls, cx).await?;
+        control = control.secure(tls, cx).await.map_err(|error| hint_at_explicit_tls(error, job))?;
         cx.mark(Phase::Secured);
     }
     let greeting = control.final_reply(cx).await?;
@@ -118,6 +119,15 @@ async fn greet(job: &Job<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
         _ if job.security() == Security::IfOffered => Ok((control, None, greeting)),
         _ => Err(Step::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none", &reply)),
     }
+}
+
+/// Many people write `ftps` for a server that starts in the clear.
+fn hint_at_explicit_tls(error: Error, job: &Job<'_>) -> Error {
+    if error.kind() != ErrorKind::Tls || job.request.port() == Some(IMPLICIT_TLS_PORT) {
+        return error;
+    }
+    let message = "TLS did not start; for a server that expects AUTH TLS, use an ftp:// URL and require TLS";
+    Error::new(ErrorKind::Tls, message).with_retryable(error.is_retryable()).with_source(error)
 }
 
 async fn give_account(job: &Job<'_>, control: &mut Control, demand: &Reply) -> Result<Reply> {

@@ -67,6 +67,11 @@ impl TypeCode {
     }
 }
 
+/// A path as a command's argument. Servers take `~` at its start for a home folder.
+pub(crate) fn literal(path: &[u8]) -> Vec<u8> {
+    [if path.starts_with(b"~") { &b"./"[..] } else { b"" }, path].concat()
+}
+
 /// The names in a folder's path.
 pub(crate) fn steps(folder: &[u8]) -> impl Iterator<Item = &[u8]> {
     folder.split(|byte| *byte == b'/').filter(|step| !step.is_empty())

@@ -61,7 +61,7 @@ impl Protocol for Ftp {
     }
 
     fn default_port(&self, scheme: &str) -> Option<u16> {
-        Some(if scheme == "ftps" { 990 } else { 21 })
+        Some(if scheme == "ftps" { IMPLICIT_TLS_PORT } else { 21 })
     }
 
     fn close(&self) -> BoxFuture<'_, ()> {
@@ -77,3 +77,5 @@ impl fmt::Debug for Ftp {
         f.debug_struct("Ftp").field("idle", &self.idle).finish_non_exhaustive()
     }
 }
+
+pub(crate) const IMPLICIT_TLS_PORT: u16 = 990;

@@ -1,7 +1,7 @@
 //! What has been found out about each server, so that it is found out only once.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use haulyard_net::connect::Route;
@@ -22,18 +22,33 @@ pub(crate) enum Quirk {
 
 /// The quirks of one server, which its connections share.
 #[derive(Clone, Default)]
-pub(crate) struct Quirks(Arc<AtomicU8>);
+pub(crate) struct Quirks(Arc<Shared>);
+
+#[derive(Default)]
+struct Shared {
+    flags: AtomicU32,
+    folder_changes: AtomicU32,
+}
 
 impl Quirks {
     pub(crate) fn has(&self, quirk: Quirk) -> bool {
-        self.0.load(Ordering::Relaxed) & 1 << quirk as u8 != 0
+        self.0.flags.load(Ordering::Relaxed) & 1 << quirk as u8 != 0
     }
 
     pub(crate) fn set(&self, quirk: Quirk, holds: bool) {
         match holds {
-            true => self.0.fetch_or(1 << quirk as u8, Ordering::Relaxed),
-            false => self.0.fetch_and(!(1 << quirk as u8), Ordering::Relaxed),
+            true => self.0.flags.fetch_or(1 << quirk as u8, Ordering::Relaxed),
+            false => self.0.flags.fetch_and(!(1 << quirk as u8), Ordering::Relaxed),
         };
+    }
+
+    /// How often this client may have removed or renamed a folder, which one of its connections may be in.
+    pub(crate) fn folder_changes(&self) -> u32 {
+        self.0.folder_changes.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn note_folder_change(&self) {
+        self.0.folder_changes.fetch_add(1, Ordering::Relaxed);
     }
 }
 

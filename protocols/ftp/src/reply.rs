@@ -58,8 +58,10 @@ impl Reply {
         self.mentions(&["no such", "not found", "not exist", "cannot find", "can't find"])
     }
 
+    /// The phrases hold a space, since the reply may quote a file's name.
     pub(crate) fn says_forbidden(&self) -> bool {
-        self.mentions(&["denied", "not permitted", "not allowed", "forbidden", "privilege", "not authorized"])
+        let phrases = [" denied", "not permitted", "not allowed", "forbidden ", " privilege", "not authorized"];
+        self.mentions(&phrases) && !self.says_missing()
     }
 
     pub(crate) fn is_about_tls(&self) -> bool {

@@ -69,7 +69,7 @@ impl<'a> Session<'a> {
             (None, Action::DeleteFolder) => (Box::pin(self.delete("RMD")).await?, None),
             (None, Action::ShowFolder | Action::ShowNames | Action::ListEntries) => Box::pin(self.show()).await?,
         };
-        if body.is_none() {
+        if body.is_none() && refusal.is_none() {
             self.run_commands(Moment::AfterTransfer).await?;
         }
         Ok((head.with_modified(modified), body))
@@ -117,6 +117,9 @@ impl<'a> Session<'a> {
     async fn delete(&mut self, verb: &str) -> Result<Response> {
         self.get_ready().await?;
         let reply = self.ask(verb, &self.job.path.name).await?;
+        if self.job.action == Action::DeleteFolder {
+            self.connection.quirks.note_folder_change();
+        }
         let kind = match reply.code {
             200..300 => return Ok(Response::new(StatusCode::OK)),
             550 if reply.says_missing() => ErrorKind::NotFound,

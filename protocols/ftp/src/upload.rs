@@ -46,7 +46,7 @@ impl Session<'_> {
         if given == 0 && !self.job.options.resume_upload {
             return Ok(0);
         }
-        let offset = self.size().await?.unwrap_or(given);
+        let offset = self.stored_size().await?.unwrap_or(given);
         let message = match request.body().length() {
             _ if given > 0 && offset != given => format!("cannot resume at {given}: the server has {offset} bytes"),
             Some(length) if offset > length => format!("cannot resume at {offset}: the upload has {length} bytes"),

@@ -34,6 +34,8 @@ pub(crate) struct Extent {
     pub(crate) listed: Option<u64>,
     /// Where to stop, for a range.
     pub(crate) wanted: Option<u64>,
+    /// How much a server would send that accepts an offset and then ignores it.
+    pub(crate) with_skipped: Option<u64>,
 }
 
 impl Extent {
@@ -74,6 +76,9 @@ impl Incoming {
         };
         self.close().await;
         self.confirmation = Some(self.flow.confirm(connection, cx).await?);
+        if self.extent.with_skipped == Some(self.received) {
+            return Err(Step::Restart.failed(ErrorKind::Range, "the server ignored the offset", "all the file came"));
+        }
         match self.extent.promised.or(self.extent.listed.filter(|_| self.lacks_close_notify)) {
             Some(size) if self.received < size => {
                 let cause = format!("{} of {size} bytes arrived", self.received);

@@ -92,7 +92,7 @@ impl Session<'_> {
     }
 
     pub(super) fn uses_epsv(&self) -> bool {
-        (self.job.options.epsv || self.is_ipv6()) && !self.connection.quirks.has(Quirk::NoEpsv)
+        self.is_ipv6() || (self.job.options.epsv && !self.connection.quirks.has(Quirk::NoEpsv))
     }
 
     /// `None` through a proxy.

@@ -1,0 +1,192 @@
+//! Each feature on vsftpd, ProFTPD and Pure-FTPd, in the clear and under TLS.
+
+use std::time::{Duration, SystemTime};
+
+use haulyard::blocking::Client;
+use haulyard::ftp::{Active, Command, Options};
+use haulyard::{ByteRange, EntryKind, ErrorKind, StatusCode, TimeCondition};
+use haulyard_test_servers::{Certs, FtpKind, RealFtp, RealFtpBuilder, test_bytes};
+
+use crate::stage::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, required, secure, trusting};
+
+fn on_each(check: impl Fn(&RealFtp, &Client, Options)) {
+    on_each_with(|builder| builder, check);
+}
+
+fn on_each_with(change: impl Fn(RealFtpBuilder) -> RealFtpBuilder, check: impl Fn(&RealFtp, &Client, Options)) {
+    for kind in FtpKind::ALL {
+        let plain = change(RealFtp::builder(kind));
+        for (setup, options, label) in [(plain.clone(), Options::new(), ""), (plain.explicit_tls(), required(), "TLS")]
+        {
+            let Some(server) = setup.start() else { continue };
+            println!("{kind:?} {label}");
+            server.write("a", TEXT);
+            let client = builder().option(trusting(server.certs())).option(options.clone()).build().unwrap();
+            check(&server, &client, options);
+        }
+    }
+}
+
+#[test]
+fn ranges_and_resumed_downloads_leave_the_next_request_unharmed() {
+    let big = test_bytes(1, 12 << 20);
+    on_each(|server, client, _| {
+        server.write("big", &big);
+        let (get, end) = (|| client.get(server.login_url("/big")), big.len());
+        for (range, part) in [
+            (ByteRange::Span(0, 9), 0..10),
+            (ByteRange::Span(70_000, 269_999), 70_000..270_000),
+            (ByteRange::Last(500), end - 500..end),
+            (ByteRange::Span(end as u64 - 5, u64::MAX), end - 5..end),
+        ] {
+            assert!(fetch(get().range(range)).unwrap() == big[part], "{range:?}");
+            assert_text(client.get(server.login_url("/a")));
+        }
+        assert_eq!(fetch(client.get(server.login_url("/a")).range(2..5)).unwrap(), b"234");
+        assert!(fetch(get().resume_from(12_000_000)).unwrap() == big[12_000_000..]);
+        drop(get().send().unwrap());
+        assert_text(client.get(server.login_url("/a")));
+    });
+}
+
+#[test]
+fn uploads_resume_append_and_are_renamed_and_deleted() {
+    on_each(|server, client, options| {
+        let put = |options: Options| client.put(server.login_url("/new/deep er/f")).option(options).body(TEXT);
+        failure(put(options.clone()).send(), ErrorKind::AccessDenied, "cannot enter");
+        put(options.clone().create_dirs(true).resume_upload(true)).send().unwrap();
+        server.write("new/deep er/f", "abcd");
+        put(options.clone().resume_upload(true)).send().unwrap();
+        let rename = options.command(Command::after_transfer("RNFR f")).command(Command::after_transfer("RNTO g"));
+        put(rename.append(true)).send().unwrap();
+        assert_eq!(server.read("new/deep er/g"), b"abcd4567890123456789");
+        client.delete(server.login_url("/new/deep er/g")).send().unwrap();
+        client.delete(server.login_url("/new/deep er/")).send().unwrap();
+        assert_eq!(names(client.get(server.login_url("/new/"))), [""; 0]);
+    });
+}
+
+#[test]
+fn times_and_sizes_agree_with_the_file() {
+    on_each(|server, client, options| {
+        let (url, time) = (server.login_url("/a"), SystemTime::UNIX_EPOCH + Duration::from_secs(1_600_000_000));
+        std::fs::File::open(server.root().join("a")).unwrap().set_modified(time).unwrap();
+        let head = client.head(&url).send().unwrap();
+        assert_eq!((head.modified(), head.content_length()), (Some(time), Some(10)));
+        let unchanged = client.get(&url).condition(TimeCondition::ModifiedSince(time)).send().unwrap();
+        assert_eq!(unchanged.status(), StatusCode::NOT_MODIFIED);
+        for mlsd in [true, false] {
+            let listing = client.get(server.login_url("/")).option(options.clone().mlsd(mlsd)).list().unwrap();
+            let [entry] = listing.entries() else { panic!("{listing:?}") };
+            assert_eq!((entry.kind(), entry.size(), entry.mode()), (EntryKind::File, Some(10), Some(0o644)));
+            assert!(time.duration_since(entry.modified().unwrap()).unwrap() < Duration::from_secs(86_400));
+        }
+    });
+}
+
+#[test]
+fn text_keeps_this_systems_line_ends() {
+    on_each(|server, client, _| {
+        client.put(server.login_url("/t;type=a")).body("one\ntwo\r\n\nend").send().unwrap();
+        assert_eq!(server.read("t"), b"one\ntwo\n\nend");
+        assert_eq!(fetch(client.get(server.login_url("/t;type=a"))).unwrap(), b"one\ntwo\n\nend");
+        let shown = String::from_utf8(fetch(client.get(server.login_url("/;type=d"))).unwrap()).unwrap();
+        assert!(shown.split('\n').any(|name| name == "t"), "{shown:?}");
+    });
+}
+
+#[test]
+fn missing_files_and_empty_folders_do_not_spoil_the_login() {
+    on_each(|server, client, options| {
+        server.create_folder("empty");
+        for _ in 0..4 {
+            failure(fetch(client.get(server.login_url("/none"))), ErrorKind::NotFound, "550");
+            assert_eq!(names(client.get(server.login_url("/empty"))), [""; 0]);
+            fetch(client.get(server.login_url("/empty/")).option(options.clone().names_only(true))).unwrap();
+            assert_text(client.get(server.login_url("/a")));
+        }
+        failure(client.head(server.login_url("/none")).send(), ErrorKind::NotFound, "550");
+        failure(client.get(server.login_url("/none/")).list(), ErrorKind::NotFound, "550");
+    });
+}
+
+#[test]
+fn files_that_vanish_after_the_listing_cost_no_other() {
+    on_each(|server, client, _| {
+        (10..30).for_each(|number| server.write(format!("pub/{number}"), TEXT));
+        let (folder, inbox) = (server.root().join("pub"), tempfile::tempdir().unwrap());
+        let job = client.wildcard(server.login_url("/pub/*")).connections(1).on_listed(move |_| {
+            (12..24).for_each(|number| std::fs::remove_file(folder.join(number.to_string())).unwrap());
+        });
+        let report = job.save_to(&inbox).unwrap_err().into_report();
+        assert!(report.failures().iter().all(|failure| failure.error().kind() == ErrorKind::NotFound), "{report:?}");
+        assert_eq!((report.saved().len(), report.failures().len()), (8, 12));
+    });
+}
+
+#[test]
+fn oddly_named_folders_are_entered() {
+    on_each(|server, client, _| {
+        for folder in ["in", "in ", " in", "in/ in", "in/~", "[a] b", "-l", "~ann", "~"] {
+            server.write(format!("{folder}/f"), folder);
+        }
+        let inbox = tempfile::tempdir().unwrap();
+        let report = client.wildcard(server.login_url("/**/f")).save_to(&inbox).unwrap();
+        assert_eq!(report.saved().len(), 9);
+        for found in report.saved() {
+            assert_eq!(std::fs::read(inbox.path().join(&*found.path())).unwrap(), server.read(&*found.path()));
+        }
+    });
+}
+
+#[test]
+fn tilde_means_home_where_no_folder_has_that_name() {
+    let Some(server) = RealFtp::start(FtpKind::Vsftpd) else { return };
+    server.write("a", TEXT);
+    assert_text(client().get(server.login_url("/~/a")));
+}
+
+#[test]
+fn name_with_a_blank_or_a_tilde_is_never_taken_for_another() {
+    on_each(|server, client, _| {
+        for name in ["a ", " a", "~"] {
+            let url = server.login_url(&format!("/{}", encoded(name.as_bytes())));
+            server.write(name, name);
+            assert_eq!(fetch(client.get(&url)).unwrap(), name.as_bytes());
+            client.delete(&url).send().unwrap();
+        }
+        assert_eq!(names(client.get(server.login_url("/"))), ["a"]);
+    });
+}
+
+fn check_modes(server: &RealFtp, client: &Client, options: Options) {
+    for options in [options.clone(), options.clone().epsv(false), options.active(Active::new())] {
+        let bytes = test_bytes(2, 200_000);
+        client.put(server.login_url("/b")).option(options.clone()).body(bytes.clone()).send().unwrap();
+        assert!(fetch(client.get(server.login_url("/b")).option(options.clone())).unwrap() == bytes);
+        failure(fetch(client.get(server.login_url("/c")).option(options.clone())), ErrorKind::NotFound, "550");
+        assert_eq!(names(client.get(server.login_url("/")).option(options)), ["a", "b"]);
+    }
+}
+
+#[test]
+fn passive_and_active_mode_work_over_ipv4() {
+    on_each(check_modes);
+}
+
+#[test]
+fn passive_and_active_mode_work_over_ipv6() {
+    on_each_with(RealFtpBuilder::ipv6, check_modes);
+}
+
+#[test]
+fn refused_login_says_what_is_missing() {
+    for kind in FtpKind::ALL {
+        let Some(plain) = RealFtp::start(kind) else { continue };
+        failure(fetch(client().get(plain.url("/a"))), ErrorKind::LoginDenied, "give a user");
+        failure(fetch(secure(plain.certs()).get(plain.login_url("/a"))), ErrorKind::TlsRequired, "TLS");
+        let Some(strict) = RealFtp::builder(kind).explicit_tls().start() else { continue };
+        failure(fetch(client().get(strict.login_url("/a"))), ErrorKind::LoginDenied, "turn TLS on");
+        failure(fetch(secure(&Certs::new()).get(strict.login_url("/a"))), ErrorKind::Certificate, "trusted");
+    }
+}
