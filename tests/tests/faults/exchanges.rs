@@ -1,12 +1,102 @@
 //! The exchanges that are broken, each with its servers behind a relay.
 
 use std::fs;
+use std::net::Ipv4Addr;
 
 use haulyard::ftp::{Options, Security};
-use haulyard::net::Tls;
-use haulyard_test_servers::{Certs, FtpServer, PassivePorts, Relay};
+use haulyard::http::{HttpOptions, HttpVersion};
+use haulyard::net::{Proxy, Routing, Tls};
+use haulyard_test_servers::{
+    Apache, Certs, FtpServer, HttpProxy, HttpServer, Listen, Log, Nginx, PASSWORD, PassivePorts, Relay, Reply, USER,
+};
 
 use crate::scene::{MATCHES, Scene, Task, content};
+
+/// Behind a redirect.
+pub(crate) fn http_with_length() -> Option<Scene> {
+    let server = HttpServer::start(|request| match request.path() {
+        "/" => Reply::new(302).header("Location", "/moved").body("Moved"),
+        _ => Reply::ok(content()),
+    });
+    Some(http(server, Task::Download))
+}
+
+/// Each piece is sent by itself, and so is a step.
+pub(crate) fn http_in_chunks() -> Option<Scene> {
+    let server = HttpServer::start(|_| {
+        Reply::raw("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n").then(|stream| {
+            for chunk in content().chunks(1_000) {
+                stream.send([b"3e8\r\n", chunk, b"\r\n"].concat())?;
+            }
+            stream.send("0\r\nTrailer: yes\r\n\r\n")
+        })
+    });
+    Some(http(server, Task::Download))
+}
+
+/// With no length, so that only gzip knows where the body ends.
+pub(crate) fn http_compressed() -> Option<Scene> {
+    let nginx = Nginx::builder().gzip().config("chunked_transfer_encoding off;").start()?;
+    nginx.write("a", content());
+    let relay = loopback_relay(nginx.port());
+    let url = format!("http://{}/a", relay.address());
+    Some(Scene::new(relay, url, Task::Download, nginx).option(HttpOptions::new().decompress(true)))
+}
+
+pub(crate) fn http_upload() -> Option<Scene> {
+    let uploads = Log::new();
+    let stored = uploads.clone();
+    let server = HttpServer::start(move |request| {
+        uploads.push((request.path()[1..].to_owned(), request.body().to_vec()));
+        Reply::new(201).body("Stored")
+    });
+    let find = move |name: &str| stored.items().into_iter().rfind(|upload| upload.0 == name).unwrap().1;
+    Some(http(server, Task::Upload(Box::new(find))).option(HttpOptions::new().expect_continue(true)))
+}
+
+/// Only close_notify shows that the body is whole.
+pub(crate) fn https_until_close() -> Option<Scene> {
+    let certs = Certs::new();
+    let reply = Reply::raw([b"HTTP/1.0 200 OK\r\n\r\n", &content()[..]].concat()).close();
+    let server = HttpServer::start_on(Listen::ipv4().tls(certs.server().config()), move |_| reply.clone());
+    Some(http(server, Task::Download).option(trusting(&certs)))
+}
+
+/// Over TLS, with a Basic login and an HSTS header.
+pub(crate) fn http2_download() -> Option<Scene> {
+    let nginx = Nginx::start()?;
+    nginx.write("private/a", content());
+    let (relay, tls) = (loopback_relay(nginx.tls_port()), trusting(nginx.certs()));
+    let url = format!("https://localhost:{}/private/a", relay.port());
+    let routing = Routing::new().resolve("localhost", relay.port(), [relay.address().ip()]);
+    Some(Scene::new(relay, url, Task::Download, nginx).option(tls).option(routing))
+}
+
+/// Without TLS, so that faults fall inside frames.
+pub(crate) fn http2_upload() -> Option<Scene> {
+    let nginx = Nginx::start()?;
+    let (relay, root) = (loopback_relay(nginx.h2c_port()), nginx.root().to_owned());
+    let url = format!("http://{}/", relay.address());
+    let task = Task::Upload(Box::new(move |name| fs::read(root.join(name)).unwrap()));
+    Some(Scene::new(relay, url, task, nginx).option(HttpOptions::new().version(HttpVersion::Http2PriorKnowledge)))
+}
+
+pub(crate) fn digest_login() -> Option<Scene> {
+    let apache = Apache::start()?;
+    apache.write("digest/a", content());
+    let relay = loopback_relay(apache.port());
+    let url = format!("http://{}/digest/a", relay.address());
+    Some(Scene::new(relay, url, Task::Download, apache))
+}
+
+/// HTTPS through a proxy that wants a login for CONNECT.
+pub(crate) fn tunnel() -> Option<Scene> {
+    let (certs, proxy) = (Certs::new(), HttpProxy::with_login(USER, PASSWORD));
+    let server = HttpServer::start_on(Listen::ipv4().tls(certs.server().config()), |_| Reply::ok(content()));
+    let relay = Relay::start(proxy.address());
+    let through = Proxy::new(&format!("http://{}", relay.address())).unwrap();
+    Some(Scene::new(relay, server.url("/"), Task::Download, (proxy, server)).option(through).option(trusting(&certs)))
+}
 
 pub(crate) fn ftp_download() -> Option<Scene> {
     Some(ftp(Security::Plain, MATCHES[0]))
@@ -49,5 +139,19 @@ fn ftp(security: Security, name: &str) -> Scene {
     let unframed = (security == Security::Plain && !matches!(task, Task::Download)).then_some(1);
     let mut scene = Scene::new(relay, url, task, server);
     scene.unframed = unframed;
-    scene.option(Options::new().security(security)).option(Tls::new().ca_pem(certs.ca_pem()))
+    scene.option(Options::new().security(security)).option(trusting(&certs))
+}
+
+fn http(server: HttpServer, task: Task) -> Scene {
+    let relay = Relay::start(server.address());
+    let url = server.url("/").replace(&server.address().to_string(), &relay.address().to_string());
+    Scene::new(relay, url, task, server)
+}
+
+fn loopback_relay(port: u16) -> Relay {
+    Relay::start((Ipv4Addr::LOCALHOST, port).into())
+}
+
+fn trusting(certs: &Certs) -> Tls {
+    Tls::new().ca_pem(certs.ca_pem())
 }

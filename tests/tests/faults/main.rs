@@ -39,6 +39,15 @@ macro_rules! tests {
 }
 
 tests! {
+    http_with_length,
+    http_in_chunks,
+    http_compressed,
+    http_upload,
+    https_until_close,
+    http2_download,
+    http2_upload,
+    digest_login,
+    tunnel,
     ftp_download,
     ftp_upload,
     ftps_download,
