@@ -50,11 +50,7 @@ impl From<&Error> for Failure {
         let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref::<io::Error>());
         let is_closed_pipe =
             error.kind() == ErrorKind::Write && cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe);
-        let failure = Self { is_closed_pipe, cause: Some(error.clone()), ..Self::new(exit_code(error), error) };
-        match fix(error.kind()) {
-            Some(fix) => failure.with_fix(fix),
-            None => failure,
-        }
+        Self { code: exit_code(error), message: reword(error), is_closed_pipe, cause: Some(error.clone()) }
     }
 }
 
@@ -103,10 +99,9 @@ fn exit_code(error: &Error) -> u8 {
         ErrorKind::Limit(Limit::Redirects) => 47,
         ErrorKind::EmptyReply => 52,
         ErrorKind::Send => 55,
-        ErrorKind::Receive => 56,
-        // An HTTP proxy's refusal of a tunnel has a status; a SOCKS proxy's has none.
-        ErrorKind::Proxy if error.code().is_some() => 56,
-        ErrorKind::Proxy => 97,
+        ErrorKind::Receive => RECEIVE,
+        ErrorKind::Proxy if error.to_string().contains("SOCKS5 proxy") => 97,
+        ErrorKind::Proxy => RECEIVE,
         ErrorKind::ClientCertificate => 58,
         ErrorKind::Certificate => 60,
         ErrorKind::Decode | ErrorKind::Limit(Limit::Encodings) => 61,
@@ -122,20 +117,29 @@ fn exit_code(error: &Error) -> u8 {
     }
 }
 
-fn fix(kind: ErrorKind) -> Option<&'static str> {
-    Some(match kind {
-        ErrorKind::Certificate => "if a private authority issued it, name that with --cacert",
+/// The library's message, with its advice put in terms of options.
+fn reword(error: &Error) -> String {
+    let text = error.to_string();
+    let fix = match error.kind() {
+        ErrorKind::Certificate => {
+            let option = if text.contains("of the proxy") { "with --proxy-cacert" } else { "with --cacert" };
+            return text.replace("as a CA file", option);
+        }
+        ErrorKind::ClientCertificate => return text.replace("give one", "give one with --cert"),
         ErrorKind::LoginDenied => "give a login with --user, --netrc or --ask",
+        ErrorKind::Proxy if error.code() == Some(407) => "--proxy-user gives a login",
         ErrorKind::Limit(Limit::Redirects) => "--max-redirs sets the limit",
         ErrorKind::Limit(Limit::DownloadSize) => "--max-filesize sets the limit",
-        _ => return None,
-    })
+        _ => return text,
+    };
+    format!("{}; {fix}", text.rsplit_once(" (Limit::").map_or(&*text, |(cause, _)| cause))
 }
 
 pub(crate) const USAGE: u8 = 2;
 pub(crate) const MALFORMED: u8 = 3;
 pub(crate) const WRITE: u8 = 23;
 pub(crate) const READ: u8 = 26;
+pub(crate) const RECEIVE: u8 = 56;
 pub(crate) const NOT_FOUND: u8 = 78;
 
 /// For the manual page.
@@ -172,7 +176,7 @@ pub(crate) const EXIT_CODES: &[(u8, &str)] = &[
     (49, "A --resolve or --connect-to rule is malformed."),
     (52, "The server closed the connection without answering."),
     (55, "Sending failed."),
-    (56, "Receiving failed, or the proxy refused a tunnel."),
+    (RECEIVE, "Receiving failed, or the proxy refused a tunnel."),
     (58, "The client certificate could not be used."),
     (60, "The server's certificate was refused."),
     (61, "The body could not be decompressed."),

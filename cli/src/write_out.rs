@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use haulyard::{HeaderMap, Phase, Response, Stats, Url, Version, header, printable};
+use haulyard::{ErrorKind, HeaderMap, Phase, Response, Stats, StatusCode, Url, Version, header, printable};
 use serde_json::{Map, Value as Json};
 
 use crate::failure::Failure;
@@ -20,6 +20,9 @@ pub(crate) struct Facts {
     pub(crate) stats: Stats,
     pub(crate) tally: Tally,
     pub(crate) retries: u32,
+    /// Set even if the server ignored the time condition, and its answer was dropped here.
+    pub(crate) is_unchanged: bool,
+    pub(crate) is_insecure: bool,
     pub(crate) file: Option<PathBuf>,
     pub(crate) failure: Option<Failure>,
     pub(crate) elapsed: Duration,
@@ -30,6 +33,7 @@ pub(crate) struct Facts {
 impl Facts {
     pub(crate) fn learn(&mut self, response: &Response) {
         self.last_url = Some(response.url().clone());
+        self.is_unchanged = response.status() == StatusCode::NOT_MODIFIED && response.version().is_some();
         (self.version, self.headers, self.stats) = (response.version(), response.headers().clone(), response.stats());
     }
 
@@ -38,11 +42,19 @@ impl Facts {
     }
 
     fn status(&self) -> u16 {
-        self.stats.reply_code().unwrap_or(0)
+        if self.is_unchanged { 304 } else { self.stats.reply_code().unwrap_or(0) }
     }
 
     fn time(&self, phase: Phase) -> Fact {
         Fact::Seconds(self.stats.time(phase).unwrap_or_default())
+    }
+
+    /// Whether the certificate was refused, or not looked at.
+    fn is_unverified(&self) -> bool {
+        let has_tls = self.last_url.as_ref().is_some_and(|url| matches!(url.scheme(), "https" | "ftps"));
+        let cause = self.failure.as_ref().and_then(|failure| failure.cause.as_ref());
+        (self.is_insecure && (has_tls || self.stats.time(Phase::Secured).is_some()))
+            || cause.is_some_and(|cause| cause.kind() == ErrorKind::Certificate)
     }
 
     fn downloaded(&self) -> u64 {
@@ -123,14 +135,18 @@ impl Template {
         Self(pieces)
     }
 
-    /// Returns the text for standard output and for standard error.
-    pub(crate) fn fill(&self, facts: &Facts) -> [Vec<u8>; 2] {
+    /// Returns the text for standard output and for standard error, given which of them is a terminal.
+    pub(crate) fn fill(&self, facts: &Facts, terminals: impl Fn() -> [bool; 2]) -> [Vec<u8>; 2] {
         let (mut streams, mut is_stderr) = ([Vec::new(), Vec::new()], false);
         for piece in &self.0 {
             let stream = &mut streams[usize::from(is_stderr)];
             match piece {
                 Piece::Text(text) => stream.extend(text),
-                Piece::Variable(read) => stream.extend(read(facts).plain().bytes()),
+                Piece::Variable(read) => match read(facts) {
+                    // A script needs the very name, whatever a server put in it.
+                    Fact::Path(Some(name)) if !terminals()[usize::from(is_stderr)] => stream.extend(name),
+                    fact => stream.extend(fact.plain().bytes()),
+                },
                 Piece::Header(name) => stream.extend(facts.header(name).plain().bytes()),
                 Piece::Json => stream.extend(facts.json().to_string().bytes()),
                 Piece::HeaderJson => stream.extend(facts.header_json().to_string().bytes()),
@@ -171,6 +187,7 @@ fn variable<'a>(format: &'a [u8], warnings: &mut Vec<String>) -> Option<(Piece, 
 
 enum Fact {
     Text(Option<String>),
+    Path(Option<Vec<u8>>),
     Count(u64),
     Status(u16),
     Seconds(Duration),
@@ -184,6 +201,7 @@ impl Fact {
     fn plain(self) -> String {
         match self {
             Self::Text(text) => text.unwrap_or_default(),
+            Self::Path(name) => printable(&name.unwrap_or_default()).into_owned(),
             Self::Count(count) => count.to_string(),
             Self::Status(code) => format!("{code:03}"),
             Self::Seconds(time) => format!("{:.6}", time.as_secs_f64()),
@@ -193,6 +211,7 @@ impl Fact {
     fn json(self) -> Json {
         match self {
             Self::Text(text) => text.into(),
+            Self::Path(name) => name.as_deref().map(String::from_utf8_lossy).into(),
             Self::Count(count) => count.into(),
             Self::Status(code) => code.into(),
             Self::Seconds(time) => (time.as_micros() as f64 / 1e6).into(),
@@ -206,7 +225,7 @@ const VARIABLES: &[(&str, Reader)] = &[
     ("content_type", |f| f.header("content-type")),
     ("errormsg", |f| Fact::text(f.failure.as_ref().map(|failure| printable(failure.message.as_bytes())))),
     ("exitcode", |f| Fact::Count(f.failure.as_ref().map_or(0, |failure| failure.code.into()))),
-    ("filename_effective", |f| Fact::text(f.file.as_ref().map(|file| file.display()))),
+    ("filename_effective", |f| Fact::Path(f.file.as_ref().map(|file| file.as_os_str().as_encoded_bytes().to_vec()))),
     ("http_code", |f| Fact::Status(f.status())),
     ("http_connect", |f| Fact::Status(f.tally.tunnel_status)),
     ("http_version", |f| Fact::text(Some(f.version()))),
@@ -218,6 +237,7 @@ const VARIABLES: &[(&str, Reader)] = &[
     ("num_redirects", |f| Fact::Count(f.stats.redirects().into())),
     ("num_retries", |f| Fact::Count(f.retries.into())),
     ("redirect_url", |f| Fact::text(f.redirect())),
+    ("referer", |f| Fact::text(f.tally.referer.as_ref())),
     ("remote_ip", |f| Fact::text(f.stats.peer_address().map(|address| address.ip()))),
     ("remote_port", |f| Fact::Count(f.stats.peer_address().map_or(0, |address| address.port().into()))),
     ("response_code", |f| Fact::Status(f.status())),
@@ -228,6 +248,7 @@ const VARIABLES: &[(&str, Reader)] = &[
     ("size_upload", |f| Fact::Count(f.stats.progress().uploaded())),
     ("speed_download", |f| f.speed(f.downloaded())),
     ("speed_upload", |f| f.speed(f.stats.progress().uploaded())),
+    ("ssl_verify_result", |f| Fact::Count(f.is_unverified().into())),
     ("time_appconnect", |f| f.time(Phase::Secured)),
     ("time_connect", |f| f.time(Phase::Connected)),
     ("time_namelookup", |f| f.time(Phase::Resolved)),
@@ -250,7 +271,7 @@ mod tests {
         let pieces = ["%", "{", "}", "\\", "n", "%header{", "%{http_code}", "%{json}", "é", " "];
         for _ in 0..5000 {
             let format: String = (0..random.usize(..7)).map(|_| pieces[random.usize(..pieces.len())]).collect();
-            let [out, err] = Template::parse(format.as_bytes(), &mut Vec::new()).fill(&Facts::default());
+            let [out, err] = Template::parse(format.as_bytes(), &mut Vec::new()).fill(&Facts::default(), || [false; 2]);
             assert!(err.is_empty() && (format.contains(['%', '\\']) || out == format.as_bytes()), "{format}");
         }
     }

@@ -2,14 +2,13 @@
 
 use std::path::PathBuf;
 
-use haulyard::auth::{Answer, Auth, AuthProvider, AuthRequest, Credentials, Netrc};
+use haulyard::auth::{Auth, Credentials, Netrc};
 use haulyard::sigv4::SigV4;
-use haulyard::{BoxFuture, ClientBuilder, TransferOption};
 
+use super::RunOptions;
 use super::spec::{Section, add, set, switch, value};
-use super::{Invocation, RunOptions};
 use crate::failure::{Failure, READ, Result};
-use crate::terminal::{Console, prompt};
+use crate::terminal::prompt;
 
 #[derive(Default)]
 pub(crate) struct AuthOptions {
@@ -29,18 +28,26 @@ pub(crate) struct Login {
     any_scheme: bool,
 }
 
-impl AuthOptions {
-    pub(crate) fn netrc(&self) -> Result<Option<GroupNetrc>> {
-        let netrc = match self.netrc_file.as_deref() {
-            _ if !self.uses_netrc() => return Ok(None),
-            file if self.netrc_optional => Netrc::optional(file),
-            file => Netrc::required(file).map_err(|error| Failure::new(READ, error))?,
-        };
-        Ok(Some(GroupNetrc(netrc)))
-    }
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct NetrcFile {
+    /// `None` is the user's own.
+    path: Option<PathBuf>,
+    is_optional: bool,
+}
 
-    fn uses_netrc(&self) -> bool {
-        self.netrc || self.netrc_optional || self.netrc_file.is_some()
+impl AuthOptions {
+    pub(crate) fn netrc(&self) -> Option<NetrcFile> {
+        let is_used = self.netrc || self.netrc_optional || self.netrc_file.is_some();
+        is_used.then(|| NetrcFile { path: self.netrc_file.clone(), is_optional: self.netrc_optional })
+    }
+}
+
+impl NetrcFile {
+    pub(crate) fn read(&self) -> Result<Netrc> {
+        match self.is_optional {
+            true => Ok(Netrc::optional(self.path.as_deref())),
+            false => Netrc::required(self.path.as_deref()).map_err(|error| Failure::new(READ, error)),
+        }
     }
 }
 
@@ -74,39 +81,6 @@ impl Login {
     fn allow(&mut self, scheme: &'static str, is_allowed: bool) {
         self.schemes.retain(|other| *other != scheme);
         self.schemes.extend(is_allowed.then_some(scheme));
-    }
-}
-
-/// Adds the providers, in the order in which they are asked: .netrc, the helpers, the person.
-pub(crate) fn add_providers(mut client: ClientBuilder, line: &Invocation, console: &'static Console) -> ClientBuilder {
-    if line.groups.iter().any(|group| group.auth.uses_netrc()) {
-        client = client.auth_provider(NetrcOfGroup);
-    }
-    for helper in &line.run.credential_helpers {
-        client = client.auth_provider_named("git-credential", helper);
-    }
-    if line.run.ask { client.auth_provider(prompt::Prompt::new(console)) } else { client }
-}
-
-/// Travels with a request, since each `--next` group has its own .netrc, or none, and they all share a client.
-#[derive(Clone)]
-pub(crate) struct GroupNetrc(Netrc);
-
-impl TransferOption for GroupNetrc {}
-
-#[derive(Clone)]
-struct NetrcOfGroup;
-
-impl AuthProvider for NetrcOfGroup {
-    fn serves(&self, protocol: &str) -> bool {
-        matches!(protocol, "http" | "https" | "ftp" | "ftps")
-    }
-
-    fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, haulyard::Result<Answer>> {
-        match ask.option::<GroupNetrc>() {
-            Some(GroupNetrc(netrc)) => netrc.credentials(ask),
-            None => Box::pin(async { Ok(Answer::Pass) }),
-        }
     }
 }
 

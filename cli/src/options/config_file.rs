@@ -6,18 +6,25 @@ use crate::failure::{Failure, Result};
 /// The lines that hold an option, with their numbers.
 pub(super) fn lines(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     let end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
-    let lines = text.split(move |byte| *byte == end).map(<[u8]>::trim_ascii);
+    let lines = text.split(move |byte| *byte == end).map(|line| trim_end(trim_start(line, b"")));
     (1..).zip(lines).filter(|(_, line)| !matches!(line.first(), None | Some(b'#' | b'/' | b'*')))
 }
 
 /// Returns the option, with its dashes, and its value.
 pub(super) fn parse_line(line: &[u8]) -> Result<(Vec<u8>, Option<Value>)> {
     let has_dashes = line.starts_with(b"-");
-    let separates = |byte: &u8| byte.is_ascii_whitespace() || (!has_dashes && matches!(byte, b'=' | b':'));
-    let (name, rest) = line.split_at(line.iter().position(separates).unwrap_or(line.len()));
-    let (_, rest) = rest.split_at(rest.iter().take_while(|byte| separates(byte)).count());
+    let separators: &[u8] = if has_dashes { b"" } else { b"=:" };
+    let end = (0..line.len()).find(|at| strip_gap(&line[*at..], separators).is_some());
+    let (name, rest) = line.split_at(end.unwrap_or(line.len()));
+    if rest.starts_with(b"://") {
+        return Err(Failure::usage("a URL cannot stand alone").with_fix("put url = before it"));
+    }
+    let rest = trim_start(rest, separators);
     let value = match rest {
         [] | [b'#', ..] => None,
+        _ if rest.starts_with("“".as_bytes()) => {
+            return Err(Failure::usage("the value is in curly quotes").with_fix("use straight ones"));
+        }
         [b'"', quoted @ ..] => Some(unquote(quoted)?),
         _ => {
             let (word, after) = rest.split_at(rest.iter().position(u8::is_ascii_whitespace).unwrap_or(rest.len()));
@@ -26,6 +33,27 @@ pub(super) fn parse_line(line: &[u8]) -> Result<(Vec<u8>, Option<Value>)> {
         }
     };
     Ok(([if has_dashes { &b""[..] } else { b"--" }, name].concat(), value.map(Value)))
+}
+
+/// Takes off one space or separator. Text that is pasted from a web page often has no-break spaces.
+fn strip_gap<'a>(text: &'a [u8], separators: &[u8]) -> Option<&'a [u8]> {
+    match text {
+        [0xc2, 0xa0, rest @ ..] => Some(rest),
+        [byte, rest @ ..] if byte.is_ascii_whitespace() || separators.contains(byte) => Some(rest),
+        _ => None,
+    }
+}
+
+fn trim_start<'a>(text: &'a [u8], separators: &[u8]) -> &'a [u8] {
+    std::iter::successors(Some(text), |text| strip_gap(text, separators)).last().unwrap_or(text)
+}
+
+/// DOS tools end a file with Ctrl-Z.
+fn trim_end(mut text: &[u8]) -> &[u8] {
+    while let [rest @ .., 0xc2, 0xa0] | [rest @ .., b' ' | b'\t' | b'\r' | 0x1a] = text {
+        text = rest;
+    }
+    text
 }
 
 fn unquote(quoted: &[u8]) -> Result<Vec<u8>> {
@@ -48,7 +76,7 @@ fn unquote(quoted: &[u8]) -> Result<Vec<u8>> {
 }
 
 fn expect_end(rest: &[u8]) -> Result<()> {
-    match rest.trim_ascii() {
+    match trim_start(rest, b"") {
         [] | [b'#', ..] => Ok(()),
         _ => Err(Failure::usage("text follows the value").with_fix("put a value with spaces in double quotes")),
     }

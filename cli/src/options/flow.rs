@@ -40,7 +40,9 @@ impl FlowOptions {
             return Redirects::none();
         }
         let statuses = [StatusCode::MOVED_PERMANENTLY, StatusCode::FOUND, StatusCode::SEE_OTHER];
-        let kept = statuses.into_iter().zip(flow.keeps_post).filter(|(_, keeps)| *keeps);
+        // `-X POST -T file` is still an upload, which only a 303 ends.
+        let stays = |status| !options.data.uploads.is_empty() && status != StatusCode::SEE_OTHER;
+        let kept = statuses.into_iter().zip(flow.keeps_post).filter(|(status, keeps)| *keeps || stays(*status));
         kept.fold(Redirects::follow(), |policy, (status, _)| policy.keep_post(status))
             .protocols(flow.redirect_protocols.as_deref().unwrap_or(REDIRECT_PROTOCOLS))
             .keep_method(options.request.method.is_some())
@@ -75,7 +77,7 @@ fn protocols(list: Value, start: &[&'static str]) -> Result<Vec<&'static str>> {
             allowed.extend(registry::protocols().into_iter().filter(named));
         }
     }
-    if allowed.is_empty() { Err(Failure::usage("the list leaves no protocol that haul has")) } else { Ok(allowed) }
+    Ok(allowed)
 }
 
 const REDIRECT_PROTOCOLS: &[&str] = &["http", "https", "ftp", "ftps"];

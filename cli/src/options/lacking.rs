@@ -5,7 +5,7 @@ use crate::failure::Failure;
 pub(super) fn long<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Failure {
     let plain = name.strip_prefix("no-").unwrap_or(name);
     if CURL_ONLY.split_whitespace().any(|lacking| lacking == plain) {
-        return lacking(format_args!("--{name}"));
+        return lacking(plain, format_args!("--{name}"));
     }
     let unknown = Failure::usage(format_args!("unknown option --{name}"));
     let distances =
@@ -18,13 +18,17 @@ pub(super) fn long<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Fail
 
 pub(super) fn short(letter: char) -> Failure {
     match CURL_ONLY_LETTERS.iter().find(|(short, _)| *short == letter) {
-        Some((_, long)) => lacking(format_args!("-{letter} (--{long})")),
+        Some((_, long)) => lacking(long, format_args!("-{letter} (--{long})")),
         None => Failure::usage(format_args!("unknown option -{letter}")).with_fix("haul --help all lists the options"),
     }
 }
 
-fn lacking(name: std::fmt::Arguments<'_>) -> Failure {
-    Failure::usage(format_args!("{name} is an option of curl that haul does not have"))
+fn lacking(long: &str, written: std::fmt::Arguments<'_>) -> Failure {
+    let failure = Failure::usage(format_args!("{written} is an option of curl that haul does not have"));
+    match ADVICE.iter().find(|(names, _)| names.split(' ').any(|name| name == long)) {
+        Some((_, advice)) => failure.with_fix(advice),
+        None => failure,
+    }
 }
 
 /// The Levenshtein distance.
@@ -40,6 +44,22 @@ fn edits(from: &str, to: &str) -> usize {
     row[to.len()]
 }
 
+/// For the ones that scripts often have.
+const ADVICE: &[(&str, &str)] = &[
+    ("progress-bar", "leave it out, since haul shows bars on a terminal"),
+    ("disable", "leave it out, since haul reads no .curlrc"),
+    ("tlsv1 tlsv1.0 tlsv1.1", "leave it out, since haul speaks TLS 1.2 and 1.3"),
+    ("parallel-immediate", "leave it out, since -Z starts its transfers at once"),
+    ("ca-native", "leave it out, since haul trusts the system's certificates"),
+    ("capath", "put the certificates in one file, for --cacert"),
+    ("cert-type key-type pass", "haul reads PEM files that have no passphrase"),
+    ("proxy-insecure", "name the proxy's certificate with --proxy-cacert"),
+    ("trace trace-ascii", "--verbose shows the conversation"),
+    ("stderr", "redirect with 2>FILE"),
+    ("out-null", "use -o /dev/null"),
+    ("manual", "haul --generate man prints the manual page"),
+];
+
 const CURL_ONLY_LETTERS: &[(char, &str)] = &[
     ('#', "progress-bar"),
     ('1', "tlsv1"),
@@ -53,7 +73,7 @@ const CURL_ONLY_LETTERS: &[(char, &str)] = &[
 
 const CURL_ONLY: &str = "
     abstract-unix-socket alpn alt-svc ca-native capath cert-status cert-type ciphers compressed-ssh create-file-mode
-    crlf crlfile curves delegation disable disable-eprt disallow-username-in-url dns-interface dns-ipv4-addr
+    crlf crlfile curves delegation disable disable-eprt eprt disallow-username-in-url dns-interface dns-ipv4-addr
     dns-ipv6-addr dns-servers doh-cert-status doh-insecure doh-url ech egd-file engine false-start follow form-escape
     ftp-alternative-to-user ftp-method ftp-pret ftp-ssl-ccc ftp-ssl-ccc-mode ftp-ssl-control
     happy-eyeballs-timeout-ms haproxy-clientip haproxy-protocol hostpubmd5 hostpubsha256 http0.9 http3 http3-only

@@ -22,7 +22,7 @@ use std::path::PathBuf;
 
 pub(crate) use self::parse::parse;
 use self::spec::Section;
-pub(crate) use self::value::Value;
+pub(crate) use self::value::{Value, read};
 
 /// A whole command line.
 pub(crate) struct Invocation {
@@ -60,7 +60,7 @@ pub(crate) struct RunOptions {
     pub(crate) fail_early: bool,
     pub(crate) parallel: bool,
     pub(crate) parallel_max: Option<usize>,
-    pub(crate) hsts: Option<PathBuf>,
+    pub(crate) hsts: Vec<PathBuf>,
     pub(crate) hsts_preload: Option<PathBuf>,
     pub(crate) ask: bool,
     pub(crate) credential_helpers: Vec<String>,

@@ -1,8 +1,10 @@
 //! Proxies, and where connections go.
 
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::path::PathBuf;
 
+use haulyard::ErrorKind;
 use haulyard::net::{IpVersion, Proxy, Routing};
 
 use super::request::{Header, parse_headers};
@@ -17,14 +19,24 @@ pub(crate) struct NetworkOptions {
     no_proxy: Option<String>,
     proxy_headers: Vec<Header>,
     proxy_ca: Option<PathBuf>,
-    pub(crate) routing: Routing,
+    routing: Routing,
+    /// By host and port. As in curl, they outlast `--next`.
+    pub(super) addresses: BTreeMap<(String, u16), Vec<IpAddr>>,
 }
 
 impl NetworkOptions {
+    pub(crate) fn routing(&self) -> Routing {
+        let rules = self.addresses.iter();
+        rules.fold(self.routing.clone(), |routing, ((host, port), list)| routing.resolve(host, *port, list.clone()))
+    }
+
     pub(crate) fn proxy(&self) -> Result<Proxy> {
         let mut proxy = Proxy::from_env().always_tunnel(self.tunnels).tls(tls::trusting(self.proxy_ca.clone()));
         if let Some(url) = &self.proxy {
-            proxy = proxy.url(url)?;
+            proxy = proxy.url(url).map_err(|error| match error.kind() {
+                ErrorKind::Unsupported => Failure::new(7, error),
+                _ => error.into(),
+            })?;
         }
         if let Some(list) = &self.no_proxy {
             proxy = proxy.no_proxy(list);
@@ -48,7 +60,12 @@ fn route(options: &mut Options, change: impl FnOnce(Routing) -> Routing) {
 }
 
 fn resolve(options: &mut Options, value: Value) -> Result<()> {
-    let text = value.lossy();
+    let text = value.lossy().to_ascii_lowercase();
+    if let Some(place) = text.strip_prefix('-') {
+        let place = field(place).and_then(|(host, port)| Some((host.to_owned(), port.parse().ok()?)));
+        options.network.addresses.remove(&place.ok_or_else(|| malformed(&value, "-HOST:PORT"))?);
+        return Ok(());
+    }
     let rule = || {
         let (host, rest) = field(text.strip_prefix('+').unwrap_or(&text))?;
         let (port, addresses) = field(rest)?;
@@ -56,7 +73,7 @@ fn resolve(options: &mut Options, value: Value) -> Result<()> {
         Some((host, port.parse().ok()?, addresses.collect::<Option<Vec<IpAddr>>>()?))
     };
     let (host, port, addresses) = rule().ok_or_else(|| malformed(&value, "HOST:PORT:ADDRESS"))?;
-    route(options, |routing| routing.resolve(host, port, addresses));
+    options.network.addresses.insert((host.to_owned(), port), addresses);
     Ok(())
 }
 

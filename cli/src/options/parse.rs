@@ -20,6 +20,8 @@ struct Parser {
     finished: Vec<Options>,
     current: Options,
     config_depth: usize,
+    /// Whether the last thing read was a `next` in a file, where generated ones often end with it.
+    may_end: bool,
 }
 
 type Words<'a> = dyn Iterator<Item = Value> + 'a;
@@ -72,6 +74,7 @@ impl Parser {
 
     fn apply(&mut self, spec: &Spec, is_on: bool, words: &mut Words<'_>) -> Result<()> {
         let missing = |placeholder| Failure::usage(format_args!("--{} needs a value: {placeholder}", spec.long));
+        self.may_end = self.config_depth > 0 && matches!(spec.action, Action::Next) && !self.current.urls.is_empty();
         match spec.action {
             Action::Switch(set) => set(&mut self.current, is_on),
             Action::Choice(set) => set(&mut self.current),
@@ -79,7 +82,7 @@ impl Parser {
                 let value = words.next().ok_or_else(|| missing(placeholder))?;
                 set(&mut self.current, value).map_err(|failure| within(format_args!("--{}", spec.long), failure))?;
             }
-            Action::Next => self.next_group()?,
+            Action::Next => self.next_group(),
             Action::Config => self.config(&words.next().ok_or_else(|| missing("FILE"))?.path())?,
             Action::Help => {
                 let topic = words.next().map(|topic| topic.lossy().into_owned());
@@ -89,14 +92,13 @@ impl Parser {
         Ok(())
     }
 
-    fn next_group(&mut self) -> Result<()> {
-        if self.current.urls.is_empty() {
-            // Generated files often open each transfer with `next`, the first one too.
-            return if self.config_depth > 0 { Ok(()) } else { Err(Failure::usage("--next needs a URL before it")) };
+    /// Generated files often open each transfer with `next`, the first one too.
+    fn next_group(&mut self) {
+        if !self.current.urls.is_empty() {
+            let mut next = Options { run: std::mem::take(&mut self.current.run), ..Options::default() };
+            next.network.addresses = self.current.network.addresses.clone();
+            self.finished.push(std::mem::replace(&mut self.current, next));
         }
-        let next = Options { run: std::mem::take(&mut self.current.run), ..Options::default() };
-        self.finished.push(std::mem::replace(&mut self.current, next));
-        Ok(())
     }
 
     fn config(&mut self, path: &Path) -> Result<()> {
@@ -122,10 +124,13 @@ impl Parser {
 
     fn finish(mut self) -> Result<Invocation> {
         let run = std::mem::take(&mut self.current.run);
-        if run.errand.is_none() && self.current.urls.is_empty() {
-            return Err(Failure::usage("no URL was given").with_fix("haul --help shows how to use it"));
+        if !self.current.urls.is_empty() {
+            self.finished.push(self.current);
+        } else if run.errand.is_none() && !self.may_end {
+            let place = if self.finished.is_empty() { "" } else { " after --next" };
+            let missing = Failure::usage(format_args!("no URL was given{place}"));
+            return Err(missing.with_fix("haul --help shows how to use it"));
         }
-        self.finished.push(self.current);
         if run.errand.is_none() {
             self.finished.iter().try_for_each(conflicts::check)?;
         }
@@ -159,7 +164,13 @@ fn within(place: std::fmt::Arguments<'_>, failure: Failure) -> Failure {
 }
 
 /// Older names that scripts still use.
-const ALIASES: &[(&str, &str)] = &[("data-ascii", "data"), ("ftp-ssl", "ssl"), ("ftp-ssl-reqd", "ssl-reqd")];
+const ALIASES: &[(&str, &str)] = &[
+    ("data-ascii", "data"),
+    ("epsv", "no-disable-epsv"),
+    ("no-epsv", "disable-epsv"),
+    ("ftp-ssl", "ssl"),
+    ("ftp-ssl-reqd", "ssl-reqd"),
+];
 const MAX_CONFIG_DEPTH: usize = 16;
 
 #[cfg(test)]

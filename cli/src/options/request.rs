@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use haulyard::header::{ACCEPT, COOKIE, IF_NONE_MATCH, RANGE, REFERER, USER_AGENT};
-use haulyard::http::{CookieJar, HttpOptions, HttpVersion};
+use haulyard::http::{HttpOptions, HttpVersion};
 use haulyard::{ByteRange, HeaderMap, HeaderName, HeaderValue, TimeCondition};
 
 use super::spec::{Section, add, choice, set, switch, value};
-use super::value::{read, read_text, split_once};
+use super::value::{read_text, split_once};
 use super::{Options, Value, date};
 use crate::failure::{Failure, Result};
 
@@ -26,9 +26,9 @@ pub(crate) struct RequestOptions {
     pub(crate) condition: Option<TimeCondition>,
     pub(crate) etag_save: Option<PathBuf>,
     pub(super) etag_compare: Option<PathBuf>,
-    compressed: bool,
+    pub(crate) compressed: bool,
     cookies: Vec<Vec<u8>>,
-    cookie_files: Vec<PathBuf>,
+    pub(crate) cookie_files: Vec<PathBuf>,
     pub(crate) cookie_jar: Option<PathBuf>,
     continue_timeout: Option<Duration>,
     version: Option<HttpVersion>,
@@ -87,18 +87,9 @@ impl RequestOptions {
         http.version(self.version.unwrap_or(HttpVersion::Http2))
     }
 
-    /// Loads the cookie files into the run's jar, and returns whether these URLs use the jar.
-    pub(crate) fn load_cookies(&self, jar: &CookieJar) -> Result<bool> {
-        for file in self.cookie_files.iter().filter(|file| !file.as_os_str().is_empty()) {
-            if file == "-" {
-                for line in jar.load_bytes(read(file)?) {
-                    log::warn!(target: "haulyard", "line {line} of the cookies on standard input cannot be read");
-                }
-            } else {
-                jar.load(file).map_err(|error| Failure::new(crate::failure::READ, error))?;
-            }
-        }
-        Ok(!self.cookie_files.is_empty() || self.cookie_jar.is_some())
+    /// Whether `-H 'Name:'` leaves this header out.
+    pub(crate) fn omits(&self, name: &HeaderName) -> bool {
+        self.headers.iter().any(|(given, value)| given == name && value.is_none())
     }
 }
 

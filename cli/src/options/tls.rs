@@ -1,20 +1,21 @@
 //! Certificates, TLS versions and HSTS.
 
+use std::collections::HashSet;
 use std::env;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use haulyard::ClientBuilder;
-use haulyard::hsts::{FileStore, Preload};
+use haulyard::hsts::{FileStore, HstsStore, Preload};
 use haulyard::net::{Tls, TlsVersion, Trust};
 
-use super::spec::{Section, choice, set, switch, value};
+use super::spec::{Section, add, choice, set, switch, value};
 use super::{Options, RunOptions, Value};
 use crate::failure::{Failure, READ, Result};
 
 #[derive(Default)]
 pub(crate) struct TlsOptions {
     ca: Option<PathBuf>,
-    insecure: bool,
+    pub(crate) insecure: bool,
     certificate: Option<PathBuf>,
     key: Option<PathBuf>,
     oldest: Option<TlsVersion>,
@@ -39,29 +40,38 @@ pub(super) fn trusting(ca: Option<PathBuf>) -> Tls {
     ca.into_iter().fold(Tls::new().trust(Trust::System).key_log(true), Tls::ca_file)
 }
 
-pub(crate) fn add_hsts(client: ClientBuilder, run: &RunOptions) -> Result<ClientBuilder> {
+pub(crate) fn hsts(run: &RunOptions) -> Result<Option<Arc<dyn HstsStore>>> {
     let unreadable = |error| Failure::new(READ, error);
-    let store = run.hsts.as_ref().map(FileStore::open).transpose().map_err(unreadable)?;
+    let store =
+        run.hsts.split_last().map(|(last, earlier)| open_hsts(last, earlier)).transpose().map_err(unreadable)?;
     let preload = run.hsts_preload.as_ref().map(Preload::open).transpose().map_err(unreadable)?;
     Ok(match (preload, store) {
-        (Some(preload), Some(store)) => client.hsts(preload.over(store)),
-        (Some(preload), None) => client.hsts(preload),
-        (None, Some(store)) => client.hsts(store),
-        (None, None) => client,
+        (Some(preload), Some(store)) => Some(Arc::new(preload.over(store))),
+        (Some(preload), None) => Some(Arc::new(preload)),
+        (None, Some(store)) => Some(Arc::new(store)),
+        (None, None) => None,
     })
 }
 
-/// curl reads `file:passphrase`, and `\:` for a colon in the name.
+/// As in curl, every file is read, and the last one is saved with all their entries.
+fn open_hsts(last: &Path, earlier: &[PathBuf]) -> haulyard::Result<FileStore> {
+    let store = FileStore::open(last)?;
+    let mut seen = HashSet::from([last]);
+    for path in earlier.iter().filter(|path| seen.insert(path)) {
+        let entries = FileStore::open_read_only(path)?.entries().into_iter();
+        entries.filter(|entry| store.get(entry.host()).is_none()).for_each(|entry| store.put(entry));
+    }
+    Ok(store)
+}
+
+/// curl reads `file:passphrase`, and `\:` for a colon in the name. A key that needs the passphrase is refused
+/// when it is read.
 fn set_certificate(options: &mut Options, value: Value) -> Result<()> {
     let text = value.lossy().replace("\\:", "\0");
     if value.clone().path().exists() || !text.contains([':', '\0']) {
         return set(&mut options.tls.certificate, value.file()?);
     }
-    let (name, passphrase) = text.split_once(':').filter(|_| !cfg!(windows)).unwrap_or((&text, ""));
-    if !passphrase.is_empty() {
-        let refusal = Failure::new(58, "haul cannot read a key that has a passphrase");
-        return Err(refusal.with_fix("openssl pkey can write it without one"));
-    }
+    let name = text.split_once(':').filter(|_| !cfg!(windows)).map_or(&*text, |(name, _)| name);
     set(&mut options.tls.certificate, name.replace('\0', ":").into())
 }
 
@@ -86,7 +96,7 @@ pub(super) const SECTION: Section = Section {
         choice("tlsv1.2", "Speak TLS 1.2 or later (the default)", |o| o.tls.oldest = Some(TlsVersion::V1_2)),
         choice("tlsv1.3", "Speak TLS 1.3 or later", |o| o.tls.oldest = Some(TlsVersion::V1_3)),
         value("tls-max", "1.2|1.3", "Speak no later version", set_newest),
-        value("hsts", "FILE", "Remember in FILE which hosts insist on TLS", |o, v| set(&mut o.run.hsts, v.path())),
+        value("hsts", "FILE", "Remember in FILE which hosts insist on TLS", |o, v| add(&mut o.run.hsts, v.path())),
         value("hsts-preload", "FILE", "Always use TLS for the hosts in this read-only list", |o, v| {
             set(&mut o.run.hsts_preload, v.file()?)
         }),

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use haulyard::auth::Auth;
+use haulyard::header::AUTHORIZATION;
 use haulyard::http::{CookieJar, HttpOptions};
-use haulyard::net::{Proxy, Tls};
-use haulyard::{Body, HeaderMap, Redirects, ftp};
+use haulyard::net::{Proxy, Routing, Tls};
+use haulyard::{Body, Client, HeaderMap, Redirects, ftp};
 
+use super::clients::Clients;
+use super::cookies;
 use super::trace::HeaderDump;
 use crate::failure::Result;
 use crate::glob::Glob;
-use crate::options::auth::GroupNetrc;
 use crate::options::flow::FlowOptions;
 use crate::options::ftp::FtpOptions;
 use crate::options::request::RequestOptions;
@@ -19,6 +21,7 @@ use crate::terminal::Console;
 
 pub(super) struct Group {
     pub(super) options: Options,
+    pub(super) client: Client,
     pub(super) urls: Vec<Glob>,
     /// One for each URL, as far as they go.
     pub(super) uploads: Vec<Option<Glob>>,
@@ -31,14 +34,20 @@ pub(super) struct Group {
     pub(super) ftp: ftp::Options,
     pub(super) tls: Tls,
     pub(super) proxy: Proxy,
+    pub(super) routing: Routing,
     pub(super) auth: Auth,
     pub(super) proxy_auth: Auth,
     pub(super) jar: Option<CookieJar>,
-    pub(super) netrc: Option<GroupNetrc>,
 }
 
 impl Group {
-    pub(super) fn prepare(mut options: Options, run: &RunOptions, jar: &CookieJar, console: &Console) -> Result<Self> {
+    pub(super) fn prepare(
+        mut options: Options,
+        run: &RunOptions,
+        clients: &mut Clients,
+        jar: &CookieJar,
+        console: &Console,
+    ) -> Result<Self> {
         if options.output.targets.len() > options.urls.len() {
             console.warn("there are more -o and -O options than URLs");
         }
@@ -47,8 +56,20 @@ impl Group {
         let uploads =
             options.data.uploads.iter().map(|file| (!file.0.is_empty()).then(|| glob(&file.lossy())).transpose());
         let mut headers = RequestOptions::headers(&options)?;
+        let urls: Vec<_> = options.urls.iter().map(|(url, _)| glob(url)).collect::<Result<_>>()?;
+        let (request, output) = (&options.request, &options.output);
+        request.cookie_files.iter().try_for_each(|file| cookies::load(jar, file, &urls, console))?;
+        let mut auth = options.auth.server.auth("user", run)?;
+        if request.omits(&AUTHORIZATION) {
+            auth = auth.schemes([""; 0]);
+        }
+        let dump = output.dump_header.as_deref().map(|path| HeaderDump::create(path, output.create_dirs));
         Ok(Self {
-            urls: options.urls.iter().map(|(url, _)| glob(url)).collect::<Result<_>>()?,
+            client: clients.with(options.auth.netrc())?,
+            urls,
+            auth,
+            dump: dump.transpose()?.map(Arc::new),
+            routing: options.network.routing(),
             uploads: uploads.collect::<Result<_>>()?,
             query: options.data.query(),
             body: options.data.take_body(&mut headers)?,
@@ -58,11 +79,8 @@ impl Group {
             ftp: FtpOptions::options(&options),
             tls: options.tls.tls(),
             proxy: options.network.proxy()?,
-            jar: options.request.load_cookies(jar)?.then(|| jar.clone()),
-            netrc: options.auth.netrc()?,
-            auth: options.auth.server.auth("user", run)?,
+            jar: (!request.cookie_files.is_empty() || request.cookie_jar.is_some()).then(|| jar.clone()),
             proxy_auth: options.auth.proxy.auth("proxy user", run)?,
-            dump: options.output.dump_header.as_deref().map(HeaderDump::create).transpose()?.map(Arc::new),
             options,
         })
     }
@@ -91,7 +109,7 @@ macro_rules! configure {
             .option(group.ftp.clone())
             .option(group.tls.clone())
             .option(group.proxy.clone())
-            .option(group.options.network.routing.clone())
+            .option(group.routing.clone())
             .auth(group.auth.clone())
             .proxy_auth(group.proxy_auth.clone())
             .timeout(flow.max_time.filter(|limit| !limit.is_zero()))
@@ -101,9 +119,6 @@ macro_rules! configure {
         }
         if let Some(scope) = &group.options.auth.sigv4 {
             builder = builder.option(scope.clone());
-        }
-        if let Some(netrc) = &group.netrc {
-            builder = builder.option(netrc.clone());
         }
         if let Some(limit) = flow.connect_timeout.filter(|limit| !limit.is_zero()) {
             builder = builder.connect_timeout(limit);

@@ -1,7 +1,9 @@
-//! Runs a command line: one client, its jobs in series or in parallel, and the saving at the end.
+//! Runs a command line: its jobs in series or in parallel, and the saving at the end.
 
 mod address;
 mod body;
+mod clients;
+mod cookies;
 mod group;
 mod job;
 mod list;
@@ -11,16 +13,17 @@ pub(crate) mod trace;
 mod transfer;
 mod wildcard;
 
+use std::io::{self, IsTerminal};
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
-use haulyard::Client;
 use haulyard::http::CookieJar;
 
+use self::clients::Clients;
 use self::group::Group;
 use self::job::Job;
 use crate::failure::{Failure, Result};
-use crate::options::{Invocation, RunOptions, auth, tls};
+use crate::options::{Invocation, RunOptions};
 use crate::terminal::Console;
 use crate::terminal::system::{self, Signals};
 use crate::write_out::{Facts, Template};
@@ -29,7 +32,7 @@ use crate::write_out::{Facts, Template};
 struct Run {
     options: RunOptions,
     console: &'static Console,
-    client: Client,
+    clients: Clients,
     jar: CookieJar,
     groups: Vec<Group>,
     /// Whether Ctrl-C leaves something to do. If not, it is left to end the process by itself.
@@ -68,17 +71,16 @@ pub(crate) fn run(invocation: Invocation) -> u8 {
 
 impl Run {
     fn prepare(invocation: Invocation, console: &'static Console) -> Result<Self> {
-        let client = auth::add_providers(Client::builder(), &invocation, console);
         let Invocation { run: options, groups } = invocation;
-        let (client, jar) = (tls::add_hsts(client, &options)?.build()?, CookieJar::new());
-        let groups: Vec<_> =
-            groups.into_iter().map(|group| Group::prepare(group, &options, &jar, console)).collect::<Result<_>>()?;
+        let (mut clients, jar) = (Clients::new(&options, console)?, CookieJar::new());
+        let prepare = |group| Group::prepare(group, &options, &mut clients, &jar, console);
+        let groups: Vec<_> = groups.into_iter().map(prepare).collect::<Result<_>>()?;
         let catches_signals =
-            options.hsts.is_some() || options.ask || console.board.is_some() || groups.iter().any(Group::cleans_up);
-        Ok(Self { options, console, client, jar, groups, catches_signals })
+            !options.hsts.is_empty() || options.ask || console.board.is_some() || groups.iter().any(Group::cleans_up);
+        Ok(Self { options, console, clients, jar, groups, catches_signals })
     }
 
-    async fn until_stopped(&self) -> std::io::Result<End> {
+    async fn until_stopped(&self) -> io::Result<End> {
         let mut signals = self.catches_signals.then(Signals::catch).transpose()?;
         let mut signal = async || match &mut signals {
             Some(signals) => End::Signal(signals.next().await),
@@ -97,10 +99,10 @@ impl Run {
             end = animation => end,
         };
         self.console.finish(matches!(end, End::Signal(_)));
-        let cookies = self.save_cookies();
+        let cookies = cookies::save(&self.jar, &self.groups);
         let closed = tokio::select! {
             biased;
-            closed = self.client.close() => closed.map_err(Failure::from),
+            closed = self.clients.close() => closed,
             impatient = signal() => return Ok(impatient),
         };
         let failures: Vec<_> = cookies.into_iter().chain(closed.err()).collect();
@@ -137,24 +139,13 @@ impl Run {
         if options.own.wildcard && !options.own.list_json {
             return Box::pin(wildcard::save(self, &job)).await;
         }
-        let mut facts = Facts { url_number: job.url_number, ..Facts::default() };
+        let mut facts = Facts { url_number: job.url_number, is_insecure: options.tls.insecure, ..Facts::default() };
         let outcome = match options.own.list_json {
             true => Box::pin(list::print(self, &job, &mut facts)).await,
             false => transfer::perform(self, &job, &mut facts).await,
         };
         facts.url = job.url.text;
         conclude(self.console, options.output.write_out.as_deref(), facts, outcome)
-    }
-
-    fn save_cookies(&self) -> Vec<Failure> {
-        let mut paths: Vec<_> =
-            self.groups.iter().filter_map(|group| group.options.request.cookie_jar.as_ref()).collect();
-        paths.dedup();
-        let save = |path: &std::path::PathBuf| match path == "-" {
-            true => output::print(&self.jar.to_bytes()),
-            false => self.jar.save(path).map_err(Failure::from),
-        };
-        paths.into_iter().filter_map(|path| save(path).err()).collect()
     }
 }
 
@@ -163,7 +154,7 @@ fn conclude(console: &Console, template: Option<&Template>, mut facts: Facts, ou
     outcome.as_ref().err().into_iter().for_each(|failure| console.error(failure));
     let Some(template) = template else { return outcome };
     facts.failure = outcome.clone().err();
-    let [out, err] = template.fill(&facts);
+    let [out, err] = template.fill(&facts, || [io::stdout().is_terminal(), io::stderr().is_terminal()]);
     let printed = if out.is_empty() { Ok(()) } else { console.above_bars(|| output::print(&out)) };
     if !err.is_empty() {
         console.write(&err);

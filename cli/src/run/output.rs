@@ -82,8 +82,9 @@ impl<'a> Output<'a> {
         self.path().and_then(|path| path.metadata().ok()).map_or(0, |metadata| metadata.len())
     }
 
+    /// Keeps what the file holds now, even through a [`rewind`](Self::rewind).
     pub(super) fn append(&mut self) {
-        self.appends = true;
+        (self.appends, self.start) = (true, self.existing_size());
     }
 
     /// Settles the name for `-J`, given the response's `Content-Disposition`.
@@ -161,11 +162,8 @@ impl<'a> Output<'a> {
     }
 
     fn create(&mut self, path: &Path) -> io::Result<File> {
-        if let Some(folder) = path.parent().filter(|_| self.options.create_dirs) {
-            let mut builder = DirBuilder::new();
-            #[cfg(unix)]
-            std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o750);
-            builder.recursive(true).create(folder)?;
+        if self.options.create_dirs {
+            create_folder_of(path)?;
         }
         if self.appends {
             let mut file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
@@ -191,7 +189,7 @@ impl<'a> Output<'a> {
     }
 
     /// Whether an ordinary file has been opened, and not standard output, a device or a pipe.
-    fn is_own_file(&self) -> bool {
+    pub(super) fn is_own_file(&self) -> bool {
         self.path.is_some() && self.file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|data| data.is_file()))
     }
 
@@ -208,6 +206,13 @@ impl Drop for Output<'_> {
             log::warn!(target: "haulyard", "cannot remove {}: {cause}", path.display());
         }
     }
+}
+
+pub(super) fn create_folder_of(path: &Path) -> io::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o750);
+    path.parent().map_or(Ok(()), |folder| builder.recursive(true).create(folder))
 }
 
 /// As in curl, even a name that starts with a slash goes below `--output-dir`.

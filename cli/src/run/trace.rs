@@ -5,7 +5,7 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use haulyard::Event;
+use haulyard::{Event, printable};
 
 use super::group::Group;
 use super::{Run, output};
@@ -25,6 +25,8 @@ struct Heard {
     heads: Vec<u8>,
     tally: Tally,
     awaits_tunnel: bool,
+    /// The `Content-Disposition` of the last redirect that had one.
+    disposition: Option<Vec<u8>>,
     failure: Option<Failure>,
 }
 
@@ -34,6 +36,7 @@ pub(crate) struct Tally {
     pub(crate) sent: u64,
     pub(crate) received: u64,
     pub(crate) method: Option<String>,
+    pub(crate) referer: Option<String>,
     pub(crate) tunnel_status: u16,
 }
 
@@ -42,7 +45,7 @@ impl Trace {
     pub(super) fn new(run: &Run, group: &Group) -> Option<Arc<Self>> {
         let output = &group.options.output;
         let (is_verbose, keeps_heads, dump) = (run.options.verbose, output.shows_headers, group.dump.clone());
-        let is_needed = is_verbose || keeps_heads || dump.is_some() || output.write_out.is_some();
+        let is_needed = is_verbose || keeps_heads || dump.is_some() || output.write_out.is_some() || output.header_name;
         is_needed
             .then(|| Arc::new(Self { console: run.console, is_verbose, keeps_heads, dump, heard: Mutex::default() }))
     }
@@ -62,6 +65,10 @@ impl Trace {
         std::mem::take(&mut lock(&self.heard).heads)
     }
 
+    pub(super) fn take_disposition(&self) -> Option<Vec<u8>> {
+        lock(&self.heard).disposition.take()
+    }
+
     pub(super) fn take_tally(&self) -> Tally {
         std::mem::take(&mut lock(&self.heard).tally)
     }
@@ -79,12 +86,18 @@ impl Trace {
                 heard.awaits_tunnel = text.starts_with(b"CONNECT ");
                 if text.ends_with(b"\r\n\r\n") && !heard.awaits_tunnel {
                     heard.tally.method = word(text, 0).map(str::to_owned);
+                    heard.tally.referer = header(text, "referer").map(|value| printable(value).into_owned());
                 }
             }
             Event::Received(text) => {
                 heard.tally.received += text.len() as u64;
                 if heard.awaits_tunnel {
                     heard.tally.tunnel_status = word(text, 1).and_then(|status| status.parse().ok()).unwrap_or(0);
+                }
+                if word(text, 1).is_some_and(|status| status.starts_with('3'))
+                    && let Some(disposition) = header(text, "content-disposition")
+                {
+                    heard.disposition = Some(disposition.to_vec());
                 }
                 if self.keeps_heads && text.starts_with(b"HTTP/") {
                     heard.heads.extend(text);
@@ -100,6 +113,14 @@ impl Trace {
 
 fn word(text: &[u8], index: usize) -> Option<&str> {
     str::from_utf8(text.split(u8::is_ascii_whitespace).nth(index)?).ok()
+}
+
+/// The first value of a header in a head as it crossed the wire.
+fn header<'a>(head: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    let mut fields = head.split(|byte| *byte == b'\n').filter_map(|line| line.split_at_checked(name.len()));
+    let value = fields
+        .find_map(|(start, rest)| rest.strip_prefix(b":").filter(|_| start.eq_ignore_ascii_case(name.as_bytes())));
+    value.map(<[u8]>::trim_ascii)
 }
 
 fn describe(event: Event<'_>) -> String {
@@ -124,22 +145,32 @@ fn mask_cookie(line: &str) -> String {
 /// The file of `--dump-header`, which all the URLs of a group add to.
 pub(super) struct HeaderDump {
     path: PathBuf,
-    file: Arc<File>,
-    is_terminal: bool,
+    /// An ordinary file is opened for each write, or thousands of groups would use up the descriptors.
+    stream: Option<Arc<File>>,
 }
 
 impl HeaderDump {
-    pub(super) fn create(path: &Path) -> Result<Self> {
-        let emptied = || File::create(path).and_then(|_first| OpenOptions::new().append(true).open(path)).map(Arc::new);
-        let file = if path == "-" { output::stdout() } else { emptied() };
-        let file = file.map_err(|cause| Failure::unwritable(path, cause))?;
-        Ok(Self { path: path.to_owned(), is_terminal: file.is_terminal(), file })
+    pub(super) fn create(path: &Path, creates_folder: bool) -> Result<Self> {
+        let open = || {
+            if path == "-" {
+                return output::stdout().map(Some);
+            }
+            if creates_folder {
+                output::create_folder_of(path)?;
+            }
+            let file = File::create(path)?;
+            Ok((!file.metadata()?.is_file()).then(|| Arc::new(file)))
+        };
+        Ok(Self { path: path.to_owned(), stream: open().map_err(|cause| Failure::unwritable(path, cause))? })
     }
 
     pub(super) fn write(&self, text: &[u8], console: &Console) -> Result<()> {
-        let written = match self.is_terminal {
-            true => console.above_bars(|| (&*self.file).write_all(escape_lines("", text).as_bytes())),
-            false => (&*self.file).write_all(text),
+        let written = match self.stream.as_deref() {
+            Some(mut terminal) if terminal.is_terminal() => {
+                console.above_bars(|| terminal.write_all(escape_lines("", text).as_bytes()))
+            }
+            Some(mut stream) => stream.write_all(text),
+            None => OpenOptions::new().append(true).open(&self.path).and_then(|mut file| file.write_all(text)),
         };
         written.map_err(|cause| Failure::unwritable(&self.path, cause))
     }

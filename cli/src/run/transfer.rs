@@ -14,7 +14,7 @@ use super::job::Job;
 use super::output::{self, Output};
 use super::trace::Trace;
 use super::{Run, address};
-use crate::failure::{Failure, NOT_FOUND, Result};
+use crate::failure::{Failure, NOT_FOUND, RECEIVE, Result};
 use crate::options::output::Target;
 use crate::options::request::{Ranges, Resume};
 use crate::terminal::escape_lines;
@@ -86,7 +86,11 @@ impl<'a> Transfer<'a> {
             let may_repeat =
                 body.as_ref().is_none_or(Body::is_intact) && !outcome.as_ref().is_err_and(|f| f.is_closed_pipe);
             let wait = match wait {
-                Some(wait) if may_repeat && (self.output.rewind()? || is_refusal) => wait,
+                Some(wait)
+                    if may_repeat && (self.resumes(response.as_ref()) || self.output.rewind()? || is_refusal) =>
+                {
+                    wait
+                }
                 _ => return outcome.and_then(|()| response.map_or(Ok(()), |response| self.keep(&response))),
             };
             let why = outcome.err().map(|failure| failure.message);
@@ -96,6 +100,23 @@ impl<'a> Transfer<'a> {
             self.run.console.warn(format_args!("{why}; retry {} of {count} in {seconds} s", facts.retries));
             tokio::time::sleep(wait).await;
         }
+    }
+
+    /// With `-C -`, keeps what a broken download has brought, so that the next try asks for the rest.
+    fn resumes(&mut self, response: Option<&Response>) -> bool {
+        let options = &self.job.group.options;
+        let is_download = self.job.upload.is_none() && self.job.group.body.is_none();
+        let holds_only_body = !options.output.shows_headers && !options.request.compressed;
+        let resumes = matches!(options.request.resume, Some(Resume::Auto))
+            && is_download
+            && holds_only_body
+            && response.is_some_and(|response| response.status().is_success())
+            && self.output.is_own_file();
+        if resumes {
+            self.offset = self.output.existing_size();
+            self.output.append();
+        }
+        resumes
     }
 
     async fn attempt(&mut self, body: Option<Body>, facts: &mut Facts) -> (Option<Response>, Result<()>) {
@@ -138,7 +159,7 @@ impl<'a> Transfer<'a> {
             None if options.head => Method::HEAD,
             None => Method::GET,
         };
-        let mut request = configure!(self.run.client.request(method, &self.url), group).resume_from(self.offset);
+        let mut request = configure!(group.client.request(method, &self.url), group).resume_from(self.offset);
         request = body.into_iter().fold(request, RequestBuilder::body);
         request = options.condition.into_iter().fold(request, RequestBuilder::condition);
         match options.range {
@@ -169,7 +190,9 @@ impl<'a> Transfer<'a> {
         let is_refusal = response.status().as_u16() >= 400 && !is_unchanged;
         let drops_body = is_refusal && options.flow.fails;
         if !is_refusal || options.flow.retries.is_none() {
-            self.output.name_from(response.headers().get(CONTENT_DISPOSITION).map(|value| value.as_bytes()))?;
+            let earlier = self.trace.as_ref().and_then(|trace| trace.take_disposition());
+            let last = response.headers().get(CONTENT_DISPOSITION).map(|value| value.as_bytes());
+            self.output.name_from(last.or(earlier.as_deref()))?;
         }
         if self.output.is_skipped() && !self.output.is_open() {
             return Ok(());
@@ -185,7 +208,11 @@ impl<'a> Transfer<'a> {
         }
         self.write_heads(if options.request.head { describe(response) } else { Vec::new() })?;
         if !drops_body && !is_unchanged && !options.request.head {
-            self.write_body(response).await?;
+            self.write_body(response).await.map_err(|failure| match failure.cause.as_ref().map(Error::kind) {
+                // curl counts a malformed chunk as a failure to receive.
+                Some(ErrorKind::Protocol) if response.version().is_some() => Failure { code: RECEIVE, ..failure },
+                _ => failure,
+            })?;
         } else if response.content_length().is_some_and(|length| length <= SMALL) || options.request.head {
             // Reading the little that is left frees the connection for the next URL.
             while let Some(Ok(Some(_))) = futures_util::FutureExt::now_or_never(response.chunk()) {}
@@ -284,7 +311,7 @@ fn describe(response: &Response) -> Vec<u8> {
     let size = response.content_length().map(|size| format!("Content-Length: {size}\r\nAccept-ranges: bytes\r\n"));
     match (response.url().scheme(), size.unwrap_or_default()) {
         ("http" | "https", _) => String::new(),
-        ("file", size) => size + &time + "\r\n",
+        ("file", size) => size + &time,
         (_, size) => time + &size,
     }
     .into_bytes()

@@ -1,0 +1,53 @@
+//! The run's clients. Groups share one, with its connections and logins, unless their .netrc files differ.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use haulyard::Client;
+use haulyard::hsts::HstsStore;
+
+use crate::failure::Result;
+use crate::options::auth::NetrcFile;
+use crate::options::{RunOptions, tls};
+use crate::terminal::Console;
+use crate::terminal::prompt::Prompt;
+
+pub(super) struct Clients {
+    hsts: Option<Arc<dyn HstsStore>>,
+    helpers: Vec<String>,
+    prompt: Option<Prompt>,
+    built: HashMap<Option<NetrcFile>, Client>,
+}
+
+impl Clients {
+    pub(super) fn new(run: &RunOptions, console: &'static Console) -> Result<Self> {
+        let (helpers, prompt) = (run.credential_helpers.clone(), run.ask.then(|| Prompt::new(console)));
+        Ok(Self { hsts: tls::hsts(run)?, helpers, prompt, built: HashMap::new() })
+    }
+
+    /// Its providers are asked in this order: the .netrc, the helpers, the person.
+    pub(super) fn with(&mut self, netrc: Option<NetrcFile>) -> Result<Client> {
+        if let Some(client) = self.built.get(&netrc) {
+            return Ok(client.clone());
+        }
+        let mut builder = self.hsts.iter().fold(Client::builder(), |builder, store| builder.hsts(store.clone()));
+        if let Some(file) = &netrc {
+            builder = builder.auth_provider(file.read()?);
+        }
+        for helper in &self.helpers {
+            builder = builder.auth_provider_named("git-credential", helper);
+        }
+        if let Some(prompt) = &self.prompt {
+            builder = builder.auth_provider(prompt.clone());
+        }
+        Ok(self.built.entry(netrc).or_insert(builder.build()?).clone())
+    }
+
+    /// Says goodbye to the servers, and saves HSTS.
+    pub(super) async fn close(&self) -> Result<()> {
+        for client in self.built.values() {
+            client.close().await?;
+        }
+        Ok(())
+    }
+}

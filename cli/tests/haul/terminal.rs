@@ -1,0 +1,175 @@
+//! What a person sees and types, on a pseudo-terminal from `script`.
+
+use std::io::{Read, Write};
+use std::process::{Child, Stdio};
+use std::sync::{Arc, Mutex};
+
+use haulyard_test_servers::{FtpServer, Gate, HttpProxy, HttpServer, Reply, Request};
+use tempfile::TempDir;
+
+use crate::{command, wait_until};
+
+struct Terminal {
+    child: Child,
+    screen: Arc<Mutex<Vec<u8>>>,
+    /// How much of the screen has been matched.
+    seen: usize,
+    folder: TempDir,
+}
+
+impl Terminal {
+    /// Runs `haul`, then prints its exit code and whether the terminal echoes.
+    fn start(arguments: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let line = format!(
+            "tty > tty; stty cols 80 rows 24; trap : INT; env --default-signal $HAUL {arguments}; \
+             echo \"[exit $? $(stty -a | grep -ow -e -echo -e echo)]\""
+        );
+        let mut script = command("script", folder.path());
+        script.args(["-qc", &line, "/dev/null"]).env("TERM", "xterm").stdin(Stdio::piped()).stdout(Stdio::piped());
+        let (mut child, screen) = (script.spawn().unwrap(), Arc::new(Mutex::new(Vec::new())));
+        let (mut output, copy) = (child.stdout.take().unwrap(), screen.clone());
+        std::thread::spawn(move || {
+            let mut buffer = [0; 4096];
+            while let Ok(count @ 1..) = output.read(&mut buffer) {
+                copy.lock().unwrap().extend(&buffer[..count]);
+            }
+        });
+        Self { child, screen, seen: 0, folder }
+    }
+
+    #[track_caller]
+    fn expect(&mut self, text: &str) -> &mut Self {
+        wait_until(|| self.text()[self.seen..].contains(text) || self.text().contains("echo]"));
+        let Some(at) = self.text()[self.seen..].find(text) else { panic!("{text:?} never came") };
+        self.seen += at + text.len();
+        self
+    }
+
+    fn press(&mut self, keys: &str) -> &mut Self {
+        self.child.stdin.as_mut().unwrap().write_all(keys.as_bytes()).unwrap();
+        self
+    }
+
+    /// Types once the echo is off, which is a moment after the prompt shows.
+    fn press_unseen(&mut self, keys: &str) -> &mut Self {
+        let mut stty = command("sh", self.folder.path());
+        stty.args(["-c", "stty -a -F $(cat tty) | grep -qw -e -echo"]);
+        wait_until(|| stty.status().unwrap().success());
+        self.press(keys)
+    }
+
+    #[track_caller]
+    fn end(&mut self, exit_code: u8) -> String {
+        self.expect(&format!("[exit {exit_code} echo]")).text()
+    }
+
+    fn text(&self) -> String {
+        String::from_utf8_lossy(&self.screen.lock().unwrap()).into_owned()
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("the screen: {:?}", self.text());
+        }
+        let _ = (self.child.kill(), self.child.wait());
+    }
+}
+
+fn guarded(request: &Request) -> Reply {
+    match request.basic_login().as_deref() {
+        Some("ann:secret") => Reply::ok("Welcome\n"),
+        _ => Reply::new(401).header("WWW-Authenticate", "Basic realm=\"de\u{9b}pot\"").body("Refused\n"),
+    }
+}
+
+#[test]
+fn prompt_names_the_realm_hides_the_password_and_asks_again_after_a_refusal() {
+    let server = HttpServer::start(guarded);
+    let mut terminal = Terminal::start(&format!("--ask -Z '{}'", server.url("/[1-5]")));
+    terminal.expect(&server.address().to_string()).expect("de\\u{9b}pot").expect("User: ").press("ann\n");
+    terminal.expect("Password: ").press_unseen("wrong\n").expect("That login was refused");
+    terminal.expect("User: ").press("ann\n").expect("Password: ").press_unseen("secret\n");
+    let screen = terminal.end(0);
+    assert_eq!((screen.matches("Password: ").count(), screen.matches("Welcome").count()), (2, 5));
+    assert!(!screen.contains("secret") && !screen.contains("wrong") && !screen.contains('\u{9b}'));
+}
+
+#[test]
+fn prompt_serves_a_proxy_and_ftp() {
+    let (server, proxy) =
+        (FtpServer::builder().no_anonymous().file("a", "Hi").start(), HttpProxy::with_login("p", "q"));
+    let mut terminal = Terminal::start(&format!("--ask -x {} {}", proxy.url(), server.url("/a")));
+    terminal.expect("proxy").expect("User: ").press("p\n").expect("Password: ").press_unseen("q\n");
+    terminal.expect("ftp://").expect("User: ").press("ann\n").expect("Password: ").press_unseen("secret\n");
+    terminal.expect("Hi").end(0);
+}
+
+#[test]
+fn empty_user_gives_up_and_shows_the_refusal() {
+    let server = HttpServer::start(guarded);
+    for keys in ["\n", "\x04"] {
+        Terminal::start(&format!("--ask {}", server.url("/"))).expect("User: ").press(keys).expect("Refused").end(0);
+    }
+}
+
+#[test]
+fn user_without_a_password_is_asked_for_it() {
+    let server = HttpServer::start(guarded);
+    let mut terminal = Terminal::start(&format!("-u ann {}", server.url("/")));
+    terminal.expect("Password for user ann: ").press_unseen("secret\n").expect("Welcome");
+    assert!(!terminal.end(0).contains("secret"));
+}
+
+#[test]
+fn ctrl_c_at_a_password_prompt_turns_the_echo_back_on() {
+    let server = HttpServer::start(guarded);
+    let mut terminal = Terminal::start(&format!("--ask {}", server.url("/")));
+    terminal.expect("User: ").press("ann\n").expect("Password: ").press_unseen("sec\x03").end(130);
+    Terminal::start(&format!("-u ann {}", server.url("/"))).expect("ann: ").press_unseen("sec\x03").end(130);
+}
+
+#[test]
+fn each_running_file_has_a_bar_and_so_has_the_total() {
+    let gate = Gate::new();
+    let opened = gate.clone();
+    let server = HttpServer::start(move |_| {
+        let gate = opened.clone();
+        Reply::raw("HTTP/1.1 200 OK\r\nContent-Length: 8\r\n\r\nhalf").then(move |stream| {
+            gate.wait();
+            stream.send("more")
+        })
+    });
+    let mut terminal = Terminal::start(&format!("-Z -O '{}'", server.url("/{one,two}")));
+    terminal.expect("one ").expect(" 50%").expect("two ").expect(" 50%").expect("0 of 2 files").expect("/s");
+    gate.open();
+    terminal.expect("2 files, 16 B in ").end(0);
+}
+
+#[test]
+fn progress_can_be_turned_off() {
+    let server = FtpServer::builder().file("a", "Hi").start();
+    for option in ["-s", "--no-progress-meter"] {
+        assert!(Terminal::start(&format!("{option} -O {}", server.url("/a"))).end(0).starts_with("[exit"));
+    }
+}
+
+#[test]
+fn binary_body_is_shown_only_on_request() {
+    let server = FtpServer::builder().file("a", "start\0end").start();
+    assert!(!Terminal::start(&server.url("/a")).expect("save it with -o FILE").end(23).contains("start"));
+    Terminal::start(&format!("-o - {}", server.url("/a"))).expect("start\0end").end(0);
+}
+
+#[test]
+fn names_from_a_server_cannot_steer_the_terminal() {
+    let server = FtpServer::builder().file("a\x1b]0;title\x07", "Hi").start();
+    for options in ["", "-l", "--list-json", "-v -D -"] {
+        let screen = Terminal::start(&format!("{options} {}", server.url("/"))).expect("x1b]0;title").end(0);
+        assert!(!screen.contains('\x07'), "{options}");
+    }
+    let line = format!("--wildcard -v -w '%{{filename_effective}}' '{}'", server.url("/*"));
+    assert!(!Terminal::start(&line).expect("x1b]0;title").text().contains('\x07'));
+}
