@@ -53,10 +53,11 @@ impl NetrcFile {
 
 impl Login {
     /// A single scheme goes ahead of the challenge; with a choice of them, the server's offer decides.
-    pub(crate) fn auth(&self, whose: &str, run: &RunOptions) -> Result<Auth> {
+    pub(crate) fn auth(&self, whose: &str, omits_header: bool, run: &RunOptions) -> Result<Auth> {
         let waits = self.any_scheme || (self.schemes.is_empty() && (run.ask || !run.credential_helpers.is_empty()));
         let auth = self.credentials(whose, waits)?.map_or_else(Auth::new, Auth::from);
         Ok(match self.schemes.as_slice() {
+            _ if omits_header => auth.schemes([""; 0]),
             _ if waits => auth,
             [] => auth.schemes([BASIC]).ahead(BASIC),
             [only] => auth.schemes([only]).ahead(only),

@@ -6,7 +6,7 @@ use haulyard::{Redirects, Retry, StatusCode, registry};
 
 use super::spec::{Action, Section, Spec, set, switch, value};
 use super::{Options, Value};
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 
 #[derive(Default)]
 pub(crate) struct FlowOptions {

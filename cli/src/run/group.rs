@@ -59,10 +59,7 @@ impl Group {
         let urls: Vec<_> = options.urls.iter().map(|(url, _)| glob(url)).collect::<Result<_>>()?;
         let (request, output) = (&options.request, &options.output);
         request.cookie_files.iter().try_for_each(|file| cookies::load(jar, file, &urls, console))?;
-        let mut auth = options.auth.server.auth("user", run)?;
-        if request.omits(&AUTHORIZATION) {
-            auth = auth.schemes([""; 0]);
-        }
+        let auth = options.auth.server.auth("user", request.omits(&AUTHORIZATION), run)?;
         let dump = output.dump_header.as_deref().map(|path| HeaderDump::create(path, output.create_dirs));
         Ok(Self {
             client: clients.with(options.auth.netrc())?,
@@ -80,7 +77,7 @@ impl Group {
             tls: options.tls.tls(),
             proxy: options.network.proxy()?,
             jar: (!request.cookie_files.is_empty() || request.cookie_jar.is_some()).then(|| jar.clone()),
-            proxy_auth: options.auth.proxy.auth("proxy user", run)?,
+            proxy_auth: options.auth.proxy.auth("proxy user", false, run)?,
             options,
         })
     }
