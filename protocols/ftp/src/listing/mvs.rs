@@ -48,7 +48,7 @@ fn data_set(words: &Words<'_>) -> Option<Entry> {
 /// tells it from any other word.
 fn bare_member(words: &Words<'_>, hints: &Hints) -> Option<Entry> {
     let name = words.get(0).filter(|name| hints.members_follow && name.len() <= 8 && is_name(name))?;
-    let is_member = words.get(1).is_none_or(|size| size.iter().all(u8::is_ascii_hexdigit));
+    let is_member = !name.contains(&b'.') && words.get(1).is_none_or(|size| size.iter().all(u8::is_ascii_hexdigit));
     is_member.then(|| Entry::builder(name, EntryKind::File).build())
 }
 

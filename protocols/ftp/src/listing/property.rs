@@ -9,7 +9,7 @@ use memchr::memmem;
 use super::{Line, Parser, parse};
 
 pub(crate) fn check(input: &[u8]) -> bool {
-    let style = Style { is_mlsd: input.len() % 3 == 0, padded_names: input.len() % 5 == 0 };
+    let style = Style { is_mlsd: input.len().is_multiple_of(3), padded_names: input.len().is_multiple_of(5) };
     let listing = style.read(input);
     for entry in listing.entries() {
         assert!(!matches!(entry.name_bytes(), b"" | b"." | b"..") && !entry.name_bytes().contains(&b'\n'));

@@ -5,7 +5,7 @@ use crate::data::passive::Port;
 use crate::folder::quoted_path;
 
 pub(crate) fn check(input: &[u8]) -> bool {
-    let any_code_ends = input.len() % 4 == 0;
+    let any_code_ends = input.len().is_multiple_of(4);
     let rules = Rules { any_code_ends, ..ROOMY };
     let (replies, has_failed) = read(input, usize::MAX, rules);
     assert_eq!((replies.clone(), has_failed), reference(input, any_code_ends));
