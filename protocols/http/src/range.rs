@@ -1,7 +1,7 @@
 //! Asks for a part of a file, and checks that the answer is that part (RFC 9110, section 14).
 
 use haulyard_core::{ByteRange, Error, ErrorKind, Request, Result};
-use http::header::{CONTENT_RANGE, RANGE};
+use http::header::{CONTENT_RANGE, IF_RANGE, RANGE};
 use http::{Method, StatusCode};
 
 use crate::fields::{number, split_once, strip_prefix_ignoring_case};
@@ -59,6 +59,9 @@ pub(crate) enum Verdict {
 /// With `asked_for_size`, the response is to [`last_known_byte`].
 pub(crate) fn check(request: &Request, head: &Head, asked_for_size: bool) -> Result<Verdict> {
     if let Some(offset) = resumed_at(request) {
+        if head.status == StatusCode::OK && request.headers().contains_key(IF_RANGE) {
+            return Err(failed(format!("the download cannot resume at {offset}: the file no longer fits If-Range")));
+        }
         return check_resumed(offset, head, asked_for_size);
     }
     let range = request.range().filter(|_| !request.headers().contains_key(RANGE));

@@ -59,6 +59,15 @@ fn jar_file_keeps_its_format() {
 }
 
 #[test]
+fn line_that_could_be_misread_is_reported() {
+    for rest in ["4.102.444.800\ta\tb", "4.1024448E+09\ta\tb", "0\t\ten GB"] {
+        let jar = CookieJar::new();
+        assert_eq!(jar.load_bytes(format!("example.com\tFALSE\t/\tFALSE\t{rest}\n")), [1], "{rest:?}");
+        assert_eq!(jar.cookies(), []);
+    }
+}
+
+#[test]
 fn curl_and_haulyard_take_turns_with_one_jar() {
     let (server, folder) = (mirror(), tempfile::tempdir().unwrap());
     let (file, url) = (folder.path().join("jar"), server.url_for("www.example.com", "/shop/cart"));

@@ -51,17 +51,21 @@ fn request_that_may_have_been_processed_is_not() {
     let resetting = serve(|peer| peer.request().and_then(|stream| peer.reset(stream, INTERNAL_ERROR)));
     fails(client().get(url(&resetting)), ErrorKind::Receive, "reset the stream");
 
-    let leaving = serve(|peer| {
-        peer.echo()?;
-        let stream = peer.request()?;
-        peer.body()?;
-        peer.go_away(stream)?;
-        peer.0.finish_writing()
-    });
-    let client = client();
-    assert_eq!(status(client.get(url(&leaving))), 200);
-    fails(client.post(url(&leaving)).body("data"), ErrorKind::EmptyReply, "without answering");
-    assert_eq!((resetting.connections(), leaving.connections()), (1, 1));
+    assert_eq!(resetting.connections(), 1);
+
+    for reason in [NO_ERROR, INTERNAL_ERROR] {
+        let leaving = serve(move |peer| {
+            peer.echo()?;
+            let stream = peer.request()?;
+            peer.body()?;
+            peer.send(GOAWAY, 0, 0, &[stream.to_be_bytes(), reason.to_be_bytes()].concat())?;
+            peer.0.finish_writing()
+        });
+        let client = client();
+        assert_eq!(status(client.get(url(&leaving))), 200);
+        fails(client.post(url(&leaving)).body("data"), ErrorKind::EmptyReply, "without answering");
+        assert_eq!(leaving.connections(), 1);
+    }
 }
 
 #[test]

@@ -62,6 +62,12 @@ fn resumed_download_fails_rather_than_yield_anything_else() {
 }
 
 #[test]
+fn file_that_changed_is_not_whole_just_because_its_size_fits() {
+    let server = HttpServer::replies([Reply::ok("new!")]);
+    fails(client().get(server.url("/")).resume_from(4).header("If-Range", "\"old\""), ErrorKind::Range, "If-Range");
+}
+
+#[test]
 fn resumed_upload_sends_the_rest_and_says_so() {
     let server = HttpServer::start(|request| Reply::ok(request.body()));
     let put = || client().put(server.url("/")).resume_from(4);

@@ -55,8 +55,12 @@ fn is_from_response_head(line: &[u8]) -> bool {
 
 /// Editors turn tabs into spaces, so those are tried second.
 fn read_columns(line: &[u8]) -> Option<Cookie> {
-    let by_tabs = line.splitn(7, |&byte| byte == b'\t').map(<[u8]>::trim_ascii);
-    from_columns(by_tabs).or_else(|| {
+    let by_tabs: Vec<_> = line.splitn(7, |&byte| byte == b'\t').map(<[u8]>::trim_ascii).collect();
+    // Split at spaces, a cookie that has no name would take one from its value.
+    if matches!(by_tabs[..], [_, flag, _, _, _, b"", _] if read_flag(flag).is_some()) {
+        return None;
+    }
+    from_columns(by_tabs.into_iter()).or_else(|| {
         let mut rest = line;
         from_columns((0..7).map_while(|column| {
             let end = rest.iter().position(u8::is_ascii_whitespace).filter(|_| column < 6).unwrap_or(rest.len());
@@ -90,7 +94,10 @@ fn read_flag(text: &[u8]) -> Option<bool> {
 fn read_expiry(text: &[u8]) -> Option<u64> {
     match text {
         b"" | b"-1" => Some(0),
-        _ => number(split_once(text, b'.').map_or(text, |(whole, _)| whole)),
+        _ => {
+            let (whole, fraction) = split_once(text, b'.').unwrap_or((text, b""));
+            number(whole).filter(|_| fraction.iter().all(u8::is_ascii_digit))
+        }
     }
 }
 
