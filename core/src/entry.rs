@@ -126,6 +126,12 @@ impl Entry {
     pub fn raw_permissions(&self) -> Option<&str> {
         self.raw_permissions.as_deref()
     }
+
+    /// The bytes of all the text that it holds.
+    pub(crate) fn text_size(&self) -> usize {
+        let texts = [&self.user, &self.group, &self.raw_time, &self.raw_permissions].into_iter().flatten();
+        self.name.len() + self.target.as_deref().map_or(0, <[u8]>::len) + texts.map(|text| text.len()).sum::<usize>()
+    }
 }
 
 /// Builds an [`Entry`].

@@ -20,7 +20,8 @@ pub enum Limit {
     ListingSize,
     /// Folders that `**` descends. Default: 64.
     Depth,
-    /// Matches that one wildcard job finds, with the folders that it enters. Default: 5,000,000.
+    /// Matches that one wildcard job finds, with the folders that it enters and the lines that it cannot
+    /// read. Each counts once more for every 512 bytes of its text. Default: 5,000,000.
     Matches,
     /// Redirects that one request follows. Default: 50.
     Redirects,

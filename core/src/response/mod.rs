@@ -138,7 +138,9 @@ impl Response {
             }
             // The declared length is only the server's word, so it earns a bounded head start.
             let expected = self.length.unwrap_or(0).min(allowed).min(16 << 20) as usize;
-            if joined.try_reserve(size.max(expected) - joined.len()).is_err() {
+            // Left to itself, a `Vec` would double past the limit.
+            let room = size.max(expected).max((joined.capacity() as u64 * 2).min(allowed) as usize);
+            if size > joined.capacity() && joined.try_reserve_exact(room - joined.len()).is_err() {
                 return Err(self.fail(Error::new(ErrorKind::Write, "there is not enough memory for the body")));
             }
             joined.extend_from_slice(&std::mem::take(&mut first));

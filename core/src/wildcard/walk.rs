@@ -22,7 +22,7 @@ pub(super) struct Walk {
     choices: Choices,
     waiting: VecDeque<Folder>,
     found: VecDeque<Result<Match, Failure>>,
-    /// Matches and folders so far.
+    /// Matches, folders and unreadable lines so far.
     count: u64,
     is_stopped: bool,
 }
@@ -115,6 +115,7 @@ impl Walk {
         if folder.is_descent && visited.closes_circle(folder.is_link) {
             return Ok(());
         }
+        listing.unreadable().iter().try_for_each(|line| self.count(line.len()))?;
         self.found.extend(unreadable(&folder.place, &listing).map(Err));
         let mut entered = HashSet::new();
         for entry in listing.into_iter().filter(|entry| !matches!(entry.name_bytes(), b"." | b"..")) {
@@ -123,8 +124,8 @@ impl Walk {
             if self.is_stopped || !is_match && positions.is_empty() {
                 continue;
             }
-            self.count += 1;
-            Limit::Matches.check(self.count, self.server.limit(Limit::Matches))?;
+            let path = if positions.is_empty() { 0 } else { folder.place.path.len() };
+            self.count(path + entry.text_size())?;
             if name.is_empty() || name.contains(&b'/') || name.contains(&0) {
                 let message = format!("the listing holds \"{}\", which is not a file's name", entry.name());
                 let error = Error::new(ErrorKind::Protocol, message).with_url(&folder.place.url);
@@ -170,6 +171,12 @@ impl Walk {
             }
         }
         Ok((is_match, with_skips(&self.segments, positions), is_descent))
+    }
+
+    /// Counts something that the run keeps. A long one counts as several, so that the limit bounds memory.
+    fn count(&mut self, bytes: usize) -> Result<()> {
+        self.count += 1 + (bytes / 512) as u64;
+        Limit::Matches.check(self.count, self.server.limit(Limit::Matches))
     }
 
     fn enqueue(&mut self, folder: Folder) {

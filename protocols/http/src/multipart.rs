@@ -169,7 +169,7 @@ fn write_parameter(key: &str, value: Option<&[u8]>, head: &mut Vec<u8>) {
     head.extend(format!("; {key}=\"").as_bytes());
     for &byte in value {
         match byte {
-            b'"' | b'\r' | b'\n' => head.extend(format!("%{byte:02X}").as_bytes()),
+            b'"' | b'\r' | b'\n' | 0 => head.extend(format!("%{byte:02X}").as_bytes()),
             _ => head.push(byte),
         }
     }

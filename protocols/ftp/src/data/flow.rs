@@ -57,8 +57,8 @@ impl Flow {
         self.opening.as_ref()
     }
 
-    /// Awaits `work` on the data connection. `None` means that the server has reported a failure and
-    /// left the data connection hanging.
+    /// Awaits `work` on the data connection. `None` means that the server has reported a failure, or
+    /// passed a limit, and left the data connection hanging.
     pub(crate) async fn during<T>(
         &mut self,
         connection: &mut Connection,
@@ -69,6 +69,7 @@ impl Flow {
         loop {
             match &self.verdict {
                 None => {}
+                Some(Err(error)) if is_limit(error) => return None,
                 // A router may drop only the silent connection, so the data is still worth having.
                 Some(Err(_)) => return Some(work.await),
                 Some(Ok(reply)) if reply.is_success() || reply.code == CLOSING => return Some(work.await),
@@ -130,7 +131,11 @@ impl Flow {
     /// The error for a data connection that broke: the server's reason if it gives one, else `cause`.
     pub(crate) async fn explain(&mut self, cause: Error, connection: &mut Connection, cx: &Context) -> Error {
         connection.is_tainted = true;
-        let Ok(Ok(reply)) = timeout(EXPLANATION_DELAY, self.verdict(connection, cx)).await else { return cause };
+        let reply = match timeout(EXPLANATION_DELAY, self.verdict(connection, cx)).await {
+            Ok(Ok(reply)) => reply,
+            Ok(Err(error)) if is_limit(&error) => return error,
+            _ => return cause,
+        };
         record(&reply, cx);
         self.judge(reply).err().unwrap_or(cause)
     }
@@ -187,6 +192,10 @@ impl Noop {
         sleep_until(self.due).await;
         self.interval
     }
+}
+
+fn is_limit(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Limit(_))
 }
 
 fn lost(cause: Error) -> Error {

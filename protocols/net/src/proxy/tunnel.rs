@@ -77,6 +77,10 @@ impl Tunnel<'_> {
                 return Ok(Answer::Again { stays_open: false });
             }
             None if link == Link::Held => return Ok(Answer::Again { stays_open: false }),
+            // hyper has a method for this only with its server feature.
+            Some(Err(cause)) if cause.is_parse() && cause.to_string().contains("too large") => {
+                return Err(self.too_large(&driver.connection.into_parts().read_buf));
+            }
             Some(Err(cause)) => return Err(self.broken(cause)),
             None => return Err(driver.end.and_then(Result::err).map_or_else(|| self.closed(), |end| self.broken(end))),
         };
@@ -145,14 +149,19 @@ impl Tunnel<'_> {
         Error::new(ErrorKind::Proxy, message).with_code(status.as_u16()).with_retryable(may_pass)
     }
 
+    /// hyper does not say which limit `head` passed.
+    fn too_large(&self, head: &[u8]) -> Error {
+        let most = self.dial.request.limit(Limit::HeaderCount).min(MOST_HEADERS as u64);
+        if head.iter().filter(|byte| **byte == b'\n').count() as u64 > most {
+            return Limit::HeaderCount.exceeded(most);
+        }
+        Limit::HeaderSize.exceeded(self.dial.request.limit(Limit::HeaderSize))
+    }
+
     fn broken(&self, cause: hyper::Error) -> Error {
         let source = std::error::Error::source(&cause).and_then(|source| source.downcast_ref());
         if let Some(error) = source.and_then(tls_error) {
             error
-        } else if cause.is_parse() && cause.to_string().contains("too large") {
-            // hyper has a method for this only with its server feature.
-            let limits = "Limit::HeaderSize or Limit::HeaderCount";
-            Error::new(ErrorKind::Limit(Limit::HeaderSize), format!("the proxy's headers pass {limits}"))
         } else if cause.is_parse() {
             let fix = "check the scheme and port of its URL";
             Error::new(ErrorKind::Proxy, format!("the proxy {} does not answer in HTTP; {fix}", self.proxy))

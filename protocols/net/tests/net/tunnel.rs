@@ -159,13 +159,13 @@ async fn refusal_is_an_error_with_its_code_and_without_its_body() {
 
 #[tokio::test]
 async fn broken_proxy_gives_a_clear_error() {
-    let too_large = ErrorKind::Limit(Limit::HeaderSize);
+    let [too_large, too_many] = [Limit::HeaderSize, Limit::HeaderCount].map(ErrorKind::Limit);
     for (answer, kind, text) in [
         (String::new(), ErrorKind::Proxy, "without answering"),
         ("HTTP/1.1 200 OK\r\n".into(), ErrorKind::Proxy, "without answering"),
         ("SSH-2.0-Server\r\n".into(), ErrorKind::Proxy, "does not answer in HTTP"),
         (format!("HTTP/1.1 200 OK\r\nX: {}\r\n\r\n", "x".repeat(600_000)), too_large, "HeaderSize"),
-        (format!("HTTP/1.1 200 OK\r\n{}\r\n", "X: x\r\n".repeat(5001)), too_large, "HeaderCount"),
+        (format!("HTTP/1.1 200 OK\r\n{}\r\n", "X: x\r\n".repeat(5001)), too_many, "HeaderCount"),
         ("HTTP/1.1 102 Wait\r\n\r\n".repeat(101), ErrorKind::Limit(Limit::InterimReplies), "interim"),
     ] {
         let proxy = TcpServer::start(move |stream| stream.head().and_then(|_| stream.send(&answer)));
