@@ -5,6 +5,7 @@ mod cargo;
 mod ci;
 mod demo;
 mod package;
+mod soak;
 mod test;
 
 use std::process::ExitCode;
@@ -14,6 +15,7 @@ usage: cargo xtask COMMAND
 
   demo              Run haul against embedded FTP and HTTPS servers.
   bench [ROWS]      Compare speed and memory with other clients. See `cargo xtask bench --help`.
+  soak [COUNT]      Run 100,000 mixed transfers, and check that memory and descriptors stay level.
   test [ARGUMENTS]  Fetch the real servers and run every test. Arguments go to `cargo test`.
   package           Install haul and build an application, from git and from the packages.
   ci                Check formatting, lints, docs, licences and each feature alone, then test.";
@@ -28,6 +30,7 @@ fn main() -> ExitCode {
         ["demo"] => demo::run(),
         ["bench", ref rest @ ..] => bench::run(rest),
         ["package"] => package::run(),
+        ["soak", ref rest @ ..] => soak::run(rest),
         ["ci"] => ci::run(),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
