@@ -237,7 +237,7 @@ fn server_params(names: &[&str]) -> CertificateParams {
 }
 
 fn new_key() -> KeyPair {
-    KeyPair::generate().expect("generate a key")
+    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).expect("generate a key")
 }
 
 fn provider() -> Arc<CryptoProvider> {

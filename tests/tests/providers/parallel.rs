@@ -11,7 +11,7 @@ use tokio::sync::{Notify, Semaphore};
 use crate::stage::{Spy, ann, challenge, realms, status};
 
 async fn hundred(client: &Client, server: &HttpServer) -> Vec<u16> {
-    join_all((0..100).map(|index| status(client, server.url(&format!("/{index}/a/x"))))).await
+    join_all((0..100).map(|index| status(client, server.url(&format!("/{}/a/{index}", index % 10))))).await
 }
 
 #[tokio::test(flavor = "multi_thread")]
