@@ -4,8 +4,8 @@ use std::time::{Duration, SystemTime};
 
 use haulyard::blocking::Client;
 use haulyard::ftp::{Active, Command, Options};
-use haulyard::{ByteRange, EntryKind, ErrorKind, StatusCode, TimeCondition};
-use haulyard_test_servers::{Certs, FtpKind, RealFtp, RealFtpBuilder, test_bytes};
+use haulyard::{ByteRange, EntryKind, ErrorKind, Event, StatusCode, TimeCondition};
+use haulyard_test_servers::{Certs, FtpKind, Log, RealFtp, RealFtpBuilder, test_bytes};
 
 use crate::stage::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, required, secure, trusting};
 
@@ -189,4 +189,24 @@ fn refused_login_says_what_is_missing() {
         failure(fetch(client().get(strict.login_url("/a"))), ErrorKind::LoginDenied, "turn TLS on");
         failure(fetch(secure(&Certs::new()).get(strict.login_url("/a"))), ErrorKind::Certificate, "trusted");
     }
+}
+
+#[test]
+fn file_of_a_wildcard_run_costs_two_commands_in_any_mode() {
+    on_each(|server, client, options| {
+        (10..20).for_each(|number| server.write(format!("pub/{number}"), TEXT));
+        for options in [options.clone(), options.clone().epsv(false), options.active(Active::new())] {
+            let (sent, inbox) = (Log::new(), tempfile::tempdir().unwrap());
+            let log = sent.clone();
+            let job = client.wildcard(server.login_url("/pub/*")).option(options).connections(1);
+            let job = job.on_event(move |event| {
+                if let Event::Sent(line) = event {
+                    log.push(line.escape_ascii().to_string());
+                }
+            });
+            assert_eq!(job.save_to(&inbox).unwrap().bytes(), 100);
+            let from_first_file = sent.items().into_iter().skip_while(|line| !line.starts_with("RETR"));
+            assert_eq!(from_first_file.count(), 19, "{:?}", sent.items());
+        }
+    });
 }
