@@ -32,6 +32,7 @@ impl Session<'_> {
 
         let asks_size = is_binary && range.is_none() && request.listed().is_none();
         let (link, answers) = self.link(Chores { data_type: Some(data_type), asks_size, ..Chores::default() }).await?;
+        self.expects_data = request.listed().is_some() || size.or(answers.size).is_some();
         self.get_ready().await?;
         let was_tainted = self.connection.is_tainted;
         if offset > 0 {

@@ -25,6 +25,7 @@ impl Session<'_> {
         let (link, answers) = self.link(chores).await?;
         self.get_ready().await?;
 
+        self.expects_data = command == "LIST";
         // Trying MLSD costs no more than asking with FEAT, and nothing where it works.
         let mut start = self.start(link, command, b"").await?;
         if let Start::Refused(refusal, link) = &mut start
@@ -65,6 +66,7 @@ impl Session<'_> {
     /// Falls back from a refused MLSD.
     async fn start_list(&mut self, is_unknown: bool, untouched: Option<data::Link>) -> Result<Start> {
         let (quirks, data_type) = (self.connection.quirks.clone(), self.type_for("LIST"));
+        self.expects_data = true;
         if is_unknown {
             quirks.set(Quirk::NoMlsd, true);
         }

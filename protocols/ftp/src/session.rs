@@ -15,6 +15,8 @@ pub(crate) struct Session<'a> {
     pub(crate) connection: Lease,
     pub(crate) is_reused: bool,
     pub(crate) second_try: SecondTry,
+    /// Whether there is reason to think that the server will accept the transfer's command.
+    pub(crate) expects_data: bool,
     is_second_try: bool,
 }
 
@@ -107,7 +109,7 @@ impl<'a> Session<'a> {
 
     async fn connect(job: &'a Job<'a>, is_second_try: bool) -> Result<Self> {
         let Login { connection, is_reused } = login::obtain(job, !is_second_try).await?;
-        Ok(Self { job, connection, is_reused, second_try: SecondTry::IfStale, is_second_try })
+        Ok(Self { job, connection, is_reused, second_try: SecondTry::IfStale, expects_data: false, is_second_try })
     }
 
     fn is_stale(&self) -> bool {

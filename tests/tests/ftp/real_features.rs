@@ -1,5 +1,7 @@
 //! Each feature on vsftpd, ProFTPD and Pure-FTPd, in the clear and under TLS.
 
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, SystemTime};
 
 use haulyard::blocking::Client;
@@ -96,13 +98,16 @@ fn text_keeps_this_systems_line_ends() {
 }
 
 #[test]
-fn missing_files_and_empty_folders_do_not_spoil_the_login() {
+fn refused_files_and_empty_folders_do_not_spoil_the_login() {
     on_each(|server, client, options| {
         server.create_folder("empty");
+        server.write("unreadable", TEXT);
+        std::fs::set_permissions(server.root().join("unreadable"), Permissions::from_mode(0o200)).unwrap();
         for _ in 0..4 {
             failure(fetch(client.get(server.login_url("/none"))), ErrorKind::NotFound, "550");
             assert_eq!(names(client.get(server.login_url("/empty"))), [""; 0]);
             fetch(client.get(server.login_url("/empty/")).option(options.clone().names_only(true))).unwrap();
+            assert_eq!(fetch(client.get(server.login_url("/unreadable"))).unwrap_err().code(), Some(550));
             assert_text(client.get(server.login_url("/a")));
         }
         failure(client.head(server.login_url("/none")).send(), ErrorKind::NotFound, "550");

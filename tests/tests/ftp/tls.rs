@@ -79,7 +79,24 @@ fn server_may_wait_for_the_handshake_before_it_answers() {
         session.reply("226 Done")
     });
     let server = server.start();
-    assert_text(secure(&certs).get(server.url("/a")));
+    for path in ["/a", "/without-size"] {
+        assert_text(secure(&certs).get(server.url(path)));
+    }
+}
+
+#[test]
+fn tickets_that_refusals_have_spent_are_made_up_for_by_a_new_login() {
+    let certs = Certs::new();
+    let server = serving().file("locked", "x").explicit_tls(certs.server().config()).require_session_reuse();
+    let server = server.on("RETR", |session, command| match command.argument() {
+        "locked" => session.reply("550 Permission denied"),
+        _ => session.run_default(command),
+    });
+    let (server, client) = (server.start(), secure(&certs));
+    for _ in 0..6 {
+        failure(fetch(client.get(server.url("/locked"))), ErrorKind::AccessDenied, "550");
+        assert_text(client.get(server.url("/a")));
+    }
 }
 
 fn verbs_in_the_clear(server: &FtpServer) -> Vec<String> {

@@ -161,9 +161,9 @@ impl Session<'_> {
     /// Runs the handshake, unless the server refuses the command first.
     async fn protect(&mut self, stream: Stream, heard: &mut Heard) -> Result<Option<Stream>> {
         let Some(tls) = self.connection.data_tls.clone() else { return Ok(Some(stream)) };
-        // A handshake for a command that fails wastes a ticket, so wait for 150 unless the file is known
-        // to be there. Only briefly, since some servers answer after the handshake.
-        if heard.is_empty() && self.job.request.listed().is_none() {
+        // A handshake for a command that fails wastes a ticket, so wait for 150 if in doubt.
+        // Only briefly, since some servers answer after the handshake.
+        if heard.is_empty() && !self.expects_data {
             timeout(HANDSHAKE_DELAY, self.hear(heard)).await.unwrap_or(Ok(()))?;
         }
         if heard.is_refusal() {
