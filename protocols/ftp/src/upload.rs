@@ -77,7 +77,7 @@ impl Session<'_> {
         flow.confirm(connection, job.cx).await?;
         // Closing with a TLS ticket unread would reset the connection, and the next transfer needs the ticket.
         if data.stream.tls_version().is_some() {
-            let _ = timeout(Duration::from_secs(2), data.drain()).await;
+            data.drain().await;
         }
         Ok(())
     }
@@ -98,6 +98,14 @@ impl Outgoing {
     /// Sends close_notify, without which some servers take the upload as aborted, and closes the sending half.
     async fn finish(&mut self) -> io::Result<()> {
         self.is_whole = true;
+        // Squid ends a tunnel at a half-close. A late ticket would then reset it, with data still on the way.
+        if self.stream.tls_version().is_some() && self.stream.server_address().is_none() {
+            self.stream.send_close_notify().await?;
+            self.drain().await;
+            // The tunnel may be gone by now, and the server's reply decides.
+            let _ = self.stream.shutdown().await;
+            return Ok(());
+        }
         match self.stream.shutdown().await {
             // The server may close as soon as it has the close_notify.
             Err(cause) if cause.kind() == io::ErrorKind::NotConnected => Ok(()),
@@ -105,8 +113,10 @@ impl Outgoing {
         }
     }
 
+    /// Reads until the server closes, but only briefly.
     async fn drain(&mut self) {
-        while let Ok(1..) = self.stream.read(&mut [0; 256]).await {}
+        let reading = async { while let Ok(1..) = self.stream.read(&mut [0; 256]).await {} };
+        let _ = timeout(Duration::from_secs(2), reading).await;
     }
 }
 

@@ -1,11 +1,13 @@
 //! Control and data connections through SOCKS and CONNECT.
 
+use std::time::Duration;
+
 use haulyard::ErrorKind;
 use haulyard::auth::Credentials;
 use haulyard::blocking::Client;
 use haulyard::ftp::{Active, Options, Security};
 use haulyard::net::Proxy;
-use haulyard_test_servers::{Certs, FtpKind, HttpProxy, Listen, RealFtp, SocksProxy, Squid, test_bytes};
+use haulyard_test_servers::{Certs, FtpKind, HttpProxy, Listen, Log, RealFtp, SocksProxy, Squid, test_bytes};
 
 use crate::stage::{assert_text, builder, failure, fetch, names, serving, trusting};
 
@@ -54,6 +56,27 @@ fn active_mode_does_not_go_around_a_proxy() {
     let (server, proxy) = (serving().start(), SocksProxy::start());
     let client = builder().option(Proxy::new(&proxy.url()).unwrap()).option(Options::new().active(Active::new()));
     failure(fetch(client.build().unwrap().get(server.url("/a"))), ErrorKind::Unsupported, "use passive mode");
+}
+
+/// Squid closes a tunnel when the client half-closes it. A late ticket then causes a reset, which drops
+/// what the server has not read.
+#[test]
+fn upload_under_tls_keeps_its_tunnel_open_for_a_slow_server() {
+    let Some(squid) = Squid::start() else { return };
+    let (certs, received, bytes) = (Certs::new(), Log::new(), test_bytes(1, 400_000));
+    let log = received.clone();
+    let server = serving().explicit_tls(certs.server().config()).on("STOR", move |session, _| {
+        session.reply("150 Send it")?;
+        let mut data = session.open_data()?;
+        std::thread::sleep(Duration::from_millis(500));
+        data.send("as late as a ticket can be")?;
+        log.push(data.rest()?);
+        data.close();
+        session.reply("226 Stored")
+    });
+    let (server, client) = (server.start(), through(Proxy::new(&squid.url()).unwrap(), &certs).build().unwrap());
+    client.put(server.url("/b")).body(bytes.clone()).send().unwrap();
+    assert!(received.items() == [bytes]);
 }
 
 #[test]

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use socket2::{SockRef, TcpKeepalive};
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::net::TcpStream;
 
 use super::transport::Transport;
@@ -103,6 +103,17 @@ impl Stream {
     /// Says what a close without `close_notify` means. Default: [`UncleanEof::Fail`].
     pub fn set_unclean_eof(&mut self, policy: UncleanEof) {
         self.unclean_eof = policy;
+    }
+
+    /// Sends `close_notify` to the server, if there is TLS with it, and leaves the socket open both ways.
+    /// Many proxies end a tunnel as soon as one half of it closes.
+    pub async fn send_close_notify(&mut self) -> io::Result<()> {
+        if let Transport::Tls(layer) = &mut self.transport
+            && !layer.is_with_proxy
+        {
+            layer.queue_close_notify();
+        }
+        self.flush().await
     }
 
     pub(super) fn new(transport: Transport, addresses: Option<(SocketAddr, SocketAddr)>) -> Self {

@@ -69,6 +69,11 @@ impl TlsLayer {
         Pin::new(&mut self.stream)
     }
 
+    /// Queues `close_notify`, for the next flush.
+    pub(crate) fn queue_close_notify(&mut self) {
+        self.stream.get_mut().1.send_close_notify();
+    }
+
     pub(crate) fn connection(&self) -> &ClientConnection {
         self.stream.get_ref().1
     }
