@@ -107,6 +107,15 @@ fn blocking_client_notices_a_close_that_came_while_it_was_idle() {
 }
 
 #[test]
+fn blocking_client_closes_a_silent_connection_as_soon_as_it_gives_up() {
+    let server = serve(|peer| peer.echo());
+    let client = client();
+    text(client.get(url(&server)));
+    fails(client.get(url(&server)).timeout(Duration::from_millis(20)), ErrorKind::Timeout, "took more than");
+    server.wait_for_closed(1);
+}
+
+#[test]
 fn cut_body_is_an_error() {
     type Ending = fn(&mut Peer<'_>, u32) -> io::Result<()>;
     let endings: [(Ending, &str); 4] = [

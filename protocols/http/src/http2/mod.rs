@@ -1,5 +1,6 @@
 //! HTTP/2 (RFC 9113). Each connection has one task, which ends with the last handle to it.
 
+mod driver;
 mod errors;
 mod shared;
 mod socket;

@@ -12,8 +12,8 @@ use h2::SendStream;
 use h2::client::{Builder, ResponseFuture, SendRequest};
 use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
 use haulyard_net::connect::{Pool, Route, Stream};
-use tokio::task::JoinHandle;
 
+use super::driver::Driver;
 use super::socket::Socket;
 use crate::sync::lock;
 
@@ -22,7 +22,7 @@ pub(crate) struct Shared(Mutex<Pool<Route, Arc<Connection>>>);
 
 struct Connection {
     sender: SendRequest<Bytes>,
-    task: Task,
+    driver: Driver,
     streams: AtomicUsize,
     header_room: u32,
     tls_failure: Arc<OnceLock<Error>>,
@@ -40,8 +40,6 @@ pub(crate) struct Slot {
     pub(crate) is_reused: bool,
 }
 
-struct Task(JoinHandle<()>);
-
 impl Shared {
     /// Speaks HTTP/2 on a new stream, without waiting for the server's settings.
     pub(crate) async fn start(self: &Arc<Self>, stream: Stream, route: &Route, request: &Request) -> Result<Slot> {
@@ -49,7 +47,7 @@ impl Shared {
         let certificate = stream.peer_certificate().map(Vec::from);
         let (tls_failure, header_room) = (Arc::<OnceLock<Error>>::default(), header_room(request));
         // The frame size stays at 16 KiB: h2 allows the fewer frames of headers the larger they may be.
-        let (sender, driver) = Builder::new()
+        let (sender, io) = Builder::new()
             .enable_push(false)
             .initial_window_size(STREAM_WINDOW)
             .initial_connection_window_size(STREAM_WINDOW * MOST_STREAMS as u32)
@@ -63,11 +61,9 @@ impl Shared {
                 let broken = || Error::new(ErrorKind::Send, "cannot start HTTP/2").with_source(cause);
                 tls_failure.get().cloned().unwrap_or_else(broken)
             })?;
-        // Each stream hears of the connection's failure by itself.
-        let task = Task(tokio::spawn(async move { drop(driver.await) }));
         let connection = Arc::new(Connection {
             sender,
-            task,
+            driver: Driver::spawn(io),
             streams: AtomicUsize::new(0),
             header_room,
             tls_failure,
@@ -118,8 +114,8 @@ impl Shared {
     /// Says GOAWAY on each idle connection. The others close when their streams end.
     pub(crate) async fn close(&self) {
         let connections = lock(&self.0).drain();
-        let mut tasks: Vec<Task> = connections.into_iter().filter_map(Arc::into_inner).map(|it| it.task).collect();
-        let _ = tokio::time::timeout(Duration::from_secs(1), join_all(tasks.iter_mut().map(|task| &mut task.0))).await;
+        let goodbyes = join_all(connections.into_iter().filter_map(Arc::into_inner).map(|it| it.driver.join()));
+        let _ = tokio::time::timeout(Duration::from_secs(1), goodbyes).await;
     }
 }
 
@@ -180,12 +176,6 @@ impl Slot {
 impl Drop for Slot {
     fn drop(&mut self) {
         self.connection.streams.fetch_sub(1, Ordering::Relaxed);
-    }
-}
-
-impl Drop for Task {
-    fn drop(&mut self) {
-        self.0.abort();
     }
 }
 
