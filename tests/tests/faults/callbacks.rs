@@ -179,21 +179,21 @@ impl HstsStore for Tripped<()> {
     }
 }
 
-impl Tripped<Cursor<Vec<u8>>> {
+impl Tripped<Cursor<&'static [u8]>> {
     pub(crate) fn into_body(self) -> Body {
         let length = self.inner.get_ref().len() as u64;
         if self.wire.is_async { Body::reader(self, Some(length)) } else { Body::blocking_reader(self, None) }
     }
 }
 
-impl Read for Tripped<Cursor<Vec<u8>>> {
+impl Read for Tripped<Cursor<&'static [u8]>> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.wire.io("read")?;
-        (&mut self.inner).take(1_000).read(buffer)
+        (&mut self.inner).take(25_000).read(buffer)
     }
 }
 
-impl AsyncRead for Tripped<Cursor<Vec<u8>>> {
+impl AsyncRead for Tripped<Cursor<&'static [u8]>> {
     fn poll_read(mut self: Pin<&mut Self>, _: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         Poll::Ready(self.read(buffer.initialize_unfilled()).map(|count| buffer.advance(count)))
     }
@@ -208,7 +208,7 @@ impl Tripped<Option<Replacement>> {
 impl Write for Tripped<Option<Replacement>> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.wire.io("write")?;
-        self.inner.as_mut().unwrap().write(&bytes[..bytes.len().min(1_000)])
+        self.inner.as_mut().unwrap().write(&bytes[..bytes.len().min(25_000)])
     }
 
     /// Only a whole body may be flushed, so this puts the file in place.

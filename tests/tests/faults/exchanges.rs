@@ -21,17 +21,8 @@ pub(crate) fn http_with_length() -> Option<Scene> {
     Some(http(server, Task::Download))
 }
 
-/// Each piece is sent by itself, and so is a step.
 pub(crate) fn http_in_chunks() -> Option<Scene> {
-    let server = HttpServer::start(|_| {
-        Reply::raw("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n").then(|stream| {
-            for chunk in content().chunks(1_000) {
-                stream.send([b"3e8\r\n", chunk, b"\r\n"].concat())?;
-            }
-            stream.send("0\r\nTrailer: yes\r\n\r\n")
-        })
-    });
-    Some(http(server, Task::Download))
+    Some(http(HttpServer::start(|_| Reply::ok(content()).chunked(10_000)), Task::Download))
 }
 
 /// With no length, so that only gzip knows where the body ends.
@@ -57,7 +48,7 @@ pub(crate) fn http_upload() -> Option<Scene> {
 /// Only close_notify shows that the body is whole.
 pub(crate) fn https_until_close() -> Option<Scene> {
     let certs = Certs::new();
-    let reply = Reply::raw([b"HTTP/1.0 200 OK\r\n\r\n", &content()[..]].concat()).close();
+    let reply = Reply::raw([b"HTTP/1.0 200 OK\r\n\r\n", content()].concat()).close();
     let server = HttpServer::start_on(Listen::ipv4().tls(certs.server().config()), move |_| reply.clone());
     Some(http(server, Task::Download).option(trusting(&certs)))
 }
@@ -115,7 +106,9 @@ pub(crate) fn ftps_upload() -> Option<Scene> {
 }
 
 pub(crate) fn wildcard() -> Option<Scene> {
-    Some(ftp(Security::Plain, "*.bin"))
+    let mut scene = ftp(Security::Plain, "*.bin");
+    scene.is_mended_by_retry = true;
+    Some(scene)
 }
 
 pub(crate) fn wildcard_over_tls() -> Option<Scene> {

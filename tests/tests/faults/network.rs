@@ -3,8 +3,8 @@
 use std::pin::pin;
 use std::time::Duration;
 
-use haulyard::{ErrorKind, Result};
-use haulyard_test_servers::{Fault, Harm};
+use haulyard::{ErrorKind, Result, Retry};
+use haulyard_test_servers::{Direction, Fault, Harm};
 use tokio::time::{self, sleep, timeout};
 
 use crate::scene::{Inbox, Scene, Task, Trial};
@@ -15,6 +15,13 @@ pub(crate) async fn try_all(scene: &Scene) -> usize {
         scene.relay.restart(Some(fault));
         try_one(scene, fault).await;
         struck += usize::from(scene.relay.has_struck());
+        if scene.is_mended_by_retry && fault.harm != Harm::Stall && !is_forged_end(scene, fault) {
+            scene.relay.restart(Some(fault));
+            let retry = Retry::times(1).backoff(Duration::ZERO, Duration::ZERO);
+            let trial = scene.trial_with(format!("{fault:?} with a retry"), scene.logging_in().retry(retry), 1);
+            trial.must_work(scene.inbox()).await;
+            trial.end().await;
+        }
     }
     struck
 }
@@ -31,12 +38,17 @@ async fn record(scene: &Scene) -> Vec<Fault> {
             }
         }
     }
+    // Plain HTTP comes in few chunks, whose heads and ends hold all the framing.
+    for chunk in chunks.iter().filter(|chunk| scene.url.starts_with("http:") && chunk.direction == Direction::ToClient)
+    {
+        let places = (1..chunk.length).filter(|place| chunk.length - place <= 12 || *place < 200 && place % 16 == 0);
+        faults.extend(places.map(|place| Fault { after: chunk.offset + place, ..chunk.fault_before(Harm::Cut) }));
+    }
     faults
 }
 
 async fn try_one(scene: &Scene, fault: Fault) {
     let trial = scene.trial(format!("{fault:?}"), 1);
-    let is_forged_end = fault.harm == Harm::Cut && scene.unframed == Some(fault.connection);
     // A fault at the end of one transfer is met by the next, on the connection that was kept.
     for _ in 0..2 {
         let (inbox, was_closed) = (scene.inbox(), scene.relay.has_struck() && fault.harm != Harm::Stall);
@@ -49,11 +61,11 @@ async fn try_one(scene: &Scene, fault: Fault) {
             _ => trial.in_time(trial.transfer(&inbox)).await,
         };
         match outcome {
-            Ok(()) if is_forged_end => trial.check_remains(&inbox).await,
+            Ok(()) if is_forged_end(scene, fault) => trial.check_remains(&inbox).await,
             Ok(()) => trial.check_success(&inbox),
             Err(error) => {
                 assert!(scene.relay.has_struck(), "{}: {error:?} came before the fault", trial.case);
-                let may_mislead = is_forged_end && matches!(scene.task, Task::Wildcard);
+                let may_mislead = is_forged_end(scene, fault) && matches!(scene.task, Task::Wildcard);
                 assert!(error.is_retryable() || may_mislead, "{}: a retry would help {error:?}", trial.case);
                 assert_ne!(error.kind(), ErrorKind::Aborted, "{}: {error}", trial.case);
                 trial.check_failure(&inbox, &error).await;
@@ -63,6 +75,10 @@ async fn try_one(scene: &Scene, fault: Fault) {
         }
     }
     trial.end().await;
+}
+
+fn is_forged_end(scene: &Scene, fault: Fault) -> bool {
+    fault.harm == Harm::Cut && scene.unframed == Some(fault.connection)
 }
 
 /// Lets time fly once the stall has begun and all is quiet, so that the default time limits run out.

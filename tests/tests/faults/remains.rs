@@ -67,3 +67,17 @@ fn is_nonblocking(descriptor: &str) -> bool {
     let flags = info.lines().find_map(|line| u32::from_str_radix(line.strip_prefix("flags:")?.trim(), 8).ok());
     flags.is_some_and(|flags| flags & O_NONBLOCK != 0)
 }
+
+#[test]
+fn kept_connection_its_task_and_an_open_file_are_counted() {
+    haulyard_tests::child::alone(|| {
+        let Some(scene) = crate::exchanges::http2_download() else { return };
+        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+            let folder = tempfile::tempdir().unwrap();
+            let (before, trial) = (Holdings::now(folder.path()), scene.trial("counting".into(), 1));
+            trial.must_work(scene.inbox()).await;
+            let _file = fs::File::create(folder.path().join("open")).unwrap();
+            assert_eq!(Holdings::now(folder.path()), Holdings { tasks: 1, sockets: before.sockets + 1, files: 1 });
+        });
+    });
+}

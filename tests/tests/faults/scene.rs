@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::{fs, io};
 
 use haulyard::auth::{self, Answer, Credentials};
@@ -15,9 +15,10 @@ use tempfile::TempDir;
 use crate::callbacks::{Tripped, Tripwire};
 use crate::remains::{Holdings, PATIENCE};
 
-/// The bytes of every file.
-pub(crate) fn content() -> Vec<u8> {
-    test_bytes(8, 3_000)
+/// The bytes of every file: more than an HTTP/2 window starts with, and than a wildcard run holds in memory.
+pub(crate) fn content() -> &'static [u8] {
+    static CONTENT: LazyLock<Vec<u8>> = LazyLock::new(|| test_bytes(8, 70_000));
+    &CONTENT
 }
 
 pub(crate) const MATCHES: [&str; 2] = ["a.bin", "b.bin"];
@@ -38,6 +39,8 @@ pub(crate) struct Scene {
     pub(crate) task: Task,
     /// The relay's connection on which a forged, clean close cannot be told from the true end of the data.
     pub(crate) unframed: Option<usize>,
+    /// Whether to check too that one retry gets past each cut and reset.
+    pub(crate) is_mended_by_retry: bool,
     folder: TempDir,
     serial: Cell<usize>,
     _servers: Box<dyn Any>,
@@ -46,23 +49,37 @@ pub(crate) struct Scene {
 impl Scene {
     pub(crate) fn new(relay: Relay, url: String, task: Task, servers: impl Any) -> Self {
         let (builder, folder, serial) = (Client::builder(), tempfile::tempdir().unwrap(), Cell::new(0));
-        Self { relay, builder, url, task, unframed: None, folder, serial, _servers: Box::new(servers) }
+        Self {
+            relay,
+            builder,
+            url,
+            task,
+            unframed: None,
+            is_mended_by_retry: false,
+            folder,
+            serial,
+            _servers: Box::new(servers),
+        }
     }
 
     pub(crate) fn option(self, option: impl haulyard::TransferOption) -> Self {
         Self { builder: self.builder.option(option), ..self }
     }
 
-    /// A client with one turn for each transfer that runs at once, so that a lost turn is a hang.
-    pub(crate) fn trial(&self, case: String, at_once: usize) -> Trial<'_> {
+    pub(crate) fn logging_in(&self) -> ClientBuilder {
         let provider = auth::from_fn(["http", "https", "ftp", "ftps"], |_| async {
             // An await under the login's lock.
             tokio::task::yield_now().await;
             Ok(Answer::Use(Credentials::new(USER, PASSWORD)))
         });
-        self.trial_with(case, self.builder.clone().auth_provider(provider), at_once)
+        self.builder.clone().auth_provider(provider)
     }
 
+    pub(crate) fn trial(&self, case: String, at_once: usize) -> Trial<'_> {
+        self.trial_with(case, self.logging_in(), at_once)
+    }
+
+    /// The client has one turn for each transfer that runs at once, so that a lost turn is a hang.
     pub(crate) fn trial_with(&self, case: String, builder: ClientBuilder, at_once: usize) -> Trial<'_> {
         let before = Holdings::now(self.folder.path());
         let client = builder.max_transfers(at_once).max_transfers_per_host(at_once).build().unwrap();

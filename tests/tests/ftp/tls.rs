@@ -69,6 +69,21 @@ fn data_without_close_notify_counts_only_if_it_has_its_size() {
 }
 
 #[test]
+fn server_whose_listings_lack_close_notify_is_asked_twice_only_once() {
+    let certs = Certs::new();
+    let server = serving().explicit_tls(certs.server().config()).on("MLSD", |session, _| {
+        session.reply("150 Here it comes")?;
+        let mut data = session.open_data()?;
+        data.send("type=file; a\r\n")?;
+        data.cut();
+        session.reply("226 Done")
+    });
+    let (server, client) = (server.start(), secure(&certs));
+    (0..3).for_each(|_| assert_eq!(names(client.get(server.url("/"))), ["a"]));
+    assert_eq!(server.arguments("MLSD").len(), 4);
+}
+
+#[test]
 fn server_may_wait_for_the_handshake_before_it_answers() {
     let certs = Certs::new();
     let server = serving().explicit_tls(certs.server().config()).on("RETR", |session, _| {

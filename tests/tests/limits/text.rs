@@ -1,33 +1,19 @@
-//! CR, LF or NUL in any text is refused or escaped, and never starts a line of its own on the wire.
+//! CR, LF or NUL in any text is refused or escaped, and never starts a line of its own in HTTP.
+//! The `ftp` and `logins` tests show the same of commands and credential helpers.
 
 use haulyard::auth::{Auth, Credentials};
 use haulyard::blocking::Client;
-use haulyard::ftp::{Command, Options};
 use haulyard::http::{Form, Part};
 use haulyard::net::Proxy;
 use haulyard::{ErrorKind, RequestBuilder, Result};
-use haulyard_test_servers::{FtpServer, HttpServer, Reply};
+use haulyard_test_servers::{HttpServer, Reply};
 
 use crate::{builder, fetch};
 
 /// Where the text goes, and how it gets there from a client, the server's address and the text.
 type Place = (&'static str, fn(&Client, &str, &str) -> Result<RequestBuilder<Client>>);
 
-const FTP: &[Place] = &[
-    ("file", |client, at, text| Ok(client.get(format!("ftp://{at}/{text}")))),
-    ("folder", |client, at, text| Ok(client.get(format!("ftp://{at}/{text}/a")))),
-    ("upload", |client, at, text| Ok(client.put(format!("ftp://{at}/{text}")).body("x"))),
-    ("deletion", |client, at, text| Ok(client.delete(format!("ftp://{at}/{text}")))),
-    ("user in the URL", |client, at, text| Ok(client.get(format!("ftp://{text}:secret@{at}/a")))),
-    ("password in the URL", |client, at, text| Ok(client.get(format!("ftp://ann:{text}@{at}/a")))),
-    ("user", |client, at, text| Ok(ftp(client, at).auth(Credentials::new(text, "secret")))),
-    ("password", |client, at, text| Ok(ftp(client, at).auth(Credentials::new("ann", text)))),
-    ("account", |client, at, text| Ok(ftp(client, at).option(Options::new().account(text)))),
-    ("list command", |client, at, text| Ok(ftp(client, at).option(Options::new().list_command(text)))),
-    ("command", |client, at, text| Ok(ftp(client, at).option(Options::new().command(Command::after_transfer(text))))),
-];
-
-const HTTP: &[Place] = &[
+const PLACES: &[Place] = &[
     ("path", |client, at, text| Ok(client.get(format!("http://{at}/{text}")))),
     ("query in the URL", |client, at, text| Ok(client.get(format!("http://{at}/?{text}")))),
     ("query", |client, at, text| Ok(http(client, at).query([(text, text)]))),
@@ -49,19 +35,6 @@ const HTTP: &[Place] = &[
 ];
 
 #[test]
-fn no_text_makes_a_second_ftp_command() {
-    let server = FtpServer::builder().answer("PASS", "332 Account, please").on("ACCT", |session, _| {
-        session.log_in();
-        session.reply("230 Logged in")
-    });
-    let server = server.start();
-    try_each(FTP, &server.address().to_string(), || {
-        server.commands().iter().flat_map(|command| command.raw().to_vec()).collect()
-    });
-    assert!(server.arguments("RETR").iter().any(|name| name.contains(MARK)));
-}
-
-#[test]
 fn no_text_makes_a_second_header() {
     let server = HttpServer::start(|request| match request.target().split_once('?') {
         Some(("/away", text)) => Reply::new(302).header("Location", format!("/{text}")),
@@ -69,30 +42,20 @@ fn no_text_makes_a_second_header() {
         _ if request.method() == "CONNECT" => Reply::new(403),
         _ => Reply::ok(""),
     });
-    try_each(HTTP, &server.address().to_string(), || {
-        server.requests().iter().flat_map(|request| [request.head(), request.body()].concat()).collect()
-    });
-    assert!(server.requests().iter().any(|request| request.target().contains(MARK)));
-}
-
-/// `heard` returns all that the server has been sent.
-fn try_each(places: &[Place], address: &str, heard: impl Fn() -> Vec<u8>) {
-    let client = builder().option(Options::new().account("usual")).build().unwrap();
-    for (place, request) in places {
+    let (client, address) = (builder().build().unwrap(), server.address().to_string());
+    for (place, request) in PLACES {
         for gap in ["", "\r\n", "\n", "\r", "\0", "%0d%0a", "%0A", "%0D", "%00", "%250d%250a"] {
-            if let Err(error) = request(&client, address, &format!("a{gap}{MARK}")).and_then(fetch) {
+            if let Err(error) = request(&client, &address, &format!("a{gap}{MARK}")).and_then(fetch) {
                 assert!(!error.to_string().contains(['\r', '\n', '\0']), "{place}, {gap:?}: {error}");
                 assert!(!matches!(error.kind(), ErrorKind::Aborted | ErrorKind::Resolve), "{place}, {gap:?}: {error}");
             }
         }
-        let heard = String::from_utf8_lossy(&heard()).to_lowercase();
+        let heard: Vec<_> = server.requests().iter().flat_map(|it| [it.head(), it.body()].concat()).collect();
+        let heard = String::from_utf8_lossy(&heard).to_lowercase();
         let injected = heard.split(['\r', '\n', '\0']).find(|line| line.starts_with(MARK));
         assert_eq!(injected, None, "{place}");
     }
-}
-
-fn ftp(client: &Client, address: &str) -> RequestBuilder<Client> {
-    client.get(format!("ftp://{address}/"))
+    assert!(server.requests().iter().any(|request| request.target().contains(MARK)));
 }
 
 fn http(client: &Client, address: &str) -> RequestBuilder<Client> {
