@@ -126,6 +126,7 @@ fn reword(error: &Error) -> String {
             return text.replace("as a CA file", option);
         }
         ErrorKind::ClientCertificate => return text.replace("give one", "give one with --cert"),
+        ErrorKind::Timeout if text.contains("stalled") => "--speed-time sets the limit",
         ErrorKind::LoginDenied => "give a login with --user, --netrc or --ask",
         ErrorKind::Proxy if error.code() == Some(407) => "--proxy-user gives a login",
         ErrorKind::Limit(Limit::Redirects) => "--max-redirs sets the limit",

@@ -20,7 +20,7 @@ pub(crate) fn help(topic: Option<&str>) -> Result<String> {
             let options: String = SECTIONS.iter().map(|section| rows(section, is_everyday)).collect();
             let picked = SECTIONS.iter().filter(|section| ["output", "data", "wildcard"].contains(&section.topic));
             let examples = examples(picked.filter_map(|section| section.examples.first()));
-            format!("{head}{options}{examples}\nhaul --help TOPIC shows the rest:\n  {topics}\n")
+            format!("{head}{options}{examples}\nhaul --help TOPIC shows the rest:\n  {}\n", wrap(&topics, 2))
         }
         Some("all") => head + &SECTIONS.iter().map(whole).collect::<String>(),
         Some("variables") => {
@@ -49,10 +49,11 @@ fn rows(section: &Section, is_shown: impl Fn(&Spec) -> bool) -> String {
     let row = |spec: &Spec| {
         let short = spec.short.map_or("   ".to_owned(), |letter| format!("-{letter},"));
         let names = format!("  {short} --{} {}", spec.long, spec.placeholder().unwrap_or(""));
+        let help = wrap(spec.help, HELP_COLUMN);
         if names.len() < HELP_COLUMN {
-            format!("{names:HELP_COLUMN$}{}\n", spec.help)
+            format!("{names:HELP_COLUMN$}{help}\n")
         } else {
-            format!("{names}\n{:HELP_COLUMN$}{}\n", "", spec.help)
+            format!("{names}\n{:HELP_COLUMN$}{help}\n", "")
         }
     };
     let rows: String = section.options.iter().filter(|spec| is_shown(spec)).map(row).collect();
@@ -63,6 +64,19 @@ fn examples<'a>(examples: impl IntoIterator<Item = &'a (&'a str, &'a str)>) -> S
     examples.into_iter().map(|(purpose, command)| format!("\n  # {purpose}\n  {command}\n")).collect()
 }
 
-const HELP_COLUMN: usize = 32;
+/// Breaks text that starts at `column` into lines that all start there.
+fn wrap(text: &str, column: usize) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| column + line.len() + word.len() < WIDTH) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.to_owned()),
+        }
+    }
+    lines.join(&format!("\n{:column$}", ""))
+}
+
+const WIDTH: usize = 80;
+const HELP_COLUMN: usize = 30;
 const EVERYDAY: &str = "output remote-name output-dir include silent verbose head header continue-at data json form
     upload-file location fail retry parallel proxy cacert hsts user ask ssl-reqd wildcard update list-json version";

@@ -6,7 +6,7 @@ use crate::failure::{Failure, Result};
 
 pub(super) fn check(options: &Options) -> Result<()> {
     let Options { output, request, data, flow, own, .. } = options;
-    let posts = ("--data", data.fields.is_some() && !data.in_query);
+    let posts = ("--data", !data.fields.is_empty() && !data.in_query);
     let form = ("--form", !data.parts.is_empty());
     let uploads = ("--upload-file", data.uploads.iter().any(|file| !file.0.is_empty()));
     let head = ("--head", request.head);
@@ -44,6 +44,9 @@ pub(super) fn check(options: &Options) -> Result<()> {
     excludes(saves_matches, &[no_clobber, removes])?;
     let names_output = output.targets.iter().any(|target| matches!(target, Target::Named(_)));
     excludes(saves_matches, &[("--output", names_output)]).map_err(|failure| failure.with_fix("use --output-dir"))?;
+    if data.in_query && data.small_fields().is_none() {
+        return Err(Failure::usage("--get cannot put a file of over 1 MiB in a URL"));
+    }
     if own.update && !own.wildcard {
         return Err(Failure::usage("--update needs --wildcard").with_fix("for one file, use --time-cond"));
     }

@@ -12,7 +12,8 @@ use crate::failure::{Failure, Result};
 
 #[derive(Default)]
 pub(crate) struct DataOptions {
-    pub(super) fields: Option<Vec<u8>>,
+    /// With the separators between them.
+    pub(super) fields: Vec<Piece>,
     pub(super) is_json: bool,
     pub(super) in_query: bool,
     queries: Vec<Vec<u8>>,
@@ -21,11 +22,17 @@ pub(crate) struct DataOptions {
     pub(crate) uploads: Vec<Value>,
 }
 
+pub(super) enum Piece {
+    Bytes(Vec<u8>),
+    /// It is read as it is sent.
+    LargeFile(Body),
+}
+
 impl DataOptions {
     /// What to add to each URL's query.
     pub(crate) fn query(&self) -> Option<String> {
-        let fields = self.fields.iter().filter(|_| self.in_query);
-        let pieces: Vec<_> = fields.chain(&self.queries).filter(|piece| !piece.is_empty()).cloned().collect();
+        let fields = self.small_fields().filter(|_| self.in_query);
+        let pieces: Vec<_> = fields.iter().chain(&self.queries).filter(|piece| !piece.is_empty()).cloned().collect();
         (!pieces.is_empty()).then(|| Value(pieces.join(&b'&')).url())
     }
 
@@ -40,17 +47,39 @@ impl DataOptions {
             return Ok(Some(form.into()));
         }
         let kind = if self.is_json { "application/json" } else { "application/x-www-form-urlencoded" };
-        let fields = self.fields.take_if(|_| !self.in_query);
-        Ok(fields.map(|fields| Body::from(fields).with_content_type(HeaderValue::from_static(kind))))
+        if self.fields.is_empty() || self.in_query {
+            return Ok(None);
+        }
+        let whole = self.small_fields().map(Body::from);
+        let pieces = self.fields.drain(..).map(|piece| match piece {
+            Piece::Bytes(bytes) => bytes.into(),
+            Piece::LargeFile(body) => body,
+        });
+        Ok(Some(whole.unwrap_or_else(|| Body::concat(pieces)).with_content_type(HeaderValue::from_static(kind))))
+    }
+
+    /// The fields joined, unless a large file is among them.
+    pub(super) fn small_fields(&self) -> Option<Vec<u8>> {
+        let pieces =
+            self.fields.iter().map(|piece| if let Piece::Bytes(bytes) = piece { Some(&bytes[..]) } else { None });
+        Some(pieces.collect::<Option<Vec<_>>>()?.concat())
     }
 }
 
-fn append(options: &mut Options, separator: &[u8], piece: Vec<u8>) -> Result<()> {
-    match &mut options.data.fields {
-        Some(fields) if !fields.is_empty() => fields.extend(separator.iter().chain(&piece)),
-        fields => *fields = Some(piece),
+fn append(options: &mut Options, separator: &[u8], piece: Piece) -> Result<()> {
+    if !options.data.fields.is_empty() {
+        options.data.fields.push(Piece::Bytes(separator.to_vec()));
     }
-    Ok(())
+    add(&mut options.data.fields, piece)
+}
+
+/// The value itself or, after `@`, exactly what that file holds.
+fn exact(value: Value) -> Result<Piece> {
+    let file = value.0.strip_prefix(b"@").filter(|name| *name != b"-").map(|name| Value(name.to_vec()).path());
+    match file.filter(|file| file.metadata().is_ok_and(|facts| facts.is_file() && facts.len() > 1 << 20)) {
+        Some(file) => Ok(Piece::LargeFile(Body::file(file)?)),
+        None => value.or_file().map(Piece::Bytes),
+    }
 }
 
 /// Reads `content`, `=content`, `name=content`, `@file` or `name@file`. The name is taken as already encoded.
@@ -75,17 +104,17 @@ pub(super) const SECTION: Section = Section {
             let is_file = v.0.starts_with(b"@");
             let mut piece = v.or_file()?;
             piece.retain(|byte| !is_file || !b"\r\n\0".contains(byte));
-            append(o, b"&", piece)
+            append(o, b"&", Piece::Bytes(piece))
         })
         .short('d'),
-        value("data-raw", "DATA", "Like --data, but @ is ordinary", |o, v| append(o, b"&", v.0)),
-        value("data-binary", "DATA", "Like --data, but @FILE is sent exactly", |o, v| append(o, b"&", v.or_file()?)),
+        value("data-raw", "DATA", "Like --data, but @ is ordinary", |o, v| append(o, b"&", Piece::Bytes(v.0))),
+        value("data-binary", "DATA", "Like --data, but @FILE is sent exactly", |o, v| append(o, b"&", exact(v)?)),
         value("data-urlencode", "DATA", "Like --data, encoding the text of name=text or name@FILE", |o, v| {
-            append(o, b"&", url_encoded(v)?)
+            append(o, b"&", Piece::Bytes(url_encoded(v)?))
         }),
         value("json", "DATA", "POST this JSON, or @FILE, and ask for JSON", |o, v| {
             o.data.is_json = true;
-            append(o, b"", v.or_file()?)
+            append(o, b"", exact(v)?)
         }),
         switch("get", "Put the --data fields in the query, and GET", |o, on| o.data.in_query = on).short('G'),
         value("url-query", "DATA", "Add to the query as --data-urlencode; +DATA is not encoded", |o, v| {

@@ -58,9 +58,12 @@ impl FlowOptions {
         self.retry_max_time.filter(|limit| !limit.is_zero()).map_or(retry, |limit| retry.within(limit))
     }
 
-    /// How long a transfer may be slower than how many bytes a second, if either was given.
+    /// How long a transfer may be slower than how many bytes a second, if not the default.
     pub(crate) fn stall(&self) -> Option<(Option<Duration>, u64)> {
-        self.speed_time.or(self.speed_limit)?;
+        if self.speed_time.or(self.speed_limit).is_none() {
+            // Whoever sets --max-time has said how long to wait.
+            return self.max_time.map(|_| (None, 0));
+        }
         let (seconds, speed) = (self.speed_time.unwrap_or(30), self.speed_limit.unwrap_or(1));
         Some(((seconds > 0 && speed > 0).then(|| Duration::from_secs(seconds)), speed))
     }
@@ -111,7 +114,7 @@ pub(super) const SECTION: Section = Section {
         value("connect-timeout", "SECONDS", "Limit the time to connect (60)", |o, v| {
             set(&mut o.flow.connect_timeout, v.seconds()?)
         }),
-        value("speed-time", "SECONDS", "Give up after this long below --speed-limit", |o, v| {
+        value("speed-time", "SECONDS", "Give up after this long below --speed-limit (300; 0 for never)", |o, v| {
             set(&mut o.flow.speed_time, v.number()?)
         })
         .short('y'),

@@ -98,6 +98,6 @@ pub(super) const SECTION: Section = Section {
     ],
     examples: &[(
         "Upload under a temporary name, then rename",
-        "haul --ssl-reqd -n -T a.csv -Q '-RNFR a.tmp' -Q '-RNTO a.csv' ftp://host/in/a.tmp",
+        "haul -n -T a.csv -Q '-RNFR a.tmp' -Q '-RNTO a.csv' ftp://host/in/a.tmp",
     )],
 };

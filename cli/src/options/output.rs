@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Value;
 use super::spec::{Section, add, set, switch, value};
+use super::value::read_lines;
 use crate::write_out::Template;
 
 #[derive(Default)]
@@ -69,9 +70,10 @@ pub(super) const SECTION: Section = Section {
         })
         .short('D'),
         value("write-out", "FORMAT", "Print facts after each transfer, such as %{http_code}", |o, v| {
-            let is_file = v.0.starts_with(b"@");
-            let mut format = v.or_file()?;
-            format.retain(|byte| !is_file || !matches!(byte, b'\r' | b'\n'));
+            let format = match v.0.strip_prefix(b"@") {
+                Some(name) => read_lines(name)?.concat(),
+                None => v.0,
+            };
             set(&mut o.output.write_out, Template::parse(&format, &mut o.run.warnings).into())
         })
         .short('w'),

@@ -8,7 +8,7 @@ use haulyard::http::{HttpOptions, HttpVersion};
 use haulyard::{ByteRange, HeaderMap, HeaderName, HeaderValue, TimeCondition};
 
 use super::spec::{Section, add, choice, set, switch, value};
-use super::value::{read_text, split_once};
+use super::value::{read_lines, read_text, split_once};
 use super::{Options, Value, date};
 use crate::failure::{Failure, Result};
 
@@ -100,15 +100,15 @@ fn saved_etag(file: &Path) -> Result<HeaderValue> {
 }
 
 fn header_value(bytes: &[u8]) -> Result<HeaderValue> {
+    // A header that is pasted from a web page may have a no-break space after its colon.
+    let bytes = bytes.strip_prefix("\u{a0}".as_bytes()).unwrap_or(bytes);
     HeaderValue::from_bytes(bytes.trim_ascii()).map_err(|_| Failure::usage("a header cannot hold a control character"))
 }
 
 /// Reads `Name: value`, `Name:` to leave a header out, `Name;` to send it empty, or `@file` with one a line.
 pub(super) fn parse_headers(value: Value, headers: &mut Vec<Header>) -> Result<()> {
     let lines = match value.0.strip_prefix(b"@") {
-        Some(name) => {
-            read_text(&Value(name.to_vec()).path())?.split(|byte| b"\r\n".contains(byte)).map(Vec::from).collect()
-        }
+        Some(name) => read_lines(name)?,
         None => vec![value.0],
     };
     for line in lines.iter().map(|line| line.trim_ascii()).filter(|line| !line.is_empty()) {

@@ -83,6 +83,11 @@ pub(super) fn read_text(path: &Path) -> Result<Vec<u8>> {
     Ok(haulyard::storage::to_utf8(&read(path)?).into_owned())
 }
 
+/// Reads the text file of this name, and splits it at each CR and LF.
+pub(super) fn read_lines(name: &[u8]) -> Result<Vec<Vec<u8>>> {
+    Ok(read_text(&Value(name.to_vec()).path())?.split(|byte| b"\r\n".contains(byte)).map(Vec::from).collect())
+}
+
 pub(super) fn split_once(bytes: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
     let mut halves = bytes.splitn(2, |byte| *byte == separator);
     halves.next().zip(halves.next())

@@ -10,7 +10,13 @@ use crate::failure::Result;
 use crate::options::data::RESERVED;
 
 pub(super) fn complete(text: &str, upload: Option<&Path>, query: Option<&str>) -> Result<Url> {
-    let mut url = (&*with_scheme(text)).into_url()?;
+    let mut text = with_scheme(text);
+    // `url` would take a backslash for a slash, which is right only in a Windows path.
+    if text.contains('\\') && !(cfg!(windows) && text.starts_with("file:")) {
+        let (place, rest) = text.split_at(text.find(['?', '#']).unwrap_or(text.len()));
+        text = Cow::Owned(place.replace('\\', "%5C") + rest);
+    }
+    let mut url = (&*text).into_url()?;
     if let Some(name) = upload.filter(|file| !is_stdin(file)).and_then(Path::file_name)
         && (url.path().is_empty() || url.path().ends_with('/'))
     {

@@ -64,16 +64,17 @@ pub(super) async fn show(
         }
         unchecked = unchecked.saturating_sub(chunk.len());
         if how != Showing::Names {
-            console.above_bars(|| output.write(&[chunk]))?;
+            console.above_bars(&chunk, || output.write(&[&chunk]))?;
             continue;
         }
         // A character, or a CRLF, may be split between chunks, so only whole lines are escaped.
         line.extend(chunk);
         let whole = line.iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1);
         let rest = line.split_off(if line.len() - whole > BATCH_SIZE { line.len() } else { whole });
-        console.above_bars(|| output.write(&[escape_lines("", &std::mem::replace(&mut line, rest))]))?;
+        console.above_bars(&line, || output.write(&[escape_lines("", &line)]))?;
+        line = rest;
     }
-    output.write(&[escape_lines("", &line)])
+    console.above_bars(&line, || output.write(&[escape_lines("", &line)]))
 }
 
 const BATCH_SIZE: usize = 256 << 10;

@@ -25,6 +25,7 @@ use self::job::Job;
 use crate::failure::{Failure, Result};
 use crate::options::{Invocation, RunOptions};
 use crate::terminal::Console;
+use crate::terminal::progress::Board;
 use crate::terminal::system::{self, Signals};
 use crate::write_out::{Facts, Template};
 
@@ -93,11 +94,15 @@ impl Run {
             }
         };
         let end = tokio::select! {
-            biased;
-            code = self.all_jobs() => End::Exit(code),
-            end = signal() => end,
-            end = animation => end,
-        };
+                   biased;
+                   code = self.all_jobs() => End::Exit(code),
+                   end = async {
+        let end = signal().await;
+        self.console.board.iter().for_each(Board::freeze);
+        end
+        } => end,
+                   end = animation => end,
+               };
         self.console.finish(matches!(end, End::Signal(_)));
         let cookies = cookies::save(&self.jar, &self.groups);
         let closed = tokio::select! {
@@ -155,7 +160,10 @@ fn conclude(console: &Console, template: Option<&Template>, mut facts: Facts, ou
     let Some(template) = template else { return outcome };
     facts.failure = outcome.clone().err();
     let [out, err] = template.fill(&facts, || [io::stdout().is_terminal(), io::stderr().is_terminal()]);
-    let printed = if out.is_empty() { Ok(()) } else { console.above_bars(|| output::print(&out)) };
+    let printed = match console.board {
+        Some(_) if io::stdout().is_terminal() => console.above_bars(&out, || output::print(&out)),
+        _ => output::print(&out),
+    };
     if !err.is_empty() {
         console.write(&err);
     }

@@ -167,7 +167,7 @@ impl HeaderDump {
     pub(super) fn write(&self, text: &[u8], console: &Console) -> Result<()> {
         let written = match self.stream.as_deref() {
             Some(mut terminal) if terminal.is_terminal() => {
-                console.above_bars(|| terminal.write_all(escape_lines("", text).as_bytes()))
+                console.above_bars(text, || terminal.write_all(escape_lines("", text).as_bytes()))
             }
             Some(mut stream) => stream.write_all(text),
             None => OpenOptions::new().append(true).open(&self.path).and_then(|mut file| file.write_all(text)),

@@ -25,8 +25,11 @@ pub(super) async fn perform(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Resu
     let url = address::complete(&job.url.text, job.upload.as_deref(), job.group.query.as_deref())?;
     let mut transfer = Transfer::new(run, job, url)?;
     let outcome = if transfer.output.is_skipped() { Ok(()) } else { transfer.with_retries(facts).await };
-    if let Some(meter) = &transfer.meter {
-        meter.end(outcome.is_ok());
+    match &transfer.meter {
+        // Whatever reads the output may share the screen, so no summary is printed over it.
+        Some(meter) if job.upload.is_none() && !transfer.output.is_own_file() => meter.skip(),
+        Some(meter) => meter.end(outcome.is_ok()),
+        None => {}
     }
     if let Some(trace) = &transfer.trace {
         (facts.tally, facts.file) = (trace.take_tally(), transfer.output.path().map(Path::to_owned));
@@ -248,7 +251,7 @@ impl<'a> Transfer<'a> {
         match [trace.take_heads(), described].concat() {
             heads if heads.is_empty() => Ok(()),
             heads if self.output.is_terminal() => {
-                self.run.console.above_bars(|| self.output.write(&[escape_lines("", &heads)]))
+                self.run.console.above_bars(&heads, || self.output.write(&[escape_lines("", &heads)]))
             }
             heads => self.output.write(&[heads]),
         }

@@ -48,19 +48,29 @@ pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
     if let Some(failure) = unprinted {
         return Err(failure);
     }
-    let Err(error) = outcome else {
-        return trace.map_or(Ok(()), |trace| trace.check()).inspect_err(|failure| run.console.error(failure));
+    let error = match outcome {
+        Ok(report) => {
+            if report.saved().is_empty() && report.skipped().iter().all(|found| found.kind() != EntryKind::File) {
+                run.console.warn("only folders or links match, so no file was saved; /** matches all below a folder");
+            }
+            return trace.map_or(Ok(()), |trace| trace.check()).inspect_err(|failure| run.console.error(failure));
+        }
+        Err(error) => error,
+    };
+    let report = |error: &haulyard::Error| {
+        let (url, last_url) = (job.url.text.clone(), error.url().cloned());
+        let facts = Facts { url, last_url, url_number: job.url_number, ..Facts::default() };
+        conclude(run.console, options.output.write_out.as_deref(), facts, Err(explain(error)))
     };
     let failures = error.report().failures();
+    if failures.is_empty() {
+        return report(error.error());
+    }
     for failure in failures.iter().filter(|failure| failure.path().is_empty() || !reported.contains(failure.path())) {
-        run.console.error(&failure.error().into());
+        let _ = report(failure.error());
         failure.unreadable_lines().iter().for_each(|line| super::list::show_unreadable(run.console, line));
     }
-    let first = explain(error.error());
-    if failures.is_empty() {
-        run.console.error(&first);
-    }
-    Err(first)
+    Err(explain(error.error()))
 }
 
 /// The job with all that listing and saving have in common.

@@ -37,13 +37,13 @@ impl Console {
 
     pub(crate) fn error(&self, failure: &Failure) {
         if !self.hides_errors && !failure.is_closed_pipe {
-            self.write(format!("haul: ({}) {}\n", failure.code, printable(failure.message.as_bytes())).as_bytes());
+            self.say(&format!("haul: ({}) {}", failure.code, failure.message));
         }
     }
 
     pub(crate) fn warn(&self, text: impl Display) {
         if !self.hides_warnings {
-            self.write(format!("haul: warning: {}\n", printable(text.to_string().as_bytes())).as_bytes());
+            self.say(&format!("haul: warning: {text}"));
         }
     }
 
@@ -51,14 +51,14 @@ impl Console {
     pub(crate) fn write(&self, text: &[u8]) {
         match &mut *lock(&self.held) {
             Some(held) => held.extend(text),
-            None => _ = self.above_bars(|| io::stderr().write_all(text)),
+            None => _ = self.above_bars(text, || io::stderr().write_all(text)),
         }
     }
 
-    /// Takes the bars off the screen while `print` runs.
-    pub(crate) fn above_bars<T>(&self, print: impl FnOnce() -> T) -> T {
+    /// Takes the bars off the screen while `print` puts `text` on it.
+    pub(crate) fn above_bars<T>(&self, text: &[u8], print: impl FnOnce() -> T) -> T {
         match &self.board {
-            Some(board) => board.suspend(print),
+            Some(board) => board.suspend(text, print),
             None => print(),
         }
     }
@@ -67,20 +67,29 @@ impl Console {
     pub(crate) fn finish(&self, is_interrupted: bool) {
         self.reclaim();
         let summary = self.board.as_ref().and_then(Board::finish);
-        summary.filter(|_| !is_interrupted).into_iter().for_each(|summary| self.write(summary.as_bytes()));
+        match summary {
+            _ if is_interrupted => self.board.iter().for_each(Board::start_line),
+            Some(summary) => self.say(&summary),
+            None => {}
+        }
+    }
+
+    fn say(&self, line: &str) {
+        self.board.iter().for_each(Board::start_line);
+        self.write(format!("{}\n", printable(line.as_bytes())).as_bytes());
     }
 
     /// Leaves the screen to a prompt, without holding up the transfers that have something to say.
     fn lend(&self) {
         lock(&self.held).get_or_insert_default();
-        self.board.iter().for_each(Board::hide);
+        self.board.iter().for_each(|board| board.lend(true));
     }
 
     /// Takes the screen back from a prompt, if one has it.
     fn reclaim(&self) {
         let Some(held) = lock(&self.held).take() else { return };
         self.write(&held);
-        self.board.iter().for_each(Board::show);
+        self.board.iter().for_each(|board| board.lend(false));
     }
 }
 

@@ -1,5 +1,6 @@
 //! Progress bars: one for each running file, and one for the total.
 
+use std::io::{self, Write};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -11,11 +12,14 @@ use super::lock;
 /// Transfers only count here. The drawing is done on a timer, so a quick transfer never gets a bar.
 pub(crate) struct Board {
     screen: MultiProgress,
+    started: Instant,
     state: Arc<Mutex<State>>,
 }
 
+#[derive(Default)]
 struct State {
-    started: Instant,
+    is_mid_line: bool,
+    is_lent: bool,
     rows: Vec<Row>,
     next_id: u64,
     total: Option<ProgressBar>,
@@ -44,10 +48,7 @@ pub(crate) struct Meter {
 
 impl Board {
     pub(super) fn new() -> Self {
-        let (started, rows) = (Instant::now(), Vec::new());
-        let state =
-            State { started, rows, next_id: 0, total: None, expected: 0, ended: 0, whole: 0, skipped: 0, bytes: 0 };
-        Self { screen: MultiProgress::new(), state: Arc::new(Mutex::new(state)) }
+        Self { screen: MultiProgress::new(), started: Instant::now(), state: Arc::default() }
     }
 
     /// Says how many files are yet to start.
@@ -76,7 +77,7 @@ impl Board {
     pub(crate) fn finish(&self) -> Option<String> {
         self.hide();
         let state = lock(&self.state);
-        let seconds = state.started.elapsed().as_secs_f64().max(0.001);
+        let seconds = self.started.elapsed().as_secs_f64().max(0.001);
         let (bytes, rate) = (HumanBytes(state.bytes), HumanBytes((state.bytes as f64 / seconds) as u64));
         let files = match (state.whole, state.ended - state.skipped) {
             (0, _) => return None,
@@ -84,35 +85,57 @@ impl Board {
             (whole, ended) if whole == ended => format!("{whole} files"),
             (whole, ended) => format!("{whole} of {ended} files"),
         };
-        Some(format!("{files}, {bytes} in {seconds:.1} s ({rate}/s)\n"))
+        Some(format!("{files}, {bytes} in {seconds:.1} s ({rate}/s)"))
     }
 
-    pub(super) fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
-        if lock(&self.state).rows.is_empty() && self.screen.clear().is_ok() {
-            // What is printed may end without a new line, where a redrawn bar would wipe it out.
-            return print();
+    /// Takes the bars away while `print` puts `text` on the screen.
+    pub(super) fn suspend<T>(&self, text: &[u8], print: impl FnOnce() -> T) -> T {
+        let mut state = lock(&self.state);
+        state.is_mid_line = text.last().map_or(state.is_mid_line, |last| *last != b'\n');
+        if state.is_mid_line || state.rows.is_empty() {
+            // The next drawing brings them back, on a line of their own.
+            self.hide();
         }
         self.screen.suspend(print)
     }
 
-    pub(super) fn hide(&self) {
+    /// Ends the line that a body or `--write-out` has left open.
+    pub(super) fn start_line(&self) {
+        lock(&self.state).start_line();
+    }
+
+    /// Keeps the bars away while a prompt is open, or lets them return.
+    pub(super) fn lend(&self, is_lent: bool) {
+        let mut state = lock(&self.state);
+        state.is_lent = is_lent;
+        self.hide();
+        state.start_line();
+    }
+
+    /// Leaves the bars as they are. The terminal's echo of Ctrl-C has moved the cursor, so they cannot be erased.
+    pub(crate) fn freeze(&self) {
+        self.screen.set_draw_target(ProgressDrawTarget::hidden());
+        lock(&self.state).is_mid_line = true;
+    }
+
+    fn hide(&self) {
         let _ = self.screen.clear();
         self.screen.set_draw_target(ProgressDrawTarget::hidden());
     }
 
-    pub(super) fn show(&self) {
-        self.screen.set_draw_target(ProgressDrawTarget::stderr());
-    }
-
     fn draw(&self, state: &mut State) {
-        if state.rows.is_empty() {
+        if state.rows.is_empty() || state.is_lent {
             return;
+        }
+        if self.screen.is_hidden() {
+            state.start_line();
+            self.screen.set_draw_target(ProgressDrawTarget::stderr());
         }
         for row in state.rows.iter_mut().take(MOST_BARS) {
             let position = row.offset.saturating_add(row.moved);
             let bar = row.bar.get_or_insert_with(|| {
-                let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden()).with_position(position);
-                self.screen.insert_from_back(usize::from(state.total.is_some()), bar.with_prefix(row.name.clone()))
+                let bar = new_bar(position).with_prefix(row.name.clone());
+                self.screen.insert_from_back(usize::from(state.total.is_some()), bar)
             });
             update(bar, position, row.size.map(|size| size.saturating_add(row.offset)));
         }
@@ -122,9 +145,17 @@ impl Board {
             // Files that have not started are taken to be as large as the others.
             let known = state.rows.iter().try_fold(state.bytes, |sum, row| sum.checked_add(row.size?));
             let size = known.map(|known| (known as f64 * files as f64 / state.next_id as f64) as u64);
-            let bar = state.total.get_or_insert_with(|| self.screen.add(ProgressBar::hidden()));
+            let bar = state.total.get_or_insert_with(|| self.screen.add(new_bar(moved)));
             bar.set_prefix(format!("{} of {files} files", state.ended));
             update(bar, moved, size);
+        }
+    }
+}
+
+impl State {
+    fn start_line(&mut self) {
+        if std::mem::take(&mut self.is_mid_line) {
+            let _ = io::stderr().write_all(b"\n");
         }
     }
 }
@@ -143,7 +174,7 @@ impl Meter {
         }
     }
 
-    /// Leaves the file out of the counts, since it needed no transfer.
+    /// Leaves the file out of the counts, since it needed no transfer or is no file.
     pub(crate) fn skip(&self) {
         self.end(false);
         lock(&self.state).skipped += 1;
@@ -165,6 +196,14 @@ impl Drop for Meter {
     fn drop(&mut self) {
         self.end(false);
     }
+}
+
+/// What had arrived before the bar was made must not count towards its rate.
+fn new_bar(position: u64) -> ProgressBar {
+    let bar = ProgressBar::hidden();
+    bar.update(|state| state.set_pos(position));
+    bar.reset_eta();
+    bar
 }
 
 fn update(bar: &ProgressBar, moved: u64, size: Option<u64>) {

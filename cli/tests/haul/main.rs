@@ -28,3 +28,17 @@ fn wait_until(mut is_done: impl FnMut() -> bool) {
 }
 
 const HAUL: &str = env!("CARGO_BIN_EXE_haul");
+
+#[test]
+fn docs_name_every_option_and_exit_code() {
+    let docs = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/haul.md")).unwrap();
+    let print = |arguments: [&str; 2]| String::from_utf8(Command::new(HAUL).args(arguments).output().unwrap().stdout);
+    let (help, manual) = (print(["--help", "all"]).unwrap(), print(["--generate", "man"]).unwrap());
+    let words: Vec<_> = docs.split([' ', '`']).collect();
+    for option in help.split([' ', '\n']).filter(|word| word.starts_with("--") && *word != "--version") {
+        assert!(words.contains(&option.trim_end_matches([',', ';'])), "{option}");
+    }
+    let codes = manual.split("EXIT STATUS").nth(1).unwrap().lines().filter_map(|line| line.strip_prefix("\\fB"));
+    let documented = docs.lines().filter_map(|row| row.strip_prefix("| ")?.split(' ').next()?.parse::<u8>().ok());
+    assert!(codes.map(|code| code.trim_end_matches("\\fR").parse::<u8>().unwrap()).eq(documented));
+}

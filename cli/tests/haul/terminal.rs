@@ -157,6 +157,15 @@ fn progress_can_be_turned_off() {
 }
 
 #[test]
+fn summary_and_errors_start_a_line_of_their_own() {
+    let server = FtpServer::builder().file("a", "Hi").start();
+    let (there, missing) = (server.url("/a"), server.url("/missing"));
+    let screen = Terminal::start(&format!("-w '[%{{exitcode}}]' -O {there} {missing}")).end(78);
+    assert!(screen.contains("[0]\r\n") && screen.contains("[78]\r\n"), "{screen:?}");
+    assert!(!Terminal::start(&format!("-o /dev/null {there}")).end(0).contains("file"));
+}
+
+#[test]
 fn binary_body_is_shown_only_on_request() {
     let server = FtpServer::builder().file("a", "start\0end").start();
     assert!(!Terminal::start(&server.url("/a")).expect("save it with -o FILE").end(23).contains("start"));
