@@ -151,3 +151,19 @@ pub(super) const SECTION: Section = Section {
         ("Keep trying for ten minutes", "haul -fO --retry 20 --retry-max-time 600 https://example.com/big.iso"),
     ],
 };
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn max_time_lifts_only_the_default_stall_limit() {
+        let stall = |max_time, speed_time| FlowOptions { max_time, speed_time, ..FlowOptions::default() }.stall();
+        let hour = Some(Duration::from_secs(3600));
+        assert_eq!(
+            [stall(None, None), stall(hour, None), stall(None, Some(0))],
+            [None, Some((None, 0)), Some((None, 1))]
+        );
+        assert_eq!(stall(hour, Some(3600)), Some((hour, 1)));
+    }
+}

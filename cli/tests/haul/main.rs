@@ -36,7 +36,7 @@ fn docs_name_every_option_and_exit_code() {
     let (help, manual) = (print(["--help", "all"]).unwrap(), print(["--generate", "man"]).unwrap());
     let words: Vec<_> = docs.split([' ', '`']).collect();
     for option in help.split([' ', '\n']).filter(|word| word.starts_with("--") && *word != "--version") {
-        assert!(words.contains(&option.trim_end_matches([',', ';'])), "{option}");
+        assert!(words.contains(&option.trim_end_matches([',', ';', ')'])), "{option}");
     }
     let codes = manual.split("EXIT STATUS").nth(1).unwrap().lines().filter_map(|line| line.strip_prefix("\\fB"));
     let documented = docs.lines().filter_map(|row| row.strip_prefix("| ")?.split(' ').next()?.parse::<u8>().ok());

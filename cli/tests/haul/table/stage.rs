@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, UNIX_EPOCH};
 
 use haulyard_test_servers::{
-    Apache, Certs, ClosedPort, FtpBuilder, FtpKind, FtpServer, HttpProxy, HttpServer, Kerberos, Listen, Nginx, RealFtp,
-    SocksProxy, Squid, TcpServer, TlsOptions, TlsVersion, test_bytes,
+    Apache, BeforeBody, Certs, ClosedPort, FtpBuilder, FtpKind, FtpServer, HttpProxy, HttpServer, Kerberos, Listen,
+    Nginx, RealFtp, SocksProxy, Squid, TcpServer, TlsOptions, TlsVersion, test_bytes,
 };
 
 use super::case::{self, Case};
@@ -47,7 +47,9 @@ impl Stage {
     fn start_http(&mut self, case: &Case, certs: &Certs, replies: &Arc<OnceLock<Replies>>) {
         let tls = |options| Listen::ipv4().tls(certs.server_for(NAMES).config_with(options));
         let plain = TlsOptions::default;
-        for name in "HTTP OTHER V6 UNIX HTTPS TLS12 MUTUAL EXPIRED MISNAMED".split(' ').filter(|name| case.uses(name)) {
+        for name in
+            "HTTP OTHER MUTE V6 UNIX HTTPS TLS12 MUTUAL EXPIRED MISNAMED".split(' ').filter(|name| case.uses(name))
+        {
             let listen = match name {
                 "V6" => Listen::ipv6(),
                 "UNIX" => Listen::unix(),
@@ -59,7 +61,8 @@ impl Stage {
                 _ => Listen::ipv4(),
             };
             let replies = replies.clone();
-            let server = HttpServer::start_on(listen, move |request| {
+            let before_body = move |_: &_| if name == "MUTE" { BeforeBody::Silent } else { BeforeBody::Continue };
+            let server = HttpServer::start_with(listen, before_body, move |request| {
                 replies.wait().lock().unwrap().pop_front().unwrap_or_else(|| origin::answer(request))
             });
             match name {
