@@ -39,11 +39,11 @@ pub(super) fn entries(text: &[u8]) -> Result<Vec<Entry>, Fault> {
         match (&keyword.bytes[..], &mut open) {
             (b"machine", _) => {
                 let name = value("\"machine\" has no name")?;
-                if name.bytes.len() > LONGEST_MACHINE {
+                let machine = String::from_utf8_lossy(&name.bytes).into_owned();
+                if machine.len() > LONGEST_MACHINE {
                     return Err(Fault { line: name.line, what: "the name of a machine is too long for a host" });
                 }
-                let machine = Some(String::from_utf8_lossy(&name.bytes).into_owned());
-                entries.extend(open.replace(Entry { machine, ..Entry::default() }));
+                entries.extend(open.replace(Entry { machine: Some(machine), ..Entry::default() }));
             }
             (b"default", _) => entries.extend(open.replace(Entry::default())),
             (b"login", Some(entry)) => {

@@ -88,6 +88,8 @@ fn missing_value_never_takes_the_next_machine() {
 fn machine_name_longer_than_any_host_is_refused() {
     let error = lookup(format!("\nmachine {} login a login b", "h".repeat(1025)), "h", None).unwrap_err();
     assert_eq!(error.to_string(), "netrc, line 2: the name of a machine is too long for a host");
+    // Each byte that is not UTF-8 is kept as three.
+    assert!(lookup([&b"machine "[..], &[0xe9; 400]].concat(), "h", None).is_err());
 }
 
 #[test]
