@@ -19,6 +19,7 @@ features = ["blocking", "compression", "cookies", "file", "git-credential", "jso
 const FILES: &[(&str, &str)] = &[
     (".netrc", "machine example.com login ann password secret\n"),
     ("preload.json", r#"{"entries": [{"name": "example.com", "mode": "force-https"}]}"#),
+    ("tides.csv", "06:42\n"),
 ];
 
 struct Example {
