@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::Read;
+use std::io::{Cursor, Read};
 use std::path::Path;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
@@ -57,6 +57,11 @@ impl Body {
         }
         if !metadata.is_file() {
             return Ok(Self::blocking_reader(file, None));
+        }
+        // A file under /proc has contents, though its size is 0.
+        let mut first = [0];
+        if metadata.len() == 0 && (&file).read(&mut first).map_err(|cause| unreadable().with_source(cause))? > 0 {
+            return Ok(Self::blocking_reader(Cursor::new(first).chain(file), None));
         }
         Ok(Self::new(Source::File(Arc::new(Mutex::new(file)), metadata.len())))
     }

@@ -68,3 +68,12 @@ fn a_missing_file_or_a_folder_is_named() {
         assert!(error.kind() == ErrorKind::Read && error.to_string().contains(path.to_str().unwrap()), "{error}");
     }
 }
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_file_whose_size_is_zero_in_name_only_is_sent_whole() {
+    let body = Body::file("/proc/version").unwrap();
+    assert_eq!((body.length(), read(body.open()).await.unwrap()), (None, std::fs::read("/proc/version").unwrap()));
+    let empty = tempfile::NamedTempFile::new().unwrap();
+    assert_eq!(Body::file(&empty).unwrap().length(), Some(0));
+}
