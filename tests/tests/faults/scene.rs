@@ -24,10 +24,13 @@ pub(crate) fn content() -> &'static [u8] {
 pub(crate) const MATCHES: [&str; 2] = ["a.bin", "b.bin"];
 const OLD: &[u8] = b"yesterday's copy";
 
+/// Reads what the server holds under a name.
+type Stored = Box<dyn Fn(&str) -> Vec<u8>>;
+
 pub(crate) enum Task {
     Download,
-    /// Adds a new name to the URL. The function reads what the server holds under a name.
-    Upload(Box<dyn Fn(&str) -> Vec<u8>>),
+    /// Adds a new name to the URL.
+    Upload(Stored),
     /// Fetches [`MATCHES`].
     Wildcard,
 }

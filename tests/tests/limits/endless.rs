@@ -105,7 +105,7 @@ fn bodies_end_at_their_limits() {
     child::split(
         |child| {
             let codings = ["gzip"; 1_000].join(",");
-            let stacked = http1(&format!("HTTP/1.1 200 OK\r\nContent-Encoding: {codings}\r\n\r\n"), "x");
+            let stacked = http1(format!("HTTP/1.1 200 OK\r\nContent-Encoding: {codings}\r\n\r\n"), "x");
             check(&child, "get", &stacked.url("/"), Limit::Encodings);
 
             let plain = http1("HTTP/1.1 200 OK\r\n\r\n", "x");
