@@ -63,7 +63,10 @@ impl From<Error> for Failure {
 fn exit_code(error: &Error) -> u8 {
     let scheme = error.url().map_or("", |url| url.scheme());
     let is_ftp = matches!(scheme, "ftp" | "ftps");
+    let is_listing = error.url().is_some_and(|url| url.path().ends_with('/'));
     match (Step::of(error), error.kind()) {
+        _ if is_ftp && error.code() == Some(421) => return 28,
+        (Some(Step::Download), ErrorKind::NotFound | ErrorKind::AccessDenied) if is_listing => return 19,
         (Some(Step::Folder), ErrorKind::NotFound) => return 9,
         (Some(Step::Type), ErrorKind::Command) => return 17,
         (Some(Step::Passive), ErrorKind::Command) => return 13,
@@ -152,20 +155,20 @@ pub(crate) const EXIT_CODES: &[(u8, &str)] = &[
     (4, "The protocol cannot do what was asked."),
     (5, "The proxy's name did not resolve."),
     (6, "The host's name did not resolve."),
-    (7, "No connection could be made, or the server is full."),
+    (7, "No connection could be made."),
     (8, "The server's answer breaks the protocol."),
     (9, "The server denied access."),
     (13, "The FTP server refused passive mode."),
     (14, "The FTP server named no port for passive mode."),
     (17, "The FTP server refused text or binary mode."),
     (18, "The body ended early."),
-    (19, "The FTP server refused the download."),
+    (19, "The FTP server refused the download or the listing."),
     (21, "The server refused a command."),
     (22, "With --fail, the HTTP status is 400 or above."),
     (WRITE, "The output, the cookie jar or the HSTS file could not be written."),
     (25, "The server refused the upload."),
     (READ, "A local file could not be read."),
-    (28, "A time limit ran out."),
+    (28, "A time limit ran out, or the FTP server hung up with 421."),
     (30, "The FTP server refused active mode."),
     (31, "The FTP server cannot resume."),
     (33, "The HTTP server cannot resume."),

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use haulyard::header::{ACCEPT, COOKIE, IF_NONE_MATCH, RANGE, REFERER, USER_AGENT};
+use haulyard::header::{ACCEPT, COOKIE, IF_NONE_MATCH, REFERER, USER_AGENT};
 use haulyard::http::{HttpOptions, HttpVersion};
 use haulyard::{ByteRange, HeaderMap, HeaderName, HeaderValue, TimeCondition};
 
@@ -37,10 +37,10 @@ pub(crate) struct RequestOptions {
 /// A header to send or, with no value, to leave out.
 pub(super) type Header = (HeaderName, Option<HeaderValue>);
 
-pub(crate) enum Ranges {
-    One(ByteRange),
-    /// Only HTTP has these, as a header.
-    Several(HeaderValue),
+pub(crate) struct Ranges {
+    /// `None` if there are several, which only HTTP takes.
+    pub(crate) single: Option<ByteRange>,
+    pub(crate) text: String,
 }
 
 #[derive(Clone, Copy)]
@@ -55,17 +55,16 @@ impl RequestOptions {
     pub(crate) fn headers(options: &Options) -> Result<HeaderMap> {
         let request = &options.request;
         let own_name = HeaderValue::from_static(concat!("haul/", env!("CARGO_PKG_VERSION")));
-        let range = if let Some(Ranges::Several(ranges)) = &request.range { Some(ranges.clone()) } else { None };
         let implied = [
             (USER_AGENT, Some(request.user_agent.clone().unwrap_or(own_name))),
             (REFERER, request.referer.clone()),
             (COOKIE, Some(header_value(&request.cookies.join(&b"; "[..]))?)),
             (ACCEPT, options.data.is_json.then(|| HeaderValue::from_static("application/json"))),
-            (RANGE, range),
             (IF_NONE_MATCH, request.etag_compare.as_deref().map(saved_etag).transpose()?),
         ];
         let is_free = |name: &HeaderName| request.headers.iter().all(|(given, _)| given != name);
-        let implied = implied.iter().filter(|(name, value)| is_free(name) && value.as_ref().is_some_and(|v| v != ""));
+        let implied =
+            implied.iter().filter(|(name, value)| is_free(name) && value.as_ref().is_some_and(|v| !v.is_empty()));
         let mut headers = HeaderMap::new();
         for (name, value) in implied.chain(&request.headers).filter_map(|(name, value)| Some((name, value.clone()?))) {
             headers.try_append(name, value).map_err(|_| Failure::usage("there are too many headers"))?;
@@ -129,9 +128,10 @@ fn parse_ranges(value: Value) -> Result<Ranges> {
         (first, "") => first.parse().ok().map(ByteRange::From),
         (first, last) => Some(ByteRange::Span(first.parse().ok()?, last.parse().ok()?)),
     };
-    match value.lossy().split(',').map(|text| one(text.trim())).collect::<Option<Vec<_>>>().as_deref() {
-        Some([range]) => Ok(Ranges::One(*range)),
-        Some(_) => header_value(&[b"bytes=", &value.0[..]].concat()).map(Ranges::Several),
+    let text = value.lossy().into_owned();
+    match text.split(',').map(|text| one(text.trim())).collect::<Option<Vec<_>>>().as_deref() {
+        Some([range]) => Ok(Ranges { single: Some(*range), text }),
+        Some(_) => Ok(Ranges { single: None, text }),
         None => Err(value.is_not("a range, such as 0-499, 500- or -100")),
     }
 }

@@ -9,6 +9,7 @@ mod job;
 mod list;
 pub(crate) mod output;
 mod remote_name;
+mod request;
 pub(crate) mod trace;
 mod transfer;
 mod wildcard;

@@ -6,17 +6,16 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use haulyard::header::{CONTENT_DISPOSITION, ETAG};
-use haulyard::{Body, Error, ErrorKind, Method, RequestBuilder, Response, StatusCode, Url};
+use haulyard::{Body, Error, ErrorKind, RequestBuilder, Response, StatusCode, Url};
 
 use super::body::{self, Showing};
-use super::group::configure;
 use super::job::Job;
 use super::output::{self, Output};
 use super::trace::Trace;
-use super::{Run, address};
+use super::{Run, address, request};
 use crate::failure::{Failure, NOT_FOUND, RECEIVE, Result};
 use crate::options::output::Target;
-use crate::options::request::{Ranges, Resume};
+use crate::options::request::Resume;
 use crate::terminal::escape_lines;
 use crate::terminal::progress::Meter;
 use crate::write_out::Facts;
@@ -73,7 +72,7 @@ impl<'a> Transfer<'a> {
 
     async fn with_retries(&mut self, facts: &mut Facts) -> Result<()> {
         let flow = &self.job.group.options.flow;
-        let (body, started) = (self.body()?, Instant::now());
+        let (body, started) = (request::body(self.job)?, Instant::now());
         loop {
             let began = Instant::now();
             let (response, outcome) = self.attempt(body.clone(), facts).await;
@@ -144,32 +143,8 @@ impl<'a> Transfer<'a> {
         }
     }
 
-    fn body(&self) -> Result<Option<Body>> {
-        Ok(match &self.job.upload {
-            Some(file) if address::is_stdin(file) => Some(Body::blocking_reader(std::io::stdin(), None)),
-            Some(file) => Some(Body::file(file)?),
-            None => self.job.group.body.clone(),
-        })
-    }
-
     fn request(&self, body: Option<Body>) -> Result<RequestBuilder> {
-        let (group, options) = (self.job.group, &self.job.group.options.request);
-        let is_http = self.url.scheme().starts_with("http");
-        let method = match options.method.as_ref().filter(|_| is_http) {
-            Some(name) => name.parse().map_err(|_| Failure::usage(format_args!("\"{name}\" is not an HTTP method")))?,
-            None if self.job.upload.is_some() => Method::PUT,
-            None if body.is_some() => Method::POST,
-            None if options.head => Method::HEAD,
-            None => Method::GET,
-        };
-        let mut request = configure!(group.client.request(method, &self.url), group).resume_from(self.offset);
-        request = body.into_iter().fold(request, RequestBuilder::body);
-        request = options.condition.into_iter().fold(request, RequestBuilder::condition);
-        match options.range {
-            Some(Ranges::One(range)) => request = request.range(range),
-            Some(Ranges::Several(_)) if !is_http => return Err(Failure::new(4, "only HTTP takes several ranges")),
-            _ => {}
-        }
+        let mut request = request::build(self.job, &self.url, body)?.resume_from(self.offset);
         if let Some(trace) = &self.trace {
             request = request.on_event(trace.listener());
         }

@@ -75,7 +75,7 @@ pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
 
 /// The job with all that listing and saving have in common.
 pub(super) fn prepare(run: &Run, job: &Job<'_>, trace: Option<&Arc<Trace>>) -> Wildcard {
-    let wildcard = configure!(job.group.client.wildcard(&address::with_scheme(&job.url.text)), job.group)
+    let wildcard = configure!(job.group.client.wildcard(address::with_scheme(&job.url.text)), job.group)
         .retry(job.group.options.flow.retry())
         .connections(run.options.parallel_max.unwrap_or(4))
         .fail_early(run.options.fail_early);
