@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io;
 use std::path::Path;
 
-use haulyard::ftp::Step;
+use haulyard::ftp::FtpStep;
 use haulyard::{Error, ErrorKind, Limit};
 
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
@@ -64,18 +64,18 @@ fn exit_code(error: &Error) -> u8 {
     let scheme = error.url().map_or("", |url| url.scheme());
     let is_ftp = matches!(scheme, "ftp" | "ftps");
     let is_listing = error.url().is_some_and(|url| url.path().ends_with('/'));
-    match (Step::of(error), error.kind()) {
+    match (FtpStep::of(error), error.kind()) {
         _ if is_ftp && error.code() == Some(421) => return 28,
-        (Some(Step::Download), ErrorKind::NotFound | ErrorKind::AccessDenied) if is_listing => return 19,
-        (Some(Step::Folder), ErrorKind::NotFound) => return 9,
-        (Some(Step::Type), ErrorKind::Command) => return 17,
-        (Some(Step::Passive), ErrorKind::Command) => return 13,
-        (Some(Step::Passive), ErrorKind::Protocol) => return 14,
-        (Some(Step::Active), ErrorKind::Command) => return 30,
-        (Some(Step::Restart), ErrorKind::Range) => return 31,
-        (Some(Step::Download), ErrorKind::Command) => return 19,
-        (Some(Step::Download), ErrorKind::AccessDenied) => return NOT_FOUND,
-        (Some(Step::Confirmation), ErrorKind::Upload) if error.code() == Some(552) => return 70,
+        (Some(FtpStep::Download), ErrorKind::NotFound | ErrorKind::AccessDenied) if is_listing => return 19,
+        (Some(FtpStep::Folder), ErrorKind::NotFound) => return 9,
+        (Some(FtpStep::Type), ErrorKind::Command) => return 17,
+        (Some(FtpStep::Passive), ErrorKind::Command) => return 13,
+        (Some(FtpStep::Passive), ErrorKind::Protocol) => return 14,
+        (Some(FtpStep::Active), ErrorKind::Command) => return 30,
+        (Some(FtpStep::Restart), ErrorKind::Range) => return 31,
+        (Some(FtpStep::Download), ErrorKind::Command) => return 19,
+        (Some(FtpStep::Download), ErrorKind::AccessDenied) => return NOT_FOUND,
+        (Some(FtpStep::Confirmation), ErrorKind::Upload) if error.code() == Some(552) => return 70,
         _ => {}
     }
     match error.kind() {

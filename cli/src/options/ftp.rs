@@ -24,14 +24,14 @@ pub(crate) struct FtpOptions {
 }
 
 impl FtpOptions {
-    pub(crate) fn options(options: &Options) -> ftp::Options {
+    pub(crate) fn options(options: &Options) -> ftp::FtpOptions {
         let given = &options.ftp;
         let security = match (given.requires_tls, given.tries_tls) {
             (true, _) => Security::Required,
             (false, true) => Security::IfOffered,
             (false, false) => Security::Plain,
         };
-        let ftp = ftp::Options::new()
+        let ftp = ftp::FtpOptions::new()
             .security(security)
             .active(given.active.clone())
             .epsv(!given.avoids_epsv)
@@ -42,9 +42,9 @@ impl FtpOptions {
             .names_only(given.list_only)
             .ask_time(options.output.remote_time && !options.own.wildcard)
             .resume_upload(matches!(options.request.resume, Some(Resume::Auto)));
-        let ftp = given.account.iter().fold(ftp, ftp::Options::account);
-        let ftp = options.request.method.iter().fold(ftp, ftp::Options::list_command);
-        given.commands.iter().cloned().fold(ftp, ftp::Options::command)
+        let ftp = given.account.iter().fold(ftp, ftp::FtpOptions::account);
+        let ftp = options.request.method.iter().fold(ftp, ftp::FtpOptions::list_command);
+        given.commands.iter().cloned().fold(ftp, ftp::FtpOptions::command)
     }
 }
 

@@ -31,7 +31,7 @@ pub(super) struct Group {
     pub(super) headers: HeaderMap,
     pub(super) redirects: Redirects,
     pub(super) http: HttpOptions,
-    pub(super) ftp: ftp::Options,
+    pub(super) ftp: ftp::FtpOptions,
     pub(super) tls: Tls,
     pub(super) proxy: Proxy,
     pub(super) routing: Routing,

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-/// Active mode, in which the server connects to the client; see [`Options::active`](crate::Options::active).
+/// Active mode, in which the server connects to the client; see [`FtpOptions::active`](crate::FtpOptions::active).
 ///
 /// A connection from any other address than the server's is turned away.
 #[derive(Clone, Debug, Default)]

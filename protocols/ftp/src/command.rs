@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-/// A line to send as it is; see [`Options::command`](crate::Options::command).
+/// A line to send as it is; see [`FtpOptions::command`](crate::FtpOptions::command).
 ///
 /// A reply of 400 or above fails the request with [`ErrorKind::Command`](haulyard_core::ErrorKind::Command).
 /// Once a command has been sent, no error of its request is retryable.

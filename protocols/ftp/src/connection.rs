@@ -13,7 +13,7 @@ use crate::control::Control;
 use crate::data::Ahead;
 use crate::folder::Place;
 use crate::quirks::{Quirk, Quirks};
-use crate::{Command, Security, Step};
+use crate::{Command, FtpStep, Security};
 
 pub(crate) struct Connection {
     pub(crate) control: Control,
@@ -52,7 +52,7 @@ impl Connection {
         }
         let reply = self.control.ask("TYPE", if wanted == DataType::Text { b"A" } else { b"I" }, cx).await?;
         if !reply.is_success() {
-            return Err(Step::Type.refused(ErrorKind::Command, "the server refused the transfer type", &reply));
+            return Err(FtpStep::Type.refused(ErrorKind::Command, "the server refused the transfer type", &reply));
         }
         self.data_type = Some(wanted);
         Ok(())
@@ -64,7 +64,11 @@ impl Connection {
             cx.mark_unrepeatable();
             if self.control.owed() > 0 {
                 let cause = "the server has not answered an earlier command";
-                return Err(Step::Command.failed(ErrorKind::Command, format!("cannot send {}", command.verb()), cause));
+                return Err(FtpStep::Command.failed(
+                    ErrorKind::Command,
+                    format!("cannot send {}", command.verb()),
+                    cause,
+                ));
             }
             self.is_tainted |= command.effect() == Effect::Unknown;
             let reply = self.control.ask(&command.line, b"", cx).await?;
@@ -73,7 +77,7 @@ impl Connection {
             }
             if reply.code >= 400 && !command.may_fail {
                 let message = format!("the server refused the command {}", command.verb());
-                return Err(Step::Command.refused(ErrorKind::Command, message, &reply));
+                return Err(FtpStep::Command.refused(ErrorKind::Command, message, &reply));
             }
         }
         Ok(())

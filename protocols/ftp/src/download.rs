@@ -11,7 +11,7 @@ use crate::data::{self, Chores, Extent, Incoming, Start};
 use crate::reply::Reply;
 use crate::session::{Answer, Session};
 use crate::words::number;
-use crate::{Command, Step};
+use crate::{Command, FtpStep};
 
 impl Session<'_> {
     pub(crate) async fn download(&mut self) -> Result<Answer> {
@@ -59,7 +59,7 @@ impl Session<'_> {
         self.connection.is_tainted = true;
         match self.ask("REST", offset.to_string().as_bytes()).await? {
             reply if reply.code == 350 => Ok(()),
-            reply => Err(Step::Restart.refused(ErrorKind::Range, "the server cannot start at an offset", &reply)),
+            reply => Err(FtpStep::Restart.refused(ErrorKind::Range, "the server cannot start at an offset", &reply)),
         }
     }
 }
@@ -97,16 +97,18 @@ fn announced(opening: &Reply, name: &[u8]) -> Option<u64> {
 fn refused(reply: &Reply, offset: u64) -> Error {
     match reply.code {
         550 => unavailable(reply),
-        554 if offset > 0 => Step::Restart.refused(ErrorKind::Range, "the server cannot start at that offset", reply),
-        _ => data::refused(Step::Download, ErrorKind::Command, "the server did not send the file", reply),
+        554 if offset > 0 => {
+            FtpStep::Restart.refused(ErrorKind::Range, "the server cannot start at that offset", reply)
+        }
+        _ => data::refused(FtpStep::Download, ErrorKind::Command, "the server did not send the file", reply),
     }
 }
 
 /// The error for 550, which most often means that the file is missing.
 pub(crate) fn unavailable(reply: &Reply) -> Error {
     match reply.says_forbidden() {
-        true => Step::Download.refused(ErrorKind::AccessDenied, "the server does not let this user read it", reply),
-        false => Step::Download.refused(ErrorKind::NotFound, "the server has no such file to give", reply),
+        true => FtpStep::Download.refused(ErrorKind::AccessDenied, "the server does not let this user read it", reply),
+        false => FtpStep::Download.refused(ErrorKind::NotFound, "the server has no such file to give", reply),
     }
 }
 

@@ -27,7 +27,7 @@ use crate::reply::Reply;
 /// A reply of 421 ends the session. Between the login and the data, it is a `Timeout` without a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Step {
+pub enum FtpStep {
     /// The greeting, turning to TLS, or logging in.
     Login,
     /// Entering or creating a folder.
@@ -52,7 +52,7 @@ pub enum Step {
     Command,
 }
 
-impl Step {
+impl FtpStep {
     /// The step at which `error` arose, if it came from FTP and names one.
     pub fn of(error: &Error) -> Option<Self> {
         Some(error.source()?.downcast_ref::<Cause>()?.step)
@@ -76,7 +76,7 @@ impl Step {
 /// What the server or the system said.
 #[derive(Debug)]
 struct Cause {
-    step: Step,
+    step: FtpStep,
     text: String,
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use haulyard_core::{Error, ErrorKind, Result, printable};
 use tokio::time::Instant;
 
-use crate::Step;
+use crate::FtpStep;
 use crate::control::require_one_line;
 use crate::job::Action;
 use crate::path::{literal, push, steps};
@@ -127,13 +127,17 @@ impl Session<'_> {
     fn not_entered(&self, name: &[u8], refusal: &Reply) -> Error {
         let is_missing = self.job.action == Action::ListEntries && refusal.code == 550 && !refusal.says_forbidden();
         let kind = if is_missing { ErrorKind::NotFound } else { ErrorKind::AccessDenied };
-        Step::Folder.refused(kind, format!("cannot enter the folder \"{}\"", printable(name)), refusal)
+        FtpStep::Folder.refused(kind, format!("cannot enter the folder \"{}\"", printable(name)), refusal)
     }
 
     /// A new connection starts in the login folder.
     fn lost_way(&mut self) -> Error {
         self.second_try = SecondTry::Wanted;
-        Step::Folder.failed(ErrorKind::AccessDenied, "cannot return to the login folder", "the server does not name it")
+        FtpStep::Folder.failed(
+            ErrorKind::AccessDenied,
+            "cannot return to the login folder",
+            "the server does not name it",
+        )
     }
 }
 

@@ -10,13 +10,13 @@ use crate::connection::{DataType, Key};
 use crate::control::require_one_line;
 use crate::path::{Path, TypeCode, literal};
 use crate::reply::Rules;
-use crate::{Ftp, Options, Security};
+use crate::{Ftp, FtpOptions, Security};
 
 pub(crate) struct Job<'a> {
     pub(crate) ftp: &'a Ftp,
     pub(crate) request: &'a Request,
     pub(crate) cx: &'a Context,
-    pub(crate) options: &'a Options,
+    pub(crate) options: &'a FtpOptions,
     pub(crate) route: Route,
     pub(crate) path: Path,
     pub(crate) action: Action,
@@ -37,7 +37,7 @@ pub(crate) enum Action {
 
 impl<'a> Job<'a> {
     pub(crate) fn new(ftp: &'a Ftp, request: &'a Request, cx: &'a Context, wants_entries: bool) -> Result<Self> {
-        static DEFAULTS: Options = Options::new();
+        static DEFAULTS: FtpOptions = FtpOptions::new();
         let options = request.option().unwrap_or(&DEFAULTS);
         let mut path = Path::of(request.url(), request.listed().is_some())?;
         let action = if wants_entries { Action::ListEntries } else { Action::of(request, options, &path)? };
@@ -130,7 +130,7 @@ impl<'a> Job<'a> {
 }
 
 impl Action {
-    fn of(request: &Request, options: &Options, path: &Path) -> Result<Self> {
+    fn of(request: &Request, options: &FtpOptions, path: &Path) -> Result<Self> {
         let is_folder = path.name.is_empty();
         let wants_names = path.type_code == Some(TypeCode::Names) || (options.names_only && request.listed().is_none());
         Ok(match *request.method() {

@@ -2,7 +2,7 @@
 //!
 //! Linking this crate adds the schemes `ftp` and `ftps`. GET downloads a file, or lists a folder
 //! whose URL ends in a slash; PUT uploads, HEAD asks for the size and time, and DELETE deletes.
-//! [`Options`] holds what only FTP has, and [`Step`] tells where an exchange failed.
+//! [`FtpOptions`] holds what only FTP has, and [`FtpStep`] tells where an exchange failed.
 
 mod active;
 mod ascii;
@@ -30,8 +30,8 @@ mod words;
 
 pub use crate::active::Active;
 pub use crate::command::Command;
-pub use crate::failure::Step;
-pub use crate::options::{Options, Security};
+pub use crate::failure::FtpStep;
+pub use crate::options::{FtpOptions, Security};
 pub use crate::protocol::Ftp;
 
 haulyard_core::register_protocol!(["ftp", "ftps"], Ftp::new);

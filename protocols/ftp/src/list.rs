@@ -4,7 +4,7 @@
 
 use haulyard_core::{Error, ErrorKind, Listing, Response, Result, StatusCode};
 
-use crate::Step;
+use crate::FtpStep;
 use crate::command::Moment;
 use crate::connection::DataType;
 use crate::data::{self, Chores, Extent, Incoming, Start};
@@ -97,7 +97,7 @@ impl Session<'_> {
         match incoming.confirmation() {
             // vsftpd lists a folder that it may not read as empty, and Pure-FTPd a large one in part.
             Some(reply) if reply.mentions(&["failed to open directory"]) => {
-                Err(Step::Download.refused(ErrorKind::AccessDenied, "the server cannot read the folder", reply))
+                Err(FtpStep::Download.refused(ErrorKind::AccessDenied, "the server cannot read the folder", reply))
             }
             Some(reply) if reply.mentions(&["output truncated"]) => {
                 parser.report(reply.raw.trim_ascii_end());
@@ -124,6 +124,6 @@ fn empty_or_error(reply: &Reply) -> Result<()> {
         450 | 550 if says_empty => Ok(()),
         450 | 550 if reply.says_forbidden() => Err(unavailable(reply)),
         450 if !reply.is_about_tls() && !reply.mentions(&["busy", "try again", "locked", "in use"]) => Ok(()),
-        _ => Err(data::refused(Step::Download, ErrorKind::Command, "the server did not list the folder", reply)),
+        _ => Err(data::refused(FtpStep::Download, ErrorKind::Command, "the server did not list the folder", reply)),
     }
 }

@@ -10,7 +10,7 @@ use crate::control::{CLOSING, Control, require_one_line};
 use crate::job::Job;
 use crate::protocol::IMPLICIT_TLS_PORT;
 use crate::reply::Reply;
-use crate::{Security, Step};
+use crate::{FtpStep, Security};
 
 pub(crate) struct Login {
     pub(crate) connection: Lease,
@@ -105,7 +105,7 @@ async fn greet(job: &Job<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
     match greeting.code {
         220 | LOGGED_IN => {}
         _ if greeting.code == CLOSING || says_full(&greeting) => return Err(busy(&greeting)),
-        _ => return Err(Step::Login.refused(ErrorKind::Protocol, "the server refused the connection", &greeting)),
+        _ => return Err(FtpStep::Login.refused(ErrorKind::Protocol, "the server refused the connection", &greeting)),
     }
     let Some(session) = tls.as_ref().filter(|_| !job.is_implicit_tls()) else { return Ok((control, tls, greeting)) };
     let reply = ask(&mut control, "AUTH", "TLS", cx).await?;
@@ -117,7 +117,7 @@ async fn greet(job: &Job<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
         }
         CLOSING => Err(busy(&reply)),
         _ if job.security() == Security::IfOffered => Ok((control, None, greeting)),
-        _ => Err(Step::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none", &reply)),
+        _ => Err(FtpStep::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none", &reply)),
     }
 }
 
@@ -132,11 +132,11 @@ fn hint_at_explicit_tls(error: Error, job: &Job<'_>) -> Error {
 
 async fn give_account(job: &Job<'_>, control: &mut Control, demand: &Reply) -> Result<Reply> {
     let Some(account) = job.options.account.as_ref().and_then(Credentials::token) else {
-        return Err(Step::Login.refused(ErrorKind::LoginDenied, "the server wants an account; give one", demand));
+        return Err(FtpStep::Login.refused(ErrorKind::LoginDenied, "the server wants an account; give one", demand));
     };
     match ask(control, "ACCT", account, job.cx).await? {
         reply if reply.code < 400 || reply.code == CLOSING || says_full(&reply) => Ok(reply),
-        reply => Err(Step::Login.refused(ErrorKind::LoginDenied, "the server refused the account", &reply)),
+        reply => Err(FtpStep::Login.refused(ErrorKind::LoginDenied, "the server refused the account", &reply)),
     }
 }
 
@@ -148,12 +148,12 @@ async fn protect_data(job: &Job<'_>, control: &mut Control) -> Result<bool> {
     if reply.is_success() || job.security() == Security::IfOffered {
         return Ok(reply.is_success());
     }
-    Err(Step::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none for data", &reply))
+    Err(FtpStep::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none for data", &reply))
 }
 
 /// `Ok` blames the credentials. A provider may then erase them, so any other cause must be `Err`.
 fn judge(reply: &Reply, is_anonymous: bool, has_tls: bool) -> Result<Error> {
-    let denied = |message| Step::Login.refused(ErrorKind::LoginDenied, message, reply);
+    let denied = |message| FtpStep::Login.refused(ErrorKind::LoginDenied, message, reply);
     if says_full(reply) {
         return Err(busy(reply));
     }
@@ -179,7 +179,7 @@ fn says_full(reply: &Reply) -> bool {
 }
 
 fn busy(reply: &Reply) -> Error {
-    Step::Login.refused(ErrorKind::Busy, "the server takes no more connections for now", reply)
+    FtpStep::Login.refused(ErrorKind::Busy, "the server takes no more connections for now", reply)
 }
 
 /// Unlike [`Control::ask`], it leaves 421 to the caller.

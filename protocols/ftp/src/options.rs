@@ -14,16 +14,16 @@ use crate::{Active, Command};
 /// A request's value replaces the client's as a whole.
 ///
 /// ```
-/// use haulyard_ftp::{Command, Options, Security};
+/// use haulyard_ftp::{Command, FtpOptions, Security};
 ///
-/// let options = Options::new()
+/// let options = FtpOptions::new()
 ///     .security(Security::Required)
 ///     .create_dirs(true)
 ///     .command(Command::after_transfer("SITE CHMOD 640 report.csv"));
 /// ```
 #[derive(Clone)]
 #[must_use]
-pub struct Options {
+pub struct FtpOptions {
     pub(crate) security: Security,
     /// Held as a token, to be wiped like any other secret.
     pub(crate) account: Option<Credentials>,
@@ -46,7 +46,7 @@ pub struct Options {
     pub(crate) overlap: bool,
 }
 
-impl Options {
+impl FtpOptions {
     /// The defaults.
     pub const fn new() -> Self {
         Self {
@@ -197,17 +197,17 @@ impl Options {
     }
 }
 
-impl Default for Options {
+impl Default for FtpOptions {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl TransferOption for Options {}
+impl TransferOption for FtpOptions {}
 
-impl fmt::Debug for Options {
+impl fmt::Debug for FtpOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Options")
+        f.debug_struct("FtpOptions")
             .field("security", &self.security)
             .field("active", &self.active)
             .field("ascii", &self.ascii)

@@ -2,7 +2,7 @@
 
 use haulyard_core::{Error, ErrorKind, Phase, Response, Result, StatusCode};
 
-use crate::Step;
+use crate::FtpStep;
 use crate::command::Moment;
 use crate::connection::Lease;
 use crate::download::Download;
@@ -128,6 +128,6 @@ impl<'a> Session<'a> {
             550 if reply.says_forbidden() => ErrorKind::AccessDenied,
             _ => ErrorKind::Command,
         };
-        Err(Step::Delete.refused(kind, "the server did not delete it", &reply))
+        Err(FtpStep::Delete.refused(kind, "the server did not delete it", &reply))
     }
 }

@@ -10,7 +10,7 @@ use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
-use crate::Step;
+use crate::FtpStep;
 use crate::ascii::ToWire;
 use crate::command::Moment;
 use crate::connection::DataType;
@@ -32,7 +32,12 @@ impl Session<'_> {
             match self.start(link, if appends { "APPE" } else { "STOR" }, &job.path.name).await? {
                 Start::Flowing(stream, flow) => self.store(&body, Outgoing { stream, is_whole: false }, flow).await?,
                 Start::Refused(reply, _) => {
-                    return Err(data::refused(Step::Upload, ErrorKind::Upload, "the server refused the file", &reply));
+                    return Err(data::refused(
+                        FtpStep::Upload,
+                        ErrorKind::Upload,
+                        "the server refused the file",
+                        &reply,
+                    ));
                 }
             }
         }

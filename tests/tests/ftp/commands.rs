@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use haulyard::ftp::{Command, Options, Step};
+use haulyard::ftp::{Command, FtpOptions, FtpStep};
 use haulyard::{ErrorKind, Retry};
 
 use crate::stage::{TEXT, assert_text, client, failure, fetch, said, serving, with};
@@ -10,7 +10,7 @@ use crate::stage::{TEXT, assert_text, client, failure, fetch, said, serving, wit
 #[test]
 fn each_command_runs_at_its_moment() {
     let server = serving().file("d/a", TEXT).start();
-    let options = Options::new()
+    let options = FtpOptions::new()
         .command(Command::after_transfer("DELE a"))
         .command(Command::before_transfer("SYST"))
         .command(Command::at_start("NOOP"));
@@ -21,17 +21,17 @@ fn each_command_runs_at_its_moment() {
 #[test]
 fn refused_command_fails_the_request_unless_it_may_fail() {
     let (server, command) = (serving().start(), Command::at_start("SITE LOGIN hunter2"));
-    let error = fetch(with(Options::new().command(command.clone())).get(server.url("/a")));
+    let error = fetch(with(FtpOptions::new().command(command.clone())).get(server.url("/a")));
     let error = failure(error, ErrorKind::Command, "SITE");
-    assert_eq!((Step::of(&error), error.code()), (Some(Step::Command), Some(500)));
+    assert_eq!((FtpStep::of(&error), error.code()), (Some(FtpStep::Command), Some(500)));
     assert!(!format!("{error:?} {command:?}").contains("hunter2") && server.arguments("RETR").is_empty());
-    assert_text(with(Options::new().command(command.may_fail(true))).get(server.url("/a")));
+    assert_text(with(FtpOptions::new().command(command.may_fail(true))).get(server.url("/a")));
 }
 
 #[test]
 fn command_after_a_transfer_runs_only_if_the_file_moved() {
     let cut = serving().answer("MDTM", "213 20200101000000").on("RETR", |session, _| session.send_data("0123"));
-    let (server, client) = (cut.start(), with(Options::new().command(Command::after_transfer("DELE a"))));
+    let (server, client) = (cut.start(), with(FtpOptions::new().command(Command::after_transfer("DELE a"))));
     failure(fetch(client.get(server.url("/a"))), ErrorKind::Incomplete, "cut short");
     drop(client.get(server.url("/a")).send().unwrap());
     let unchanged = haulyard::TimeCondition::ModifiedSince(std::time::SystemTime::now());
@@ -42,7 +42,7 @@ fn command_after_a_transfer_runs_only_if_the_file_moved() {
 #[test]
 fn request_is_not_repeated_once_a_command_has_run() {
     let server = serving().answer("RETR", "450 Locked").start();
-    let request = with(Options::new().command(Command::at_start("MKD d"))).get(server.url("/a"));
+    let request = with(FtpOptions::new().command(Command::at_start("MKD d"))).get(server.url("/a"));
     failure(fetch(request.retry(Retry::times(2).backoff(Duration::ZERO, Duration::ZERO))), ErrorKind::Command, "450");
     assert_eq!(server.arguments("MKD").len(), 1);
 }
@@ -52,7 +52,7 @@ fn what_a_command_changes_does_not_reach_a_request_without_it() {
     for (line, connections) in [("CWD d", 3), ("OPTS UTF8 ON", 2), ("NOOP", 1)] {
         let (server, client) = (serving().file("d/a", "other").start(), client());
         for _ in 0..2 {
-            fetch(client.get(server.url("/a")).option(Options::new().command(Command::at_start(line)))).unwrap();
+            fetch(client.get(server.url("/a")).option(FtpOptions::new().command(Command::at_start(line)))).unwrap();
         }
         assert_text(client.get(server.url("/a")));
         assert_eq!(server.connections(), connections, "{line}");

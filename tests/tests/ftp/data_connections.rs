@@ -4,7 +4,7 @@ use std::io::Write;
 use std::net::{Ipv4Addr, SocketAddr, TcpStream};
 
 use haulyard::ErrorKind;
-use haulyard::ftp::{Active, Options, Step};
+use haulyard::ftp::{Active, FtpOptions, FtpStep};
 use haulyard::net::Routing;
 use haulyard_test_servers::{ClosedPort, FtpServer, Listen, TcpServer};
 
@@ -37,7 +37,7 @@ async fn epsv_port_that_stays_silent_falls_back_to_pasv() {
     let address = listener.local_addr().unwrap();
     let _queued = TcpStream::connect(address).unwrap();
     let server = serving().answer("EPSV", format!("229 Entering (|||{}|)", address.port())).start();
-    let options = Options::new().epsv_timeout(std::time::Duration::from_millis(100));
+    let options = FtpOptions::new().epsv_timeout(std::time::Duration::from_millis(100));
     let request = haulyard::Client::new().unwrap().get(server.url("/a")).option(options);
     assert_eq!(request.send().await.unwrap().bytes().await.unwrap(), TEXT);
 }
@@ -46,7 +46,7 @@ async fn epsv_port_that_stays_silent_falls_back_to_pasv() {
 fn epsv_can_be_turned_off_except_over_ipv6() {
     for (listen, verb) in [(Listen::ipv4(), "PASV"), (Listen::ipv6(), "EPSV")] {
         let server = serving().listen(listen).start();
-        assert_text(with(Options::new().epsv(false)).get(server.url("/a")));
+        assert_text(with(FtpOptions::new().epsv(false)).get(server.url("/a")));
         assert_eq!(server.commands()[2].line(), verb);
     }
 }
@@ -68,7 +68,7 @@ fn address_in_a_pasv_reply_is_used_only_if_trusted() {
     let elsewhere = TcpServer::start_on(Listen::at(([127, 0, 0, 3], 0)), |data| data.send("from elsewhere"));
     let reply = pasv_reply("127.0.0.3", elsewhere.port());
     let balanced = serving().answer("PASV", reply).answer("RETR", "150 Here it comes\r\n226 Done").start();
-    let trusting = with(Options::new().epsv(false).trust_pasv_address(true));
+    let trusting = with(FtpOptions::new().epsv(false).trust_pasv_address(true));
     assert_eq!(fetch(trusting.get(balanced.url("/a"))).unwrap(), b"from elsewhere");
 
     let behind_nat = serving().on("PASV", |session, _| {
@@ -76,7 +76,7 @@ fn address_in_a_pasv_reply_is_used_only_if_trusted() {
         session.reply(pasv_reply("127.0.0.3", port))
     });
     let behind_nat = behind_nat.start();
-    assert_text(with(Options::new().epsv(false)).get(behind_nat.url("/a")));
+    assert_text(with(FtpOptions::new().epsv(false)).get(behind_nat.url("/a")));
 }
 
 #[test]
@@ -93,7 +93,7 @@ fn failure_of_passive_mode_names_its_cause() {
 }
 
 fn active(active: Active) -> haulyard::blocking::Client {
-    with(Options::new().active(active))
+    with(FtpOptions::new().active(active))
 }
 
 #[test]
@@ -127,7 +127,7 @@ fn active_mode_listens_at_the_given_address_and_skips_ports_in_use() {
     assert_text(active(Active::new().ports(taken..=u16::MAX)).get(server.url("/a")));
     assert!(offered(&server).port() > taken);
     let error = fetch(active(Active::new().ports(taken..=taken)).get(server.url("/a")));
-    assert_eq!(Step::of(&failure(error, ErrorKind::Command, "cannot listen")), Some(Step::Active));
+    assert_eq!(FtpStep::of(&failure(error, ErrorKind::Command, "cannot listen")), Some(FtpStep::Active));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use haulyard::ftp::{Options, Step};
+use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard::{ByteRange, ErrorKind, Method, StatusCode, TimeCondition};
 use haulyard_test_servers::{FtpBuilder, test_bytes};
 
@@ -27,7 +27,7 @@ fn refusal_tells_a_missing_file_from_a_forbidden_one_and_a_passing_fault() {
     ] {
         let server = serving().answer("RETR", reply).start();
         let error = failure(fetch(client().get(server.url("/a"))), kind, reply);
-        assert_eq!((Step::of(&error), error.is_retryable()), (Some(Step::Download), is_retryable));
+        assert_eq!((FtpStep::of(&error), error.is_retryable()), (Some(FtpStep::Download), is_retryable));
     }
 }
 
@@ -40,7 +40,7 @@ fn words_in_a_name_do_not_change_the_kind_of_refusal() {
 #[test]
 fn refused_size_and_time_do_not_hide_a_readable_file() {
     let server = serving().answer("MDTM", "550 Permission denied").answer("SIZE", "550 Not in ASCII mode").start();
-    let client = with(Options::new().ask_time(true));
+    let client = with(FtpOptions::new().ask_time(true));
     assert_text(client.get(server.url("/a")));
     assert_text(client.get(server.url("/a")).condition(TimeCondition::ModifiedSince(SystemTime::now())));
     assert_eq!(fetch(client.get(server.url("/a")).resume_from(7)).unwrap(), b"789");
@@ -77,7 +77,7 @@ fn resuming_a_whole_file_fetches_nothing_and_a_longer_one_fails() {
 fn range_that_the_server_cannot_serve_is_an_error_and_not_the_whole_file() {
     let server = serving().without("REST").without("SIZE").start();
     let error = failure(fetch(client().get(server.url("/a")).range(3..)), ErrorKind::Range, "offset");
-    assert_eq!(Step::of(&error), Some(Step::Restart));
+    assert_eq!(FtpStep::of(&error), Some(FtpStep::Restart));
     failure(fetch(client().get(server.url("/a")).range(ByteRange::Last(3))), ErrorKind::Range, "size");
 }
 
@@ -116,7 +116,7 @@ fn head_gives_size_and_time_without_a_data_connection() {
     assert_eq!((head.content_length(), head.modified()), (Some(10), Some(time)));
     assert_eq!(head.headers()["last-modified"], "Sun, 13 Sep 2020 12:26:40 GMT");
     assert_eq!(said(&server), "MDTM a, TYPE I, SIZE a, REST 0");
-    assert_eq!(with(Options::new().ask_time(true)).get(server.url("/a")).send().unwrap().modified(), Some(time));
+    assert_eq!(with(FtpOptions::new().ask_time(true)).get(server.url("/a")).send().unwrap().modified(), Some(time));
 }
 
 #[test]
@@ -140,7 +140,7 @@ fn time_condition_decides_whether_a_file_moves() {
 #[test]
 #[cfg(not(windows))]
 fn text_mode_converts_line_ends_and_binary_mode_does_not() {
-    let (server, client) = (serving().file("t", "a\r\nb\n").start(), with(Options::new().ascii(true)));
+    let (server, client) = (serving().file("t", "a\r\nb\n").start(), with(FtpOptions::new().ascii(true)));
     assert_eq!(fetch(client.get(server.url("/t"))).unwrap(), b"a\nb\n");
     assert_eq!(fetch(client.get(server.url("/t;type=i"))).unwrap(), b"a\r\nb\n");
     assert_eq!(server.arguments("TYPE"), ["A", "I"]);

@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use haulyard::ErrorKind;
-use haulyard::ftp::{Options, Step};
+use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard_test_servers::{FtpServer, FtpSession, Stream};
 
 use crate::stage::{TEXT, assert_text, client, failure, fetch, serving, with};
@@ -86,7 +86,7 @@ fn lost_confirmation_is_an_error_of_its_own_after_all_the_data() {
         });
         let (mut response, mut received) = (client().get(server.url("/a")).send().unwrap(), Vec::new());
         let error = failure(response.copy_to(&mut received), ErrorKind::Incomplete, "before the server confirmed");
-        assert_eq!((Step::of(&error), &received[..]), (Some(Step::Confirmation), TEXT));
+        assert_eq!((FtpStep::of(&error), &received[..]), (Some(FtpStep::Confirmation), TEXT));
     }
 }
 
@@ -115,7 +115,7 @@ fn noop_is_sent_if_asked_for_and_may_be_answered_at_any_time() {
             data.close();
             session.control().send(format!("226 Done\r\n{after}"))
         });
-        let client = with(Options::new().noop_interval(Duration::from_millis(50)));
+        let client = with(FtpOptions::new().noop_interval(Duration::from_millis(50)));
         (0..2).for_each(|_| assert_text(client.get(server.url("/a"))));
         assert_eq!(server.connections(), 1);
     }
@@ -129,7 +129,7 @@ fn answers_to_noop_do_not_keep_a_dead_transfer_alive() {
             session.reply("200 Fine")?;
         }
     });
-    let client = with(Options::new().noop_interval(Duration::from_millis(20)));
+    let client = with(FtpOptions::new().noop_interval(Duration::from_millis(20)));
     failure(fetch(client.get(server.url("/a")).stall_timeout(Duration::from_millis(300))), ErrorKind::Timeout, "");
 }
 
@@ -141,7 +141,7 @@ fn reply_of_several_lines_ends_on_another_code_only_if_allowed() {
         session.reply("226 Done")
     });
     let server = server.start();
-    assert_text(with(Options::new().any_code_ends_reply(true)).get(server.url("/a")));
+    assert_text(with(FtpOptions::new().any_code_ends_reply(true)).get(server.url("/a")));
     failure(fetch(client().get(server.url("/a")).stall_timeout(Duration::from_millis(300))), ErrorKind::Timeout, "");
 }
 

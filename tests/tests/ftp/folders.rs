@@ -1,7 +1,7 @@
 //! Which folder a URL names, and getting there.
 
 use haulyard::ErrorKind;
-use haulyard::ftp::{Options, Step};
+use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard_test_servers::{FtpBuilder, FtpServer};
 
 use crate::stage::{client, failure, fetch, serving, with};
@@ -42,7 +42,7 @@ fn path_starts_at_the_login_folder_wherever_the_connection_was_before() {
 fn path_that_fails_half_way_is_named_and_does_not_misplace_the_next() {
     let (server, client) = (tree().start(), client());
     let error = failure(fetch(client.get(server.url("/x/none/f"))), ErrorKind::AccessDenied, "\"none\"");
-    assert_eq!(Step::of(&error), Some(Step::Folder));
+    assert_eq!(FtpStep::of(&error), Some(FtpStep::Folder));
     assert_eq!(fetch(client.get(server.url("/f"))).unwrap(), b"home/f");
     assert_eq!(server.connections(), 1);
 }
@@ -51,7 +51,7 @@ fn path_that_fails_half_way_is_named_and_does_not_misplace_the_next() {
 fn missing_folders_are_created_only_if_asked() {
     let server = tree().start();
     failure(client().put(server.url("/x/n/m/f")).body("new").send(), ErrorKind::AccessDenied, "550");
-    with(Options::new().create_dirs(true)).put(server.url("/x/n/m/f")).body("new").send().unwrap();
+    with(FtpOptions::new().create_dirs(true)).put(server.url("/x/n/m/f")).body("new").send().unwrap();
     assert_eq!((server.read("home/x/n/m/f"), server.arguments("MKD")), (b"new".into(), vec!["n".into(), "m".into()]));
 }
 
@@ -62,20 +62,20 @@ fn folder_that_someone_else_has_just_created_is_used() {
         session.reply("550 It exists")
     });
     let server = server.start();
-    with(Options::new().create_dirs(true)).put(server.url("/n/f")).body("new").send().unwrap();
+    with(FtpOptions::new().create_dirs(true)).put(server.url("/n/f")).body("new").send().unwrap();
     assert_eq!(server.read("n/f"), b"new");
 }
 
 #[test]
 fn folder_that_cannot_be_created_gives_the_reason_for_that() {
     let server = serving().answer("MKD", "550 Read-only").start();
-    let outcome = with(Options::new().create_dirs(true)).put(server.url("/n/f")).body("new").send();
+    let outcome = with(FtpOptions::new().create_dirs(true)).put(server.url("/n/f")).body("new").send();
     failure(outcome, ErrorKind::AccessDenied, "550 Read-only");
 }
 
 #[test]
 fn folder_that_this_client_has_deleted_is_created_again() {
-    let (server, client) = (serving().start(), with(Options::new().create_dirs(true)));
+    let (server, client) = (serving().start(), with(FtpOptions::new().create_dirs(true)));
     client.put(server.url("/n/f")).body("old").send().unwrap();
     // While a download holds the connection that is in the folder, another deletes it.
     let held = client.get(server.url("/n/f")).send().unwrap();

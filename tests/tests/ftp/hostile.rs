@@ -1,7 +1,7 @@
 //! Text stays text, and a server cannot make the client hold more than its limits.
 
 use haulyard::auth::{self, Answer, Credentials};
-use haulyard::ftp::{Command, Options};
+use haulyard::ftp::{Command, FtpOptions};
 use haulyard::{ErrorKind, Limit};
 use haulyard_test_servers::TcpServer;
 
@@ -24,9 +24,9 @@ fn line_break_or_nul_in_any_input_is_refused_before_connecting() {
             get().auth(Credentials::new(&text, "secret")),
             get().auth(Credentials::new("ann", &text)),
             builder().auth_provider(provider).build().unwrap().get(server.url("/a")),
-            get().option(Options::new().account(&text)),
-            get().option(Options::new().list_command(&text)),
-            get().option(Options::new().command(Command::after_transfer(&text))),
+            get().option(FtpOptions::new().account(&text)),
+            get().option(FtpOptions::new().list_command(&text)),
+            get().option(FtpOptions::new().command(Command::after_transfer(&text))),
         ] {
             let error = fetch(request).unwrap_err();
             assert!(matches!(error.kind(), ErrorKind::InvalidUrl | ErrorKind::InvalidInput), "{error}");

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use futures_util::future::join_all;
 use haulyard::Client;
-use haulyard::ftp::Options;
+use haulyard::ftp::FtpOptions;
 use haulyard::net::Proxy;
 use haulyard_test_servers::{FtpKind, RealFtp, RealFtpBuilder, TlsVersion, test_bytes};
 
@@ -15,7 +15,7 @@ use crate::stage::{encoded, required, trusting};
 #[tokio::test]
 async fn sixty_files_move_each_way_in_the_clear() {
     for kind in FtpKind::ALL {
-        check(RealFtp::builder(kind), Options::new(), 1).await;
+        check(RealFtp::builder(kind), FtpOptions::new(), 1).await;
     }
 }
 
@@ -40,7 +40,7 @@ async fn sixty_files_move_each_way_under_implicit_tls() {
         for version in [TlsVersion::Tls12, TlsVersion::Tls13] {
             check(
                 RealFtp::builder(kind).implicit_tls().tls_version(version),
-                Options::new(),
+                FtpOptions::new(),
                 most_logins(kind, version),
             )
             .await;
@@ -54,7 +54,7 @@ fn most_logins(kind: FtpKind, version: TlsVersion) -> u32 {
 }
 
 /// Uploads in a row, then downloads on three at once, then downloads by pattern.
-async fn check(builder: RealFtpBuilder, options: Options, most_logins: u32) {
+async fn check(builder: RealFtpBuilder, options: FtpOptions, most_logins: u32) {
     let Some(server) = builder.clone().start() else { return };
     let client = Client::builder().option(Proxy::none()).option(trusting(server.certs()));
     let client = client.option(options.create_dirs(true)).max_transfers(3).build().unwrap();

@@ -1,6 +1,6 @@
 //! Asking for a listing. The parsers have their tests in `haulyard-ftp`.
 
-use haulyard::ftp::Options;
+use haulyard::ftp::FtpOptions;
 use haulyard::{EntryKind, ErrorKind};
 
 use crate::stage::{assert_text, client, encoded, failure, fetch, names, said, serving, with};
@@ -22,10 +22,10 @@ fn long_listing_is_whole_however_its_bytes_are_split() {
 #[test]
 fn mlsd_comes_first_and_its_absence_is_remembered() {
     for (builder, options, counts) in [
-        (serving(), Options::new(), (2, 0)),
-        (serving(), Options::new().mlsd(false), (0, 2)),
-        (serving().without("MLSD"), Options::new(), (1, 2)),
-        (serving().answer("MLSD", "550 Permission denied"), Options::new(), (2, 2)),
+        (serving(), FtpOptions::new(), (2, 0)),
+        (serving(), FtpOptions::new().mlsd(false), (0, 2)),
+        (serving().without("MLSD"), FtpOptions::new(), (1, 2)),
+        (serving().answer("MLSD", "550 Permission denied"), FtpOptions::new(), (2, 2)),
     ] {
         let (server, client) = (builder.start(), with(options));
         (0..2).for_each(|_| assert_eq!(names(client.get(server.url("/"))), ["a"]));
@@ -119,7 +119,7 @@ fn listing_that_the_server_calls_incomplete_is_not_taken_for_whole() {
 fn get_of_a_folder_gives_the_servers_own_text() {
     let server = serving().file("d/f", "").listing("any text\r\n").start();
     assert_eq!(fetch(client().get(server.url("/d/"))).unwrap(), b"any text\n");
-    assert_eq!(fetch(with(Options::new().names_only(true)).get(server.url("/d/"))).unwrap(), b"f\n");
+    assert_eq!(fetch(with(FtpOptions::new().names_only(true)).get(server.url("/d/"))).unwrap(), b"f\n");
     for path in ["/d/;type=d", "/d;type=d"] {
         assert_eq!(fetch(client().get(server.url(path))).unwrap(), b"f\n");
     }
@@ -128,7 +128,7 @@ fn get_of_a_folder_gives_the_servers_own_text() {
 #[test]
 fn list_command_and_padding_can_be_set() {
     let server = serving().listing("-rw-r--r-- 1 a b 1 Feb 17  2020   .hidden\r\n").start();
-    let client = with(Options::new().list_command("LIST -a").padded_names(true));
+    let client = with(FtpOptions::new().list_command("LIST -a").padded_names(true));
     assert_eq!(names(client.get(server.url("/"))), [".hidden"]);
     assert_eq!(said(&server), "EPSV, PWD, LIST -a");
 }

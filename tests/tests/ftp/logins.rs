@@ -1,7 +1,7 @@
 //! Users, passwords and accounts. Providers and the cache have their own tests.
 
 use haulyard::auth::{self, Answer, Credentials};
-use haulyard::ftp::{Options, Step};
+use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard::{ErrorKind, Event};
 use haulyard_test_servers::{FtpBuilder, Log};
 
@@ -23,7 +23,7 @@ fn wrong_password_is_tried_once_and_never_falls_back_to_anonymous() {
     let server = serving().start();
     let outcome = fetch(client().get(server.url("/a")).auth(Credentials::new("ann", "typo")));
     let error = failure(outcome, ErrorKind::LoginDenied, "530 Login incorrect");
-    assert_eq!((Step::of(&error), error.code(), error.is_retryable()), (Some(Step::Login), Some(530), false));
+    assert_eq!((FtpStep::of(&error), error.code(), error.is_retryable()), (Some(FtpStep::Login), Some(530), false));
     assert_eq!(server.arguments("USER"), ["ann"]);
 }
 
@@ -56,9 +56,9 @@ fn wanting_account() -> FtpBuilder {
 #[test]
 fn account_is_sent_when_the_server_asks() {
     let server = wanting_account().start();
-    assert_text(with(Options::new().account("sales")).get(server.login_url("/a")));
+    assert_text(with(FtpOptions::new().account("sales")).get(server.login_url("/a")));
     failure(fetch(client().get(server.login_url("/a"))), ErrorKind::LoginDenied, "wants an account");
-    let wrong = with(Options::new().account("other"));
+    let wrong = with(FtpOptions::new().account("other"));
     failure(fetch(wrong.get(server.login_url("/a"))), ErrorKind::LoginDenied, "refused the account");
 }
 
@@ -79,7 +79,7 @@ fn secrets_reach_no_event_or_error_even_if_the_server_quotes_them() {
     let quoting =
         |verb| wanting_account().on(verb, |session, command| session.reply(format!("500 '{}': what?", command.line())));
     for server in [quoting("PASS").start(), quoting("ACCT").start()] {
-        let (trace, options) = (Log::new(), Options::new().account("sales"));
+        let (trace, options) = (Log::new(), FtpOptions::new().account("sales"));
         let log = trace.clone();
         let request = with(options.clone()).get(server.url("/a")).auth(Credentials::new("ann", "hunter2"));
         let error = fetch(request.on_event(move |event| match event {

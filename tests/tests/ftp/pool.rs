@@ -4,7 +4,7 @@ use std::io;
 
 use haulyard::ErrorKind;
 use haulyard::auth::Credentials;
-use haulyard::ftp::{Options, Security};
+use haulyard::ftp::{FtpOptions, Security};
 use haulyard::net::{Tls, TlsVersion};
 use haulyard_test_servers::{Certs, test_bytes};
 
@@ -21,7 +21,7 @@ fn connection_is_reused_only_for_the_same_user_password_and_account() {
         let requests = [
             get().auth(ann.clone()),
             get().auth(Credentials::new("bob", "secret")),
-            get().auth(ann.clone()).option(Options::new().account("sales")),
+            get().auth(ann.clone()).option(FtpOptions::new().account("sales")),
         ];
         assert_eq!(requests.map(|request| fetch(request).unwrap()[0]), *b"123");
     }
@@ -49,7 +49,7 @@ fn connection_is_reused_only_under_the_same_tls_settings() {
 #[test]
 fn connection_that_went_without_tls_is_not_reused_where_tls_is_required() {
     let (server, client) = (serving().start(), client());
-    assert_text(client.get(server.url("/a")).option(Options::new().security(Security::IfOffered)));
+    assert_text(client.get(server.url("/a")).option(FtpOptions::new().security(Security::IfOffered)));
     failure(fetch(client.get(server.url("/a")).option(required())), ErrorKind::TlsRequired, "502");
     let implicit = fetch(client.get(format!("ftps://{}/a", server.address())));
     failure(implicit, ErrorKind::Tls, "AUTH TLS");

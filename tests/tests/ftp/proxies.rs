@@ -5,14 +5,14 @@ use std::time::Duration;
 use haulyard::ErrorKind;
 use haulyard::auth::Credentials;
 use haulyard::blocking::Client;
-use haulyard::ftp::{Active, Options, Security};
+use haulyard::ftp::{Active, FtpOptions, Security};
 use haulyard::net::Proxy;
 use haulyard_test_servers::{Certs, FtpKind, HttpProxy, Listen, Log, RealFtp, SocksProxy, Squid, test_bytes};
 
 use crate::stage::{assert_text, builder, failure, fetch, names, serving, trusting};
 
 fn through(proxy: Proxy, certs: &Certs) -> haulyard::ClientBuilder<Client> {
-    builder().option(proxy).option(trusting(certs)).option(Options::new().security(Security::IfOffered))
+    builder().option(proxy).option(trusting(certs)).option(FtpOptions::new().security(Security::IfOffered))
 }
 
 /// Makes four data connections in a folder that holds `a`.
@@ -54,7 +54,7 @@ fn connect_carries_every_connection_with_or_without_tls_to_the_proxy() {
 #[test]
 fn active_mode_does_not_go_around_a_proxy() {
     let (server, proxy) = (serving().start(), SocksProxy::start());
-    let client = builder().option(Proxy::new(&proxy.url()).unwrap()).option(Options::new().active(Active::new()));
+    let client = builder().option(Proxy::new(&proxy.url()).unwrap()).option(FtpOptions::new().active(Active::new()));
     failure(fetch(client.build().unwrap().get(server.url("/a"))), ErrorKind::Unsupported, "use passive mode");
 }
 

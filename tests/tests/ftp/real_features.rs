@@ -5,20 +5,21 @@ use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, SystemTime};
 
 use haulyard::blocking::Client;
-use haulyard::ftp::{Active, Command, Options};
+use haulyard::ftp::{Active, Command, FtpOptions};
 use haulyard::{ByteRange, EntryKind, ErrorKind, Event, StatusCode, TimeCondition};
 use haulyard_test_servers::{Certs, FtpKind, Log, RealFtp, RealFtpBuilder, test_bytes};
 
 use crate::stage::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, required, secure, trusting};
 
-fn on_each(check: impl Fn(&RealFtp, &Client, Options)) {
+fn on_each(check: impl Fn(&RealFtp, &Client, FtpOptions)) {
     on_each_with(|builder| builder, check);
 }
 
-fn on_each_with(change: impl Fn(RealFtpBuilder) -> RealFtpBuilder, check: impl Fn(&RealFtp, &Client, Options)) {
+fn on_each_with(change: impl Fn(RealFtpBuilder) -> RealFtpBuilder, check: impl Fn(&RealFtp, &Client, FtpOptions)) {
     for kind in FtpKind::ALL {
         let plain = change(RealFtp::builder(kind));
-        for (setup, options, label) in [(plain.clone(), Options::new(), ""), (plain.explicit_tls(), required(), "TLS")]
+        for (setup, options, label) in
+            [(plain.clone(), FtpOptions::new(), ""), (plain.explicit_tls(), required(), "TLS")]
         {
             let Some(server) = setup.start() else { continue };
             println!("{kind:?} {label}");
@@ -54,7 +55,7 @@ fn ranges_and_resumed_downloads_leave_the_next_request_unharmed() {
 #[test]
 fn uploads_resume_append_and_are_renamed_and_deleted() {
     on_each(|server, client, options| {
-        let put = |options: Options| client.put(server.login_url("/new/deep er/f")).option(options).body(TEXT);
+        let put = |options: FtpOptions| client.put(server.login_url("/new/deep er/f")).option(options).body(TEXT);
         failure(put(options.clone()).send(), ErrorKind::AccessDenied, "cannot enter");
         put(options.clone().create_dirs(true).resume_upload(true)).send().unwrap();
         server.write("new/deep er/f", "abcd");
@@ -164,7 +165,7 @@ fn name_with_a_blank_or_a_tilde_is_never_taken_for_another() {
     });
 }
 
-fn check_modes(server: &RealFtp, client: &Client, options: Options) {
+fn check_modes(server: &RealFtp, client: &Client, options: FtpOptions) {
     for options in [options.clone(), options.clone().epsv(false), options.active(Active::new())] {
         let bytes = test_bytes(2, 200_000);
         client.put(server.login_url("/b")).option(options.clone()).body(bytes.clone()).send().unwrap();

@@ -1,7 +1,7 @@
 //! The commands that a request costs, and the two that overlap in a wildcard run.
 
 use haulyard::blocking::Client;
-use haulyard::ftp::Options;
+use haulyard::ftp::FtpOptions;
 use haulyard::{Event, wildcard::Wildcard};
 use haulyard_test_servers::{Certs, FtpBuilder, FtpServer, Log};
 
@@ -83,7 +83,7 @@ fn server_that_refuses_the_early_command_loses_no_file_and_gets_no_other() {
 fn without_overlap_each_command_waits_for_the_last_ones_answer() {
     let (server, trace) = (three_files().start(), Log::new());
     let log = trace.clone();
-    save(job(&with(Options::new().overlap(false)), &server).on_event(move |event| match event {
+    save(job(&with(FtpOptions::new().overlap(false)), &server).on_event(move |event| match event {
         Event::Sent(_) => _ = log.push('>'),
         Event::Received([b'2'..=b'5', ..]) => _ = log.push('<'),
         _ => {}

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use haulyard::blocking::Client;
-use haulyard::ftp::{Options, Security};
+use haulyard::ftp::{FtpOptions, Security};
 use haulyard::net::{Proxy, Tls};
 use haulyard::{ClientBuilder, Error, ErrorKind, RequestBuilder, Result};
 use haulyard_test_servers::{Certs, FtpBuilder, FtpServer};
@@ -20,15 +20,15 @@ pub(crate) fn builder() -> ClientBuilder<Client> {
 }
 
 pub(crate) fn client() -> Client {
-    with(Options::new())
+    with(FtpOptions::new())
 }
 
-pub(crate) fn with(options: Options) -> Client {
+pub(crate) fn with(options: FtpOptions) -> Client {
     builder().option(options).build().unwrap()
 }
 
-pub(crate) fn required() -> Options {
-    Options::new().security(Security::Required)
+pub(crate) fn required() -> FtpOptions {
+    FtpOptions::new().security(Security::Required)
 }
 
 pub(crate) fn trusting(certs: &Certs) -> Tls {

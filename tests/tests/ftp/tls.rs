@@ -1,7 +1,7 @@
 //! Explicit and implicit FTPS.
 
 use haulyard::ErrorKind;
-use haulyard::ftp::{Active, Options, Security};
+use haulyard::ftp::{Active, FtpOptions, Security};
 use haulyard_test_servers::{Certs, FtpServer, Log, TlsOptions, TlsVersion, test_bytes};
 
 use crate::stage::{TEXT, assert_text, builder, client, failure, fetch, names, required, secure, serving, trusting};
@@ -147,7 +147,7 @@ fn data_in_the_clear_is_refused_once_protection_is_agreed() {
 #[test]
 fn tls_is_used_if_offered_and_a_bad_offer_is_not_ignored() {
     let certs = Certs::new();
-    let client = builder().option(trusting(&certs)).option(Options::new().security(Security::IfOffered));
+    let client = builder().option(trusting(&certs)).option(FtpOptions::new().security(Security::IfOffered));
     let client = client.build().unwrap();
     let (plain, offering) = (serving().start(), serving().explicit_tls(certs.server().config()).require_tls().start());
     assert_text(client.get(plain.login_url("/a")));

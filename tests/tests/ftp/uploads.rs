@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::time::Duration;
 
-use haulyard::ftp::{Options, Step};
+use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard::{Body, ErrorKind, Retry};
 use haulyard_test_servers::{Log, test_bytes};
 
@@ -29,13 +29,13 @@ fn upload_replaces_the_file_from_bytes_a_file_or_a_stream() {
 #[test]
 fn appending_adds_to_the_end() {
     let server = serving().start();
-    with(Options::new().append(true)).put(server.url("/a")).body("ab").send().unwrap();
+    with(FtpOptions::new().append(true)).put(server.url("/a")).body("ab").send().unwrap();
     assert_eq!(server.read("a"), b"0123456789ab");
 }
 
 #[test]
 fn resumed_upload_sends_only_what_the_server_lacks() {
-    let (server, client) = (serving().file("part", "abcd").start(), with(Options::new().resume_upload(true)));
+    let (server, client) = (serving().file("part", "abcd").start(), with(FtpOptions::new().resume_upload(true)));
     for (path, sent, expected) in [("/part", 6, &b"abcd456789"[..]), ("/a", 0, TEXT), ("/new", 10, TEXT)] {
         let response = client.put(server.url(path)).body(Body::blocking_reader(TEXT, None)).send().unwrap();
         assert_eq!((response.stats().progress().uploaded(), &server.read(path)[..]), (sent, expected));
@@ -48,7 +48,7 @@ fn resuming_at_an_offset_that_the_server_does_not_have_changes_nothing() {
     let put = |path| client.put(server.url(path)).body("0123456789ab");
     failure(put("/a").resume_from(4).send(), ErrorKind::Range, "the server has 10 bytes");
     failure(put("/new").resume_from(4).send(), ErrorKind::Range, "the server has 0 bytes");
-    let shorter = put("/a").body("0123").option(Options::new().resume_upload(true));
+    let shorter = put("/a").body("0123").option(FtpOptions::new().resume_upload(true));
     failure(shorter.send(), ErrorKind::Range, "the upload has 4 bytes");
     assert!(server.arguments("APPE").is_empty());
     put("/a").resume_from(10).send().unwrap();
@@ -73,7 +73,7 @@ fn text_goes_out_with_crlf() {
 fn refused_upload_gives_the_servers_reason() {
     let server = serving().answer("STOR", "553 Not here").start();
     let error = failure(client().put(server.url("/a")).body("x").send(), ErrorKind::Upload, "553 Not here");
-    assert_eq!((Step::of(&error), error.code()), (Some(Step::Upload), Some(553)));
+    assert_eq!((FtpStep::of(&error), error.code()), (Some(FtpStep::Upload), Some(553)));
 }
 
 #[test]
@@ -125,7 +125,7 @@ fn retry_stores_again_but_never_appends_twice() {
             session.open_data()?.rest()?;
             session.reply("451 Local error")
         });
-        let (server, client) = (server.start(), with(Options::new().append(verb == "APPE")));
+        let (server, client) = (server.start(), with(FtpOptions::new().append(verb == "APPE")));
         let retry = Retry::times(2).backoff(Duration::ZERO, Duration::ZERO);
         failure(client.put(server.url("/a")).body("x").retry(retry).send(), ErrorKind::Incomplete, "451");
         assert_eq!(server.arguments(verb).len(), tries);
@@ -139,5 +139,5 @@ fn delete_removes_a_file_or_an_empty_folder() {
     client.delete(server.url("/d/e/")).send().unwrap();
     assert!(server.root().join("d").read_dir().unwrap().next().is_none());
     let error = failure(client.delete(server.url("/d/none")).send(), ErrorKind::NotFound, "550");
-    assert_eq!(Step::of(&error), Some(Step::Delete));
+    assert_eq!(FtpStep::of(&error), Some(FtpStep::Delete));
 }

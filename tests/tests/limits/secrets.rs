@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use haulyard::auth::{Auth, Credentials};
-use haulyard::ftp::{Command, Options};
+use haulyard::ftp::{Command, FtpOptions};
 use haulyard::http::{CookieJar, HttpOptions, HttpVersion};
 use haulyard::net::Proxy;
 use haulyard::{Event, Retry, TransferOption};
@@ -68,7 +68,7 @@ fn log_in_everywhere(password: &'static str) {
             try_url(&http.url("/"), Auth::new(), through);
         }
     }
-    let options = Options::new().account(SECRET).command(Command::before_transfer(format!("ACCT {SECRET}")));
+    let options = FtpOptions::new().account(SECRET).command(Command::before_transfer(format!("ACCT {SECRET}")));
     try_url(&login("ftp", ftp.address(), "/a"), Auth::new(), options);
     show(Proxy::new(&format!("http://ann:{SECRET}@[")));
     try_url(&format!("http://ann:{SECRET}@[/"), Auth::new(), Proxy::none());

@@ -4,7 +4,7 @@ use std::io;
 use std::pin::pin;
 use std::time::Duration;
 
-use haulyard::ftp::{Active, Options};
+use haulyard::ftp::{Active, FtpOptions};
 use haulyard::http::{HttpOptions, HttpVersion};
 use haulyard::net::Proxy;
 use haulyard::{Body, Client, ErrorKind, RequestBuilder};
@@ -45,14 +45,14 @@ async fn ftp_server_that_takes_no_more_of_an_upload_is_a_stall() {
 #[tokio::test]
 async fn answers_to_noop_do_not_keep_a_silent_download_alive() {
     let (server, silent) = ftp_silent_after_150("RETR");
-    let request = client().get(server.url("/a")).option(Options::new().noop_interval(Duration::from_secs(20)));
+    let request = client().get(server.url("/a")).option(FtpOptions::new().noop_interval(Duration::from_secs(20)));
     assert_times_out(request, &silent, STALLED).await;
 }
 
 #[tokio::test]
 async fn ftp_server_that_never_connects_back_meets_a_limit() {
     let (server, silent) = ftp_silent_after_150("RETR");
-    let request = client().get(server.url("/a")).option(Options::new().active(Active::new()));
+    let request = client().get(server.url("/a")).option(FtpOptions::new().active(Active::new()));
     assert_times_out(request, &silent, "60 s").await;
 }
 

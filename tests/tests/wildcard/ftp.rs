@@ -127,7 +127,7 @@ fn breaking_once() -> FtpBuilder {
 async fn a_broken_file_resumes_in_the_next_run() {
     for (builder, asks_time) in [(breaking_once(), false), (breaking_once().without("MLSD"), true)] {
         let (server, inbox) = (builder.start(), Tree::new());
-        let job = job(&server, "/*").option(haulyard::ftp::Options::new().ask_time(asks_time));
+        let job = job(&server, "/*").option(haulyard::ftp::FtpOptions::new().ask_time(asks_time));
         assert_eq!(job.clone().save_to(&inbox).await.unwrap_err().kind(), ErrorKind::Incomplete);
         job.save_to(&inbox).await.unwrap();
         assert_copied(&server, &inbox, 1);

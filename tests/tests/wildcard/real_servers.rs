@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::os::unix::fs::symlink;
 
 use haulyard::blocking::Client;
-use haulyard::ftp::{Options, Security};
+use haulyard::ftp::{FtpOptions, Security};
 use haulyard::net::Tls;
 use haulyard::wildcard::Wildcard;
 use haulyard::{ErrorKind, Limit};
@@ -57,7 +57,7 @@ async fn sixty_files_arrive_over_tls() {
         let Some(server) = RealFtp::builder(kind).explicit_tls().tls_version(version).start() else { continue };
         let (names, inbox) = (fill(&server), Tree::new());
         let job = haulyard::Client::new().unwrap().wildcard(server.login_url("/pub/**/*.dat"));
-        let job = job.option(Options::new().security(Security::Required));
+        let job = job.option(FtpOptions::new().security(Security::Required));
         job.option(Tls::new().ca_file(server.certs().ca_path())).save_to(&inbox).await.unwrap();
         assert_copied(&server, &inbox, &names);
     }
@@ -101,7 +101,7 @@ fn links_make_no_circle_and_are_fetched_only_on_request() {
         for (target, link) in [("real/a.txt", "b.txt"), ("real", "latest"), ("..", "real/up"), (".", "real/here")] {
             symlink(target, server.root().join("pub").join(link)).unwrap();
         }
-        let job = job(&server, "/pub/**").option(Options::new().mlsd(mlsd)).limit(Limit::Depth, 6);
+        let job = job(&server, "/pub/**").option(FtpOptions::new().mlsd(mlsd)).limit(Limit::Depth, 6);
         let inbox = Tree::new();
         job.clone().save_to(&inbox).unwrap();
         assert_eq!(inbox.files(), ["real/a.txt"], "{kind:?}");

@@ -9,7 +9,7 @@ use haulyard_net::connect::Stream;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::{Ahead, EXPLANATION_DELAY};
-use crate::Step;
+use crate::FtpStep;
 use crate::connection::Connection;
 use crate::control::{CLOSING, record};
 use crate::job::Action;
@@ -179,7 +179,7 @@ impl Flow {
             CLOSING => (ErrorKind::Incomplete, LOST),
             _ => (ErrorKind::Incomplete, "the server reports that the transfer failed"),
         };
-        Err(super::refused(Step::Confirmation, kind, message, &reply))
+        Err(super::refused(FtpStep::Confirmation, kind, message, &reply))
     }
 }
 
@@ -200,7 +200,7 @@ fn is_limit(error: &Error) -> bool {
 
 fn lost(cause: Error) -> Error {
     match cause.kind() {
-        ErrorKind::Send | ErrorKind::Receive => Step::Confirmation.failed(ErrorKind::Incomplete, LOST, cause),
+        ErrorKind::Send | ErrorKind::Receive => FtpStep::Confirmation.failed(ErrorKind::Incomplete, LOST, cause),
         _ => cause,
     }
 }

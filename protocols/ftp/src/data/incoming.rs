@@ -10,7 +10,7 @@ use haulyard_net::connect::{Stream, tls_error};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::Flow;
-use crate::Step;
+use crate::FtpStep;
 use crate::connection::Connection;
 use crate::reply::Reply;
 
@@ -77,12 +77,16 @@ impl Incoming {
         self.close().await;
         self.confirmation = Some(self.flow.confirm(connection, cx).await?);
         if self.extent.with_skipped == Some(self.received) {
-            return Err(Step::Restart.failed(ErrorKind::Range, "the server ignored the offset", "all the file came"));
+            return Err(FtpStep::Restart.failed(
+                ErrorKind::Range,
+                "the server ignored the offset",
+                "all the file came",
+            ));
         }
         match self.extent.promised.or(self.extent.listed.filter(|_| self.lacks_close_notify)) {
             Some(size) if self.received < size => {
                 let cause = format!("{} of {size} bytes arrived", self.received);
-                Err(Step::Confirmation.failed(ErrorKind::Incomplete, "the file was cut short", cause))
+                Err(FtpStep::Confirmation.failed(ErrorKind::Incomplete, "the file was cut short", cause))
             }
             _ => Ok(None),
         }

@@ -10,7 +10,7 @@ use tokio::net::TcpListener;
 
 use crate::quirks::Quirk;
 use crate::session::Session;
-use crate::{Active, Step};
+use crate::{Active, FtpStep};
 
 /// A port that waits for the server.
 pub(crate) struct Listener {
@@ -55,7 +55,7 @@ impl Session<'_> {
     }
 
     async fn offer(&mut self, address: IpAddr, port: u16) -> Result<()> {
-        let refused = |reply| Step::Active.refused(ErrorKind::Command, "the server refused active mode", &reply);
+        let refused = |reply| FtpStep::Active.refused(ErrorKind::Command, "the server refused active mode", &reply);
         if address.is_ipv6() || !self.connection.quirks.has(Quirk::NoEprt) {
             let family = if address.is_ipv4() { 1 } else { 2 };
             match self.ask("EPRT", format!("|{family}|{address}|{port}|").as_bytes()).await? {
@@ -90,7 +90,7 @@ async fn find_address(name: &str, server: SocketAddr) -> Result<IpAddr> {
         return Ok(address);
     }
     let unknown = |cause: &dyn std::fmt::Display| {
-        Step::Active.failed(ErrorKind::Command, format!("cannot find an address for \"{name}\" to listen at"), cause)
+        FtpStep::Active.failed(ErrorKind::Command, format!("cannot find an address for \"{name}\" to listen at"), cause)
     };
     let found = tokio::net::lookup_host((name, 0)).await.map_err(|cause| unknown(&cause))?;
     let fitting = found.map(|address| address.ip()).find(|address| address.is_ipv4() == server.is_ipv4());
@@ -112,5 +112,5 @@ fn interface_address(_: &str, _: SocketAddr) -> io::Result<IpAddr> {
 }
 
 fn cannot_listen(cause: io::Error) -> Error {
-    Step::Active.failed(ErrorKind::Command, "cannot listen for the data connection", cause)
+    FtpStep::Active.failed(ErrorKind::Command, "cannot listen for the data connection", cause)
 }

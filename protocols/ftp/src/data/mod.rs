@@ -18,7 +18,7 @@ pub(crate) use self::incoming::{Extent, Incoming};
 use self::listener::Listener;
 pub(crate) use self::passive::Ahead;
 use self::passive::Port;
-use crate::Step;
+use crate::FtpStep;
 use crate::connection::DataType;
 use crate::control::{record, unless_closing};
 use crate::quirks::Quirk;
@@ -237,7 +237,7 @@ impl Heard {
 }
 
 /// The error for a refused transfer, which is of `kind` unless the refusal is about TLS.
-pub(crate) fn refused(step: Step, kind: ErrorKind, message: &'static str, reply: &Reply) -> Error {
+pub(crate) fn refused(step: FtpStep, kind: ErrorKind, message: &'static str, reply: &Reply) -> Error {
     if matches!(reply.code, 521 | 522) {
         return step.refused(ErrorKind::Tls, "the server refused the data connection's protection", reply);
     }

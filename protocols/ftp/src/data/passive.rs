@@ -8,7 +8,7 @@ use haulyard_core::{Error, ErrorKind, Result};
 use haulyard_net::connect::{Peer, Stream};
 use tokio::time::{Instant, timeout};
 
-use crate::Step;
+use crate::FtpStep;
 use crate::connection::Connection;
 use crate::control::unless_closing;
 use crate::job::Job;
@@ -103,8 +103,10 @@ impl Session<'_> {
     async fn ask_pasv(&mut self) -> Result<Port> {
         let reply = self.ask("PASV", b"").await?;
         Port::named_in(&reply).ok_or_else(|| match reply.code {
-            227 => Step::Passive.refused(ErrorKind::Protocol, "the server named no port for data", &reply),
-            _ => Step::Passive.refused(ErrorKind::Command, "the server refused passive mode; try active mode", &reply),
+            227 => FtpStep::Passive.refused(ErrorKind::Protocol, "the server named no port for data", &reply),
+            _ => {
+                FtpStep::Passive.refused(ErrorKind::Command, "the server refused passive mode; try active mode", &reply)
+            }
         })
     }
 
