@@ -58,7 +58,7 @@ impl Facts {
     }
 
     fn downloaded(&self) -> u64 {
-        self.saved.unwrap_or(self.stats.progress().downloaded())
+        self.saved.or(self.stats.encoded_size()).unwrap_or(self.stats.progress().downloaded())
     }
 
     fn total_time(&self) -> Duration {

@@ -30,6 +30,7 @@ pub enum Phase {
 pub struct Stats {
     pub(crate) times: [Option<Duration>; Phase::Done as usize + 1],
     pub(crate) progress: Progress,
+    pub(crate) encoded_size: Option<u64>,
     pub(crate) redirects: u32,
     pub(crate) retries: u32,
     pub(crate) connections: u32,
@@ -46,6 +47,11 @@ impl Stats {
     /// The bytes moved.
     pub fn progress(&self) -> Progress {
         self.progress
+    }
+
+    /// If the body is being decompressed, how many of its bytes have arrived in their encoded form.
+    pub fn encoded_size(&self) -> Option<u64> {
+        self.encoded_size
     }
 
     /// The redirects followed.

@@ -106,6 +106,11 @@ impl Context {
         self.state().stats.reply_code = Some(code);
     }
 
+    /// Counts bytes of a body that the protocol decodes, for [`Stats::encoded_size`].
+    pub fn count_encoded(&self, count: usize) {
+        *self.state().stats.encoded_size.get_or_insert(0) += count as u64;
+    }
+
     /// Says that the server is about to be told something that it must not act on twice, whatever the
     /// method. From now on no error of this transfer is retryable, not even a time limit's.
     pub fn mark_unrepeatable(&self) {
@@ -214,6 +219,8 @@ impl Context {
     pub(crate) fn begin_download(&self, size: Option<u64>) {
         let mut state = self.state();
         state.stats.progress.download_size = size;
+        // What was counted so far belongs to the bodies of redirects.
+        state.stats.encoded_size = None;
         state.deadlines.await_server(false, Instant::now());
     }
 

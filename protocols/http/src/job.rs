@@ -34,7 +34,7 @@ pub(crate) async fn run(connections: &Connections, request: &Request, cx: &Conte
             if incoming.is_uploading() {
                 Box::pin(incoming.finish_upload()).await?;
             }
-            return response::build(request, head, incoming, job.asks_for_size);
+            return response::build(request, head, incoming, job.asks_for_size, cx);
         }
     }
 }

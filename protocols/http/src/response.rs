@@ -1,5 +1,6 @@
 //! Makes the caller's response from the server's.
 
+use haulyard_core::protocol::Context;
 use haulyard_core::{Request, Response, Result};
 use http::header::{IF_MATCH, IF_NONE_MATCH, LAST_MODIFIED};
 use http::{Method, StatusCode};
@@ -8,7 +9,13 @@ use crate::head::Head;
 use crate::incoming::Incoming;
 use crate::range::{self, Verdict};
 
-pub(crate) fn build(request: &Request, head: Head, mut incoming: Incoming, asked_for_size: bool) -> Result<Response> {
+pub(crate) fn build(
+    request: &Request,
+    head: Head,
+    mut incoming: Incoming,
+    asked_for_size: bool,
+    #[cfg_attr(not(feature = "compression"), expect(unused_variables))] cx: &Context,
+) -> Result<Response> {
     let bodiless = match unmet_condition(request, &head) {
         Some(status) => Some(status),
         None if request.method() == Method::HEAD => None,
@@ -23,7 +30,8 @@ pub(crate) fn build(request: &Request, head: Head, mut incoming: Incoming, asked
     }
     #[cfg(feature = "compression")]
     if must_decode(request, &head) {
-        let body = crate::decompress::decode(&head.headers, incoming, request.limit(haulyard_core::Limit::Encodings));
+        let encoded = crate::decompress::Counted(incoming, cx.clone());
+        let body = crate::decompress::decode(&head.headers, encoded, request.limit(haulyard_core::Limit::Encodings));
         return Ok(response.with_headers(head.headers).with_body(body));
     }
     let response = response.with_headers(head.headers).with_content_length(head.length);

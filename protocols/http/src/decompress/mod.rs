@@ -9,7 +9,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, Bytes};
-use haulyard_core::protocol::{Chunks, unfold};
+use haulyard_core::protocol::{self, Chunks, unfold};
 use haulyard_core::{Error, ErrorKind, Limit, Result};
 use http::HeaderMap;
 use http::header::CONTENT_ENCODING;
@@ -50,6 +50,17 @@ fn codings(headers: &HeaderMap, most: u64) -> Result<Vec<Coding>> {
 fn names(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
     fields::items(headers, &CONTENT_ENCODING)
         .filter(|name| !name.eq_ignore_ascii_case(b"identity") && !name.eq_ignore_ascii_case(b"none"))
+}
+
+/// An encoded body, whose bytes go into the transfer's stats.
+pub(crate) struct Counted<T>(pub(crate) T, pub(crate) protocol::Context);
+
+impl<T: Chunks + Unpin> Chunks for Counted<T> {
+    fn poll_chunk(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Result<Option<Bytes>>> {
+        let chunk = ready!(Pin::new(&mut self.0).poll_chunk(task))?;
+        self.1.count_encoded(chunk.as_ref().map_or(0, Bytes::len));
+        Poll::Ready(Ok(chunk))
+    }
 }
 
 pub(crate) struct Decoded(Pin<Box<dyn Chunks>>);
