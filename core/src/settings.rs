@@ -7,7 +7,8 @@ use std::time::Duration;
 use http::{Extensions, HeaderMap, HeaderName, HeaderValue};
 
 use crate::auth::Auth;
-use crate::{Error, Event, Limit, Progress, Redirects, Result, Retry};
+use crate::header_name::is_title_case;
+use crate::{AsHeaderName, Error, Event, Limit, Progress, Redirects, Result, Retry};
 
 /// Marks a type as a plugin's own options, which travel with a request.
 ///
@@ -32,6 +33,8 @@ pub(crate) struct Settings {
     pub(crate) auth: Auth,
     pub(crate) proxy_auth: Auth,
     pub(crate) limits: Vec<(Limit, u64)>,
+    /// Header names as the application spelled them, the latest last.
+    pub(crate) spellings: Vec<Box<[u8]>>,
     pub(crate) options: Extensions,
     pub(crate) on_progress: Option<ProgressCallback>,
     pub(crate) on_event: Option<EventCallback>,
@@ -41,6 +44,10 @@ impl Settings {
     pub(crate) fn limit(&self, limit: Limit) -> u64 {
         let changed = self.limits.iter().rev().find(|(which, _)| *which == limit);
         changed.map_or(limit.default_value(), |(_, value)| *value)
+    }
+
+    pub(crate) fn spelling(&self, name: &[u8]) -> Option<&[u8]> {
+        self.spellings.iter().rev().map(Box::as_ref).find(|spelling| spelling.eq_ignore_ascii_case(name))
     }
 }
 
@@ -58,6 +65,7 @@ impl Default for Settings {
             auth: Auth::new(),
             proxy_auth: Auth::new(),
             limits: Vec::new(),
+            spellings: Vec::new(),
             options: Extensions::new(),
             on_progress: None,
             on_event: None,
@@ -87,7 +95,11 @@ impl Draft {
         result.map_err(|error| _ = self.mistake.get_or_insert(error)).ok()
     }
 
-    pub(crate) fn add_header(&mut self, name: &[u8], value: &[u8]) {
+    pub(crate) fn add_header<N: AsHeaderName>(&mut self, name: &N, value: &[u8]) {
+        let name = name.as_ref();
+        if N::HAS_CASE && self.settings.spelling(name).map_or_else(|| !is_title_case(name), |known| known != name) {
+            self.change().spellings.push(name.into());
+        }
         let shown = || String::from_utf8_lossy(name);
         let header = HeaderName::from_bytes(name)
             .map_err(|_| Error::invalid(format!("{:?} is not a valid header name", shown())))
@@ -119,9 +131,10 @@ macro_rules! transfer_setters {
     () => {
         /// Adds a header. A request's own headers replace the client's of the same name.
         ///
-        /// `Authorization` and `Cookie` are never sent to another origin after a redirect.
-        pub fn header(mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Self {
-            self.draft.add_header(name.as_ref(), value.as_ref());
+        /// Over HTTP/1 a name that is given as text goes out as it is spelled. `Authorization` and
+        /// `Cookie` are never sent to another origin after a redirect.
+        pub fn header(mut self, name: impl $crate::AsHeaderName, value: impl AsRef<[u8]>) -> Self {
+            self.draft.add_header(&name, value.as_ref());
             self
         }
 

@@ -41,7 +41,7 @@ impl NetworkOptions {
         if let Some(list) = &self.no_proxy {
             proxy = proxy.no_proxy(list);
         }
-        for (name, value) in &self.proxy_headers {
+        for Header { name, value, .. } in &self.proxy_headers {
             let unremovable = || Failure::usage(format_args!("--proxy-header: {name} needs a value"));
             proxy = proxy.header(name, value.as_ref().ok_or_else(unremovable)?)?;
         }

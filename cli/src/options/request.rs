@@ -34,8 +34,12 @@ pub(crate) struct RequestOptions {
     version: Option<HttpVersion>,
 }
 
-/// A header to send or, with no value, to leave out.
-pub(super) type Header = (HeaderName, Option<HeaderValue>);
+pub(super) struct Header {
+    pub(super) name: HeaderName,
+    spelling: Vec<u8>,
+    /// `None` leaves the header out.
+    pub(super) value: Option<HeaderValue>,
+}
 
 pub(crate) struct Ranges {
     /// `None` if there are several, which only HTTP takes.
@@ -62,11 +66,12 @@ impl RequestOptions {
             (ACCEPT, options.data.is_json.then(|| HeaderValue::from_static("application/json"))),
             (IF_NONE_MATCH, request.etag_compare.as_deref().map(saved_etag).transpose()?),
         ];
-        let is_free = |name: &HeaderName| request.headers.iter().all(|(given, _)| given != name);
-        let implied =
-            implied.iter().filter(|(name, value)| is_free(name) && value.as_ref().is_some_and(|v| !v.is_empty()));
+        let is_free = |name: &HeaderName| request.headers.iter().all(|given| given.name != name);
+        let implied = implied.into_iter().filter_map(|(name, value)| Some((name, value?)));
+        let implied = implied.filter(|(name, value)| is_free(name) && !value.is_empty());
+        let given = request.headers.iter().filter_map(|given| Some((given.name.clone(), given.value.clone()?)));
         let mut headers = HeaderMap::new();
-        for (name, value) in implied.chain(&request.headers).filter_map(|(name, value)| Some((name, value.clone()?))) {
+        for (name, value) in implied.chain(given) {
             headers.try_append(name, value).map_err(|_| Failure::usage("there are too many headers"))?;
         }
         Ok(headers)
@@ -74,8 +79,8 @@ impl RequestOptions {
 
     pub(crate) fn http(&self) -> HttpOptions {
         let mut http = HttpOptions::new().decompress(self.compressed);
-        for (name, _) in self.headers.iter().filter(|(_, value)| value.is_none()) {
-            http = http.omit_header(name.clone());
+        for header in self.headers.iter().filter(|header| header.value.is_none()) {
+            http = http.omit_header(header.name.clone());
         }
         if self.user_agent.as_ref().is_some_and(HeaderValue::is_empty) {
             http = http.omit_header(USER_AGENT);
@@ -88,7 +93,13 @@ impl RequestOptions {
 
     /// Whether `-H 'Name:'` leaves this header out.
     pub(crate) fn omits(&self, name: &HeaderName) -> bool {
-        self.headers.iter().any(|(given, value)| given == name && value.is_none())
+        self.headers.iter().any(|given| given.name == name && given.value.is_none())
+    }
+
+    /// How `-H` spelled this name.
+    pub(crate) fn spelling(&self, name: &HeaderName) -> Option<&[u8]> {
+        let given = self.headers.iter().rfind(|given| given.name == name && given.value.is_some())?;
+        Some(&given.spelling)
     }
 }
 
@@ -116,8 +127,9 @@ pub(super) fn parse_headers(value: Value, headers: &mut Vec<Header>) -> Result<(
             (None, Some(name)) => (name, Some(HeaderValue::from_static(""))),
             (None, None) => return Err(Failure::usage("the colon is missing").with_fix("write \"Name: value\"")),
         };
+        let spelling = name.to_vec();
         let name = HeaderName::from_bytes(name).map_err(|_| Value(name.to_vec()).is_not("a header's name"))?;
-        headers.push((name, value));
+        headers.push(Header { name, spelling, value });
     }
     Ok(())
 }

@@ -100,7 +100,6 @@ macro_rules! configure {
     ($builder:expr, $group:expr) => {{
         let (group, flow) = ($group, &$group.options.flow);
         let mut builder = $builder
-            .headers(&group.headers)
             .redirects(group.redirects.clone())
             .option(group.http.clone())
             .option(group.ftp.clone())
@@ -111,6 +110,12 @@ macro_rules! configure {
             .proxy_auth(group.proxy_auth.clone())
             .timeout(flow.max_time.filter(|limit| !limit.is_zero()))
             .rate_limit(flow.rate_limit.unwrap_or(0));
+        for (name, value) in &group.headers {
+            builder = match group.options.request.spelling(name) {
+                Some(spelling) => builder.header(spelling, value),
+                None => builder.header(name, value),
+            };
+        }
         if let Some(jar) = &group.jar {
             builder = builder.option(jar.clone());
         }

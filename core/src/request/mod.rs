@@ -10,7 +10,7 @@ use std::ops::{Range, RangeFrom, RangeInclusive};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use http::{HeaderMap, Method};
+use http::{HeaderMap, HeaderName, Method};
 use url::Url;
 
 use crate::auth::{Credentials, Given};
@@ -55,6 +55,11 @@ impl Request {
     /// The application's headers.
     pub fn headers(&self) -> &HeaderMap {
         &self.headers
+    }
+
+    /// How the application spelled a header's name. `None` stands for the form `Content-Type`.
+    pub fn header_spelling(&self, name: &HeaderName) -> Option<&[u8]> {
+        self.settings.spelling(name.as_ref())
     }
 
     /// The body, which [`Context::upload`](crate::protocol::Context::upload) reads.

@@ -47,10 +47,10 @@ mod unlinked;
 #[cfg(feature = "blocking")]
 pub use haulyard_core::blocking;
 pub use haulyard_core::{
-    Body, BoxFuture, ByteRange, Bytes, Client, ClientBuilder, Entry, EntryBuilder, EntryKind, Error, ErrorKind, Event,
-    HeaderMap, HeaderName, HeaderValue, IntoUrl, Limit, Listing, Method, Phase, Progress, Redirects, Request,
-    RequestBuilder, Response, Result, Retry, Sink, Stats, StatusCode, TimeCondition, TransferOption, Url, Version,
-    header, printable, protocol, register_auth_cache, register_auth_provider, register_auth_scheme,
+    AsHeaderName, Body, BoxFuture, ByteRange, Bytes, Client, ClientBuilder, Entry, EntryBuilder, EntryKind, Error,
+    ErrorKind, Event, HeaderMap, HeaderName, HeaderValue, IntoUrl, Limit, Listing, Method, Phase, Progress, Redirects,
+    Request, RequestBuilder, Response, Result, Retry, Sink, Stats, StatusCode, TimeCondition, TransferOption, Url,
+    Version, header, printable, protocol, register_auth_cache, register_auth_provider, register_auth_scheme,
     register_hsts_store, register_protocol, registry, storage, wildcard,
 };
 // rustc drops a dependency that no source names, and its registrations with it.

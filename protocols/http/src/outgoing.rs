@@ -15,6 +15,7 @@ use crate::payload::Payload;
 use crate::{HttpOptions, fields, range};
 
 pub(crate) struct Outgoing<'a> {
+    pub(crate) request: &'a Request,
     pub(crate) target: &'a str,
     pub(crate) version: Version,
     pub(crate) headers: HeaderMap,
@@ -36,6 +37,7 @@ impl<'a> Outgoing<'a> {
         let start = if is_forwarded { Position::BeforeScheme } else { Position::BeforePath };
         let body = request.body().clone().skip(request.resume_from());
         let mut outgoing = Self {
+            request,
             target: &url[start..Position::AfterQuery],
             version: Version::HTTP_11,
             headers: HeaderMap::with_capacity(request.headers().keys_len() + 6),

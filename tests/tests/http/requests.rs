@@ -29,13 +29,26 @@ fn plain_get_has_three_headers_and_no_fragment() {
 #[test]
 fn own_headers_replace_the_defaults_and_omitted_ones_go() {
     let server = echo_head();
-    let request = client().get(server.url("/")).header("x-a", "1").header("x-a", "").header("accept", "a/b");
-    let request = request.header("host", "other").option(HttpOptions::new().omit_header(USER_AGENT));
+    let request = client().get(server.url("/")).header("X-A", "1").header("X-A", "").header(ACCEPT, "a/b");
+    let request = request.header(HOST, "other").option(HttpOptions::new().omit_header(USER_AGENT));
     assert_eq!(text(request), "GET / HTTP/1.1\r\nHost: other\r\nX-A: 1\r\nX-A:\r\nAccept: a/b\r\n\r\n");
 
     let bare = [HOST, USER_AGENT, ACCEPT, CONTENT_TYPE].into_iter().fold(HttpOptions::new(), HttpOptions::omit_header);
     let request = client().post(server.url("/")).form([("a", "b")]).option(bare);
     assert_eq!(text(request), "POST / HTTP/1.1\r\nContent-Length: 3\r\n\r\n");
+}
+
+#[test]
+fn names_go_out_as_they_were_spelled_also_after_a_redirect() {
+    let target = echo_head();
+    let location = target.url("/");
+    let server = HttpServer::start(move |_| Reply::new(302).header("Location", &location));
+    let client = haulyard::blocking::Client::builder().header("X-API-KEY", "1").header("ETAG", "2").build().unwrap();
+    let request = client.get(server.url("/")).header("SOAPAction", "3").header("x-low", "4").header("Etag", "5");
+    let head = text(request.header(CONTENT_TYPE, "a/b").header(String::from("ACCEPT"), "c/d"));
+    for line in ["X-API-KEY: 1", "SOAPAction: 3", "x-low: 4", "Etag: 5", "Content-Type: a/b", "ACCEPT: c/d"] {
+        assert!(head.lines().any(|sent| sent == line), "{line} is not in {head}");
+    }
 }
 
 #[test]

@@ -133,7 +133,6 @@ impl Sender {
     }
 }
 
-/// Names go out as `Content-Type`, since some old servers know no other form.
 pub(crate) fn write_head(
     method: &Method,
     outgoing: &Outgoing<'_>,
@@ -150,13 +149,23 @@ pub(crate) fn write_head(
         text.extend_from_slice(part.as_bytes());
     }
     for (name, value) in &outgoing.headers {
-        let mut starts_word = true;
-        text.extend(name.as_str().bytes().map(|byte| {
-            if std::mem::replace(&mut starts_word, byte == b'-') { byte.to_ascii_uppercase() } else { byte }
-        }));
+        match outgoing.request.header_spelling(name) {
+            Some(spelling) => text.extend_from_slice(spelling),
+            None => write_title_case(name, text),
+        }
         text.extend_from_slice(if value.is_empty() { b":" } else { b": " });
         write_value(name, value, text);
         text.extend_from_slice(b"\r\n");
     }
     text.extend_from_slice(b"\r\n");
+}
+
+/// Some old servers know no other form than `Content-Type`.
+fn write_title_case(name: &HeaderName, text: &mut Vec<u8>) {
+    let mut starts_word = true;
+    text.extend(
+        name.as_str().bytes().map(|byte| {
+            if std::mem::replace(&mut starts_word, byte == b'-') { byte.to_ascii_uppercase() } else { byte }
+        }),
+    );
 }
