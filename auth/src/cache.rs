@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use haulyard_core::auth::{AuthCache, Credentials, ProtectionSpace, Site, Slot};
+use haulyard_core::sync::lock;
 
 /// Remembers credentials by protection space, and the paths where they have worked.
 ///
@@ -99,7 +100,7 @@ impl Cache {
     }
 
     fn table(&self) -> MutexGuard<'_, Table> {
-        self.0.table.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.table)
     }
 }
 

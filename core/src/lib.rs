@@ -25,7 +25,7 @@ mod response;
 mod settings;
 mod stats;
 pub mod storage;
-mod sync;
+pub mod sync;
 mod text;
 pub mod wildcard;
 

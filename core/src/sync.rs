@@ -1,9 +1,12 @@
-//! Locks that outlive a panic elsewhere.
+//! Locks that outlive a panic elsewhere, for plugins.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Locks `mutex`. No code of the application runs under these locks, so poison means nothing.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+/// Locks `mutex`, even if it is poisoned.
+///
+/// A panic fails only its own transfer, so what transfers share must stay usable after one. Use this
+/// for data that is whole between any two statements.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

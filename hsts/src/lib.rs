@@ -16,8 +16,8 @@ mod preload;
 #[cfg(any(test, fuzzing))]
 mod property;
 mod quota;
+mod runtime;
 mod source;
-mod sync;
 mod table;
 mod warning;
 

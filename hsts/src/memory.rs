@@ -3,9 +3,9 @@
 use std::sync::{Arc, Mutex};
 
 use haulyard_core::hsts::{HstsEntry, HstsStore};
+use haulyard_core::sync::lock;
 use haulyard_core::{Error, ErrorKind, Result};
 
-use crate::sync::lock;
 use crate::table::{Clock, Entries, Table, sorted};
 
 /// Keeps entries in memory. Clones share them.

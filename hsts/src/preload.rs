@@ -6,11 +6,11 @@ use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use haulyard_core::hsts::{HstsEntry, HstsStore};
+use haulyard_core::sync::lock;
 use haulyard_core::{BoxFuture, Result};
 
 use crate::document::{self, Document};
 use crate::source::{Source, cannot};
-use crate::sync::lock;
 use crate::table::{Clock, Entries};
 use crate::{MemoryStore, Warning, chromium};
 

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use haulyard_core::auth::Site;
+use haulyard_core::sync::lock;
 use haulyard_core::{Error, ErrorKind, Result};
 
 use super::algorithm::hex;
@@ -38,7 +39,7 @@ struct Table {
 
 impl Nonces {
     pub(super) fn get(&self, site: &Site, server: &[u8]) -> Result<Arc<Nonce>> {
-        let mut table = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut table = lock(&self.0);
         if table.known.len() >= table.sweep_at {
             table.known.retain(|_, nonce| nonce.strong_count() > 0);
             table.sweep_at = 2 * table.known.len() + 8;

@@ -26,7 +26,6 @@ use self::job::Job;
 use crate::failure::{Failure, Result};
 use crate::options::{Invocation, RunOptions};
 use crate::terminal::Console;
-use crate::terminal::progress::Board;
 use crate::terminal::system::{self, Signals};
 use crate::write_out::{Facts, Template};
 
@@ -94,16 +93,20 @@ impl Run {
                 None => std::future::pending().await,
             }
         };
+        // The bars freeze before the jobs are dropped, which would clear them.
+        let interruption = async {
+            let end = signal().await;
+            if let Some(board) = &self.console.board {
+                board.freeze();
+            }
+            end
+        };
         let end = tokio::select! {
-                   biased;
-                   code = self.all_jobs() => End::Exit(code),
-                   end = async {
-        let end = signal().await;
-        self.console.board.iter().for_each(Board::freeze);
-        end
-        } => end,
-                   end = animation => end,
-               };
+            biased;
+            code = self.all_jobs() => End::Exit(code),
+            end = interruption => end,
+            end = animation => end,
+        };
         self.console.finish(matches!(end, End::Signal(_)));
         let cookies = cookies::save(&self.jar, &self.groups);
         let closed = tokio::select! {
@@ -157,7 +160,9 @@ impl Run {
 
 /// Reports a failure, and prints `--write-out`.
 fn conclude(console: &Console, template: Option<&Template>, mut facts: Facts, outcome: Result<()>) -> Result<()> {
-    outcome.as_ref().err().into_iter().for_each(|failure| console.error(failure));
+    if let Err(failure) = &outcome {
+        console.error(failure);
+    }
     let Some(template) = template else { return outcome };
     facts.failure = outcome.clone().err();
     let [out, err] = template.fill(&facts, || [io::stdout().is_terminal(), io::stderr().is_terminal()]);

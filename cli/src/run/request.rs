@@ -42,6 +42,11 @@ pub(super) fn build(job: &Job<'_>, url: &Url, body: Option<Body>) -> Result<Requ
             }
         };
     }
-    request = body.into_iter().fold(request, RequestBuilder::body);
-    Ok(options.condition.into_iter().fold(request, RequestBuilder::condition))
+    if let Some(body) = body {
+        request = request.body(body);
+    }
+    if let Some(condition) = options.condition {
+        request = request.condition(condition);
+    }
+    Ok(request)
 }

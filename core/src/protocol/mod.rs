@@ -2,10 +2,12 @@
 
 mod chunks;
 mod context;
+mod mask;
 mod upload;
 
 pub use self::chunks::{Chunks, unfold};
 pub use self::context::{Connecting, Context};
+pub use self::mask::masked;
 pub use self::upload::Upload;
 pub use crate::auth::header_auth::{HeaderAuth, Identity, Link};
 pub use crate::auth::password_auth::PasswordAuth;

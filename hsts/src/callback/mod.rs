@@ -11,7 +11,7 @@ use haulyard_core::{BoxFuture, Result};
 
 pub use self::builder::CallbackStoreBuilder;
 use self::shared::Shared;
-use crate::sync::off_the_runtime;
+use crate::runtime::off_the_runtime;
 use crate::table::{Clock, sorted};
 
 /// Answers from memory, and lets the application keep the entries where it likes. Clones share them.

@@ -9,11 +9,11 @@ use std::thread::{self, ThreadId};
 use std::time::SystemTime;
 
 use haulyard_core::hsts::HstsEntry;
+use haulyard_core::sync::lock;
 use haulyard_core::{Error, ErrorKind, Result};
 
 use super::builder::{OnChange, OnWrite, guard};
 use super::{Change, Flow};
-use crate::sync::lock;
 use crate::table::{Entries, Put, Table, sorted};
 
 pub(super) struct Shared {

@@ -14,7 +14,7 @@ use haulyard_core::{BoxFuture, Result};
 use self::saver::Saver;
 use self::shared::Shared;
 use crate::Warning;
-use crate::sync::off_the_runtime;
+use crate::runtime::off_the_runtime;
 use crate::table::{Clock, sorted};
 
 /// Keeps entries in a file that other processes, and curl, may use too. Clones share the entries.

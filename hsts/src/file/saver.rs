@@ -8,7 +8,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use super::shared::Shared;
-use crate::sync::lock;
+use haulyard_core::sync::lock;
 
 pub(super) struct Saver {
     shared: Arc<Shared>,

@@ -10,12 +10,12 @@ use std::{fs, thread};
 use haulyard_core::Result;
 use haulyard_core::hsts::HstsEntry;
 use haulyard_core::storage::Lock;
+use haulyard_core::sync::lock;
 
 use super::edit::Edit;
 use crate::Warning;
 use crate::document::{self, Document};
 use crate::source::{Source, Version, cannot};
-use crate::sync::lock;
 use crate::table::{Entries, Put, Table};
 
 pub(super) struct Shared {

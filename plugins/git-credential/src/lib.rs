@@ -6,10 +6,11 @@ mod running;
 
 use std::collections::VecDeque;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::SystemTime;
 
 use haulyard_core::auth::{Answer, AuthProvider, AuthRequest, Credentials, Need, Outcome, ProtectionSpace};
+use haulyard_core::sync::lock;
 use haulyard_core::{BoxFuture, Result};
 
 use crate::description::{Description, Extras, Reply};
@@ -80,7 +81,7 @@ impl GitCredential {
     }
 
     fn pending(&self) -> MutexGuard<'_, Pending> {
-        self.pending.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.pending)
     }
 }
 

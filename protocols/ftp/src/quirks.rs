@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
+use haulyard_core::sync::lock;
 use haulyard_net::connect::Route;
 
 #[derive(Clone, Copy)]
@@ -58,7 +59,7 @@ pub(crate) struct Servers(Mutex<HashMap<(String, u16), Quirks>>);
 
 impl Servers {
     pub(crate) fn quirks(&self, route: &Route) -> Quirks {
-        let mut servers = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut servers = lock(&self.0);
         if servers.len() >= MOST_SERVERS {
             servers.clear();
         }

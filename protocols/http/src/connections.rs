@@ -5,13 +5,13 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use haulyard_core::protocol::Context;
+use haulyard_core::sync::lock;
 use haulyard_core::{Request, Result};
 use haulyard_net::connect::{Connector, Pool, Route};
 use http::Version;
 use tokio::sync::watch;
 
 use crate::logins::Identities;
-use crate::sync::lock;
 use crate::{HttpVersion, http1, http2};
 
 #[derive(Default)]

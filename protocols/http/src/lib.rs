@@ -20,7 +20,6 @@ mod payload;
 mod protocol;
 mod range;
 mod response;
-mod sync;
 mod trace;
 
 #[cfg(feature = "cookies")]

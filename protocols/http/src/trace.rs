@@ -1,9 +1,8 @@
 //! Shows heads to whoever listens.
 
 use haulyard_core::Event;
-use haulyard_core::protocol::Context;
-use http::header::{AUTHORIZATION, PROXY_AUTHORIZATION};
-use http::{HeaderMap, HeaderName, HeaderValue, Method};
+use haulyard_core::protocol::{Context, masked};
+use http::{HeaderMap, Method};
 
 use crate::head::Head;
 use crate::http1::write_head;
@@ -12,7 +11,7 @@ use crate::outgoing::Outgoing;
 pub(crate) fn sent(cx: &Context, method: &Method, outgoing: &Outgoing<'_>) {
     if cx.is_traced() {
         let mut text = Vec::new();
-        write_head(method, outgoing, &mut text, write_masked);
+        write_head(method, outgoing, &mut text, |name, value, text| text.extend_from_slice(&masked(name, value)));
         cx.emit(Event::Sent(&text));
     }
 }
@@ -34,17 +33,4 @@ pub(crate) fn trailers_over_http2(cx: &Context, trailers: &HeaderMap) {
 fn lines(headers: &HeaderMap) -> Vec<u8> {
     let pieces = headers.iter().flat_map(|(name, value)| [name.as_ref(), &b": "[..], value.as_bytes(), b"\r\n"]);
     pieces.flatten().copied().collect()
-}
-
-/// Keeps only the name of a login's scheme.
-fn write_masked(name: &HeaderName, value: &HeaderValue, text: &mut Vec<u8>) {
-    if !value.is_sensitive() {
-        return text.extend_from_slice(value.as_bytes());
-    }
-    if (name == AUTHORIZATION || name == PROXY_AUTHORIZATION)
-        && let Some(space) = memchr::memchr(b' ', value.as_bytes())
-    {
-        text.extend_from_slice(&value.as_bytes()[..=space]);
-    }
-    text.extend_from_slice(b"***");
 }

@@ -17,7 +17,6 @@
 pub mod connect;
 mod options;
 mod proxy;
-mod sync;
 mod tls;
 
 pub use crate::options::proxy::Proxy;

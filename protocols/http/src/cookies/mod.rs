@@ -18,6 +18,7 @@ use std::{fmt, fs};
 
 use haulyard_core::protocol::Context;
 use haulyard_core::storage::{self, Replacement};
+use haulyard_core::sync::lock;
 use haulyard_core::{Error, ErrorKind, IntoUrl, Request, Result, TransferOption};
 use http::HeaderMap;
 use http::header::{HOST, SET_COOKIE};
@@ -26,7 +27,6 @@ pub use self::cookie::Cookie;
 use self::file::Line;
 use self::set_cookie::Place;
 use self::store::Store;
-use crate::sync::lock;
 
 /// Keeps the cookies that servers set, and sends them back. Give it to `option` on a client or a
 /// request. Its clones share the same cookies.

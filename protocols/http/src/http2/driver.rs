@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex, Weak};
 use std::task::Poll;
 
 use h2::client::Connection;
+use haulyard_core::sync::lock;
 use tokio::task::JoinHandle;
 
 use super::socket::Socket;
-use crate::sync::lock;
 
 /// Dropping it closes the socket at once. Aborting the task would do so only when the runtime next
 /// runs, which under the blocking client may be never.

@@ -10,12 +10,12 @@ use bytes::Bytes;
 use futures_util::future::join_all;
 use h2::SendStream;
 use h2::client::{Builder, ResponseFuture, SendRequest};
+use haulyard_core::sync::lock;
 use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
 use haulyard_net::connect::{Pool, Route, Stream};
 
 use super::driver::Driver;
 use super::socket::Socket;
-use crate::sync::lock;
 
 /// A connection stays in the pool while it is in use. One that leaves it lasts until its streams end.
 pub(crate) struct Shared(Mutex<Pool<Route, Arc<Connection>>>);

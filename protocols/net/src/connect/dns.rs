@@ -6,10 +6,9 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, ToSocketAddrs};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use haulyard_core::sync::lock;
 use tokio::sync::OnceCell;
 use tokio::time::Instant;
-
-use crate::sync::lock;
 
 pub(crate) struct Resolver {
     lookups: Mutex<HashMap<String, Arc<Lookup>>>,

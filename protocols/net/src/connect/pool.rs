@@ -6,9 +6,8 @@ use std::hash::Hash;
 use std::sync::Mutex;
 use std::time::Duration;
 
+use haulyard_core::sync::lock;
 use tokio::time::Instant;
-
-use crate::sync::lock;
 
 /// Idle connections of type `C`, by key. The one used last is handed out first.
 ///

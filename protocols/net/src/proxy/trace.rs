@@ -1,6 +1,6 @@
 //! Shows a CONNECT and its answer to whoever listens.
 
-use haulyard_core::protocol::Context;
+use haulyard_core::protocol::{Context, masked};
 use haulyard_core::{Event, HeaderMap};
 use http::response::Parts;
 use hyper::ext::ReasonPhrase;
@@ -29,15 +29,7 @@ fn head(mut text: Vec<u8>, headers: &HeaderMap) -> Vec<u8> {
             starts_word = byte == b'-';
         }
         text.extend(b": ");
-        if !value.is_sensitive() {
-            text.extend(value.as_bytes());
-        } else {
-            let scheme = value.to_str().ok().and_then(|value| value.split_once(' ')).map(|(scheme, _)| scheme);
-            if let Some(scheme) = scheme.filter(|_| name.as_str().ends_with("authorization")) {
-                text.extend(scheme.bytes().chain(*b" "));
-            }
-            text.extend(b"***");
-        }
+        text.extend_from_slice(&masked(name, value));
         text.extend(b"\r\n");
     }
     text.extend(b"\r\n");

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use haulyard_core::sync::lock;
 use haulyard_core::{Error, ErrorKind, Result};
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
@@ -11,7 +12,6 @@ use tokio::sync::OnceCell;
 use super::pem::PemText;
 use super::verify::Verifier;
 use crate::options::tls::{Pem, TlsSettings};
-use crate::sync::lock;
 use crate::{Tls, TlsVersion, Trust};
 
 /// The one used last comes last.

@@ -6,13 +6,13 @@ use std::sync::{Arc, Mutex};
 
 use haulyard_core::Result;
 use haulyard_core::protocol::Context;
+use haulyard_core::sync::lock;
 use rustls::NamedGroup;
 use rustls::client::{ClientSessionStore, Resumption, Tls12ClientSessionValue, Tls13ClientSessionValue};
 use rustls::pki_types::ServerName;
 
 use super::handshake::Handshake;
 use crate::connect::Stream;
-use crate::sync::lock;
 
 /// The TLS session of one connection, from [`Connector::tls_session`](crate::connect::Connector::tls_session).
 ///

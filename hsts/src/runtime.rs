@@ -1,6 +1,4 @@
-//! Keeps slow work off the runtime, and locks usable after a panic.
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
+//! Keeps slow work off the runtime.
 
 use haulyard_core::{Error, ErrorKind, Result};
 use tokio::runtime::Handle;
@@ -10,8 +8,4 @@ pub(crate) async fn off_the_runtime(save: impl FnOnce() -> Result<()> + Send + '
     let Ok(runtime) = Handle::try_current() else { return save() };
     let stopped = |cause| Error::new(ErrorKind::Storage, "the HSTS store was not saved").with_source(cause);
     runtime.spawn_blocking(save).await.map_err(stopped)?
-}
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
