@@ -6,28 +6,26 @@ use http::HeaderName;
 /// none and goes out in the form `Content-Type`.
 ///
 /// It cannot be implemented elsewhere.
-pub trait AsHeaderName: AsRef<[u8]> + sealed::Sealed {}
+pub trait AsHeaderName: AsRef<[u8]> + Sealed {}
 
-impl<T: AsRef<[u8]> + sealed::Sealed + ?Sized> AsHeaderName for T {}
+impl<T: AsRef<[u8]> + Sealed + ?Sized> AsHeaderName for T {}
 
-pub(crate) mod sealed {
-    #[expect(unnameable_types, reason = "it seals `AsHeaderName`")]
-    pub trait Sealed {
-        const HAS_CASE: bool = true;
-    }
+#[expect(unnameable_types, reason = "it seals `AsHeaderName`")]
+pub trait Sealed {
+    const HAS_CASE: bool = true;
 }
 
-impl sealed::Sealed for str {}
-impl sealed::Sealed for String {}
-impl sealed::Sealed for [u8] {}
-impl sealed::Sealed for Vec<u8> {}
-impl<const N: usize> sealed::Sealed for [u8; N] {}
+impl Sealed for str {}
+impl Sealed for String {}
+impl Sealed for [u8] {}
+impl Sealed for Vec<u8> {}
+impl<const N: usize> Sealed for [u8; N] {}
 
-impl sealed::Sealed for HeaderName {
+impl Sealed for HeaderName {
     const HAS_CASE: bool = false;
 }
 
-impl<T: sealed::Sealed + ?Sized> sealed::Sealed for &T {
+impl<T: Sealed + ?Sized> Sealed for &T {
     const HAS_CASE: bool = T::HAS_CASE;
 }
 

@@ -22,3 +22,9 @@ impl<T> Exclusive<T> {
         self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
     }
 }
+
+impl<T: Clone> Clone for Exclusive<T> {
+    fn clone(&self) -> Self {
+        Self::new(lock(&self.0).clone())
+    }
+}

@@ -93,7 +93,7 @@ impl Run {
                 None => std::future::pending().await,
             }
         };
-        // The bars freeze before the jobs are dropped, which would clear them.
+        // The bars freeze before the jobs are dropped, which would redraw them.
         let interruption = async {
             let end = signal().await;
             if let Some(board) = &self.console.board {

@@ -136,8 +136,13 @@ impl<'a> Message<'a> {
         self.target
     }
 
-    /// The headers, to read or to add to.
-    pub fn headers(&mut self) -> &mut HeaderMap {
+    /// The headers.
+    pub fn headers(&self) -> &HeaderMap {
+        self.headers
+    }
+
+    /// The headers, to add to.
+    pub fn headers_mut(&mut self) -> &mut HeaderMap {
         self.headers
     }
 

@@ -6,10 +6,21 @@ use url::{Host, Url};
 use crate::{Error, ErrorKind, Result};
 
 /// Text or a [`Url`]. Text that holds a control character is refused.
-pub trait IntoUrl {
+///
+/// It cannot be implemented elsewhere.
+pub trait IntoUrl: Sealed {
     /// Parses the URL.
     fn into_url(self) -> Result<Url>;
 }
+
+#[expect(unnameable_types, reason = "it seals `IntoUrl`")]
+pub trait Sealed {}
+
+impl Sealed for Url {}
+impl Sealed for &Url {}
+impl Sealed for &str {}
+impl Sealed for &String {}
+impl Sealed for String {}
 
 impl IntoUrl for Url {
     fn into_url(mut self) -> Result<Url> {

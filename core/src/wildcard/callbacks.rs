@@ -67,10 +67,18 @@ pub enum SkipReason {
 }
 
 /// What [`Wildcard::on_end`](super::Wildcard::on_end) may return: nothing, or a [`ControlFlow`].
-pub trait IntoFlow {
+///
+/// It cannot be implemented elsewhere.
+pub trait IntoFlow: Sealed {
     /// `Break` stops the run.
     fn into_flow(self) -> ControlFlow<()>;
 }
+
+#[expect(unnameable_types, reason = "it seals `IntoFlow`")]
+pub trait Sealed {}
+
+impl Sealed for () {}
+impl Sealed for ControlFlow<()> {}
 
 impl IntoFlow for () {
     fn into_flow(self) -> ControlFlow<()> {

@@ -18,6 +18,7 @@ use super::walk::Walk;
 use super::{IntoFlow, Match, Outcome, Report, RunError, Step};
 use crate::client::Shared;
 use crate::settings::{Draft, transfer_setters};
+use crate::sync::Exclusive;
 use crate::{Client, Entry, Progress, RequestBuilder, Result};
 
 /// A job that transfers all that matches a [pattern](super#patterns), for a [`Client`] or its
@@ -38,13 +39,13 @@ pub struct Wildcard<C = Client> {
     draft: Draft,
     text: String,
     choices: Choices,
-    callbacks: Callbacks,
+    callbacks: Exclusive<Callbacks>,
 }
 
 impl<C> Wildcard<C> {
     pub(crate) fn new(client: C, shared: &Arc<Shared>, text: &str) -> Self {
         let choices = Choices { connections: 4, updates: false, follows_links: false, fails_early: false };
-        let (draft, callbacks) = (Draft::inheriting(&shared.settings), Callbacks::default());
+        let (draft, callbacks) = (Draft::inheriting(&shared.settings), Exclusive::new(Callbacks::default()));
         Self { client, shared: shared.clone(), draft, text: text.to_owned(), choices, callbacks }
     }
 
@@ -80,26 +81,26 @@ impl<C> Wildcard<C> {
     /// Replaces the built-in matching of the path's last part. `matcher` gets that part as it was
     /// written, and each entry. An error stops the run.
     pub fn matcher(mut self, matcher: impl FnMut(&str, &Entry) -> Result<bool> + Clone + Send + 'static) -> Self {
-        self.callbacks.matcher = Some(Box::new(matcher));
+        self.callbacks.get().matcher = Some(Box::new(matcher));
         self
     }
 
     /// Calls `callback` once with all the matches, before the first begins.
     pub fn on_listed(mut self, callback: impl FnMut(&[Match]) + Clone + Send + 'static) -> Self {
-        self.callbacks.on_listed = Some(Box::new(callback));
+        self.callbacks.get().on_listed = Some(Box::new(callback));
         self
     }
 
     /// Asks `callback` what to do with each match. It also gets how many remain, this one included.
     pub fn on_begin(mut self, callback: impl FnMut(&Match, usize) -> Step + Clone + Send + 'static) -> Self {
-        self.callbacks.on_begin = Some(Box::new(callback));
+        self.callbacks.get().on_begin = Some(Box::new(callback));
         self
     }
 
     /// Calls `callback` each time bytes of a file arrive. The counts are of the whole file: they
     /// include a part that is resumed, and go back if the file has to start again.
     pub fn on_file_progress(mut self, callback: impl FnMut(&Match, Progress) + Clone + Send + 'static) -> Self {
-        self.callbacks.on_progress = Some(Box::new(callback));
+        self.callbacks.get().on_progress = Some(Box::new(callback));
         self
     }
 
@@ -110,7 +111,7 @@ impl<C> Wildcard<C> {
         mut callback: impl FnMut(&Match, &Outcome) -> F + Clone + Send + 'static,
     ) -> Self {
         let callback = move |found: &Match, outcome: &Outcome| callback(found, outcome).into_flow();
-        self.callbacks.on_end = Some(Box::new(callback));
+        self.callbacks.get().on_end = Some(Box::new(callback));
         self
     }
 
@@ -127,19 +128,19 @@ impl<C> Wildcard<C> {
     }
 
     pub(crate) fn into_matches(self) -> Matches {
-        Matches(match self.prepare() {
+        Matches(Exclusive::new(match self.prepare() {
             Ok((walk, _)) => Box::pin(stream::unfold(walk, Walk::into_next).fuse()),
             Err(error) => Box::pin(stream::iter([Err(error)])),
-        })
+        }))
     }
 
     fn prepare(mut self) -> Result<(Walk, Run)> {
-        let matcher = self.callbacks.matcher.take();
+        let matcher = self.callbacks.get().matcher.take();
         let Address { folder, segments, pattern } = Address::parse(&self.text, matcher.is_some())?;
         let (_, request) = RequestBuilder::from_draft(self.client, self.draft, Method::GET, Ok(folder)).finish()?;
         let server = Arc::new(Server::new(self.shared, request, self.choices.connections));
         let walk = Walk::new(server.clone(), segments, matcher, self.choices);
-        Ok((walk, Run::new(server, pattern, self.choices, self.callbacks)))
+        Ok((walk, Run::new(server, pattern, self.choices, std::mem::take(self.callbacks.get()))))
     }
 }
 
@@ -177,12 +178,12 @@ impl<C> fmt::Debug for Wildcard<C> {
 /// A folder that cannot be listed, or that has unreadable lines, yields an error, and the stream
 /// goes on if it can. When nothing matches it is just empty.
 #[must_use = "nothing is listed until this is read"]
-pub struct Matches(Pin<Box<dyn Stream<Item = Result<Match>> + Send>>);
+pub struct Matches(Exclusive<Pin<Box<dyn Stream<Item = Result<Match>> + Send>>>);
 
 impl Matches {
     /// Returns the next match, or `None` at the end. Cancel-safe.
     pub async fn next(&mut self) -> Option<Result<Match>> {
-        self.0.next().await
+        self.0.get().next().await
     }
 }
 
@@ -190,7 +191,7 @@ impl Stream for Matches {
     type Item = Result<Match>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Option<Self::Item>> {
-        self.0.as_mut().poll_next(cx)
+        self.0.get().as_mut().poll_next(cx)
     }
 }
 

@@ -1,5 +1,5 @@
 use haulyard_core::auth::{Auth, Credentials};
-use haulyard_core::{Body, ByteRange, Client, Error, ErrorKind, RequestBuilder, Response, TransferOption};
+use haulyard_core::{ByteRange, Error, ErrorKind, TransferOption};
 
 use crate::fake::{self, ok};
 
@@ -90,9 +90,3 @@ fn ranges_are_cut_to_the_file() {
         assert_eq!(range.within(10), expected);
     }
 }
-
-const _: fn(Client) = |client| {
-    fn shareable<T: Send + Sync + Unpin + 'static>() {}
-    shareable::<(Client, RequestBuilder, Response, Body, Error)>();
-    tokio::spawn(async move { client.get("").send().await?.save_to("").await });
-};

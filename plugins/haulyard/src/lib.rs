@@ -51,11 +51,10 @@ pub use haulyard_core::{
     ErrorKind, Event, HeaderMap, HeaderName, HeaderValue, IntoUrl, Limit, Listing, Method, Phase, Progress, Redirects,
     Request, RequestBuilder, Response, Result, Retry, Sink, Stats, StatusCode, TimeCondition, TransferOption, Url,
     Version, header, printable, protocol, register_auth_cache, register_auth_provider, register_auth_scheme,
-    register_hsts_store, register_protocol, registry, storage, wildcard,
+    register_hsts_store, register_protocol, registry, storage, sync, wildcard,
 };
-// rustc drops a dependency that no source names, and its registrations with it.
 #[cfg(feature = "file")]
-use haulyard_file as _;
+pub use haulyard_file as file;
 #[cfg(feature = "ftp")]
 pub use haulyard_ftp as ftp;
 #[cfg(feature = "git-credential")]
@@ -66,6 +65,7 @@ pub use haulyard_http as http;
 pub use haulyard_negotiate as negotiate;
 #[cfg(any(feature = "ftp", feature = "http"))]
 pub use haulyard_net as net;
+// rustc drops a dependency that no source names, and its registrations with it.
 #[cfg(feature = "ntlm")]
 use haulyard_ntlm as _;
 #[cfg(feature = "sigv4")]

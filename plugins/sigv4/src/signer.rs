@@ -38,7 +38,7 @@ impl Signer {
                 return Err(Error::new(ErrorKind::Replay, format!("SigV4 signs the body, which is a stream; {fix}")));
             }
         };
-        if self.scope.is_s3() { or_insert(message.headers(), name, payload) } else { Ok(payload) }
+        if self.scope.is_s3() { or_insert(message.headers_mut(), name, payload) } else { Ok(payload) }
     }
 
     /// Adds the other headers that are signed, and returns the time of the signature.
@@ -46,10 +46,10 @@ impl Signer {
         if let Some(token) = self.keys.token() {
             let mut token = value(token)?;
             token.set_sensitive(true);
-            or_insert(message.headers(), self.header("security-token")?, token)?;
+            or_insert(message.headers_mut(), self.header("security-token")?, token)?;
         }
         let (name, now) = (self.header("date")?, value(&timestamp(message.time())?)?);
-        match or_insert(message.headers(), name.clone(), now)?.to_str() {
+        match or_insert(message.headers_mut(), name.clone(), now)?.to_str() {
             Ok(time) if time.len() == 16 && time.find('T') == Some(8) => Ok(time.to_owned()),
             _ => Err(Error::new(ErrorKind::InvalidInput, format!("{name} must have the form 20301231T235959Z"))),
         }

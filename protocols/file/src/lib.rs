@@ -2,7 +2,8 @@
 //!
 //! | Request | Effect |
 //! |---|---|
-//! | GET, HEAD | Reads a file, with ranges, resuming and time conditions. A URL that ends in `/` yields the folder's names, one a line. |
+//! | GET, HEAD | Reads a file, with ranges, resuming and time conditions. |
+//! | GET of a URL that ends in `/` | Yields the folder's names, one a line. |
 //! | PUT | Replaces a file once the body is whole. With `resume_from`, continues it in place. |
 //! | DELETE | Removes a file, a link or an empty folder. |
 //! | `list` | The folder's entries in the order of their names' bytes. Links are not followed. |

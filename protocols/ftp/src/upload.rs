@@ -6,7 +6,6 @@ use std::time::Duration;
 use haulyard_core::protocol::Chunks;
 use haulyard_core::{Body, Error, ErrorKind, Response, Result, StatusCode};
 use haulyard_net::connect::Stream;
-use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
@@ -126,11 +125,10 @@ impl Outgoing {
 }
 
 impl Drop for Outgoing {
-    /// An ordinary close is how FTP says that a file is whole, so a part must end in a reset. With TLS,
-    /// the lack of close_notify says as much.
+    /// An ordinary close is how FTP says that a file is whole, so a part must end in a reset.
     fn drop(&mut self) {
-        if let Some(socket) = self.stream.as_tcp().filter(|_| !self.is_whole) {
-            let _ = SockRef::from(socket).set_linger(Some(Duration::ZERO));
+        if !self.is_whole {
+            self.stream.reset_on_drop();
         }
     }
 }

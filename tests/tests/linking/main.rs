@@ -1,5 +1,7 @@
 //! A program has exactly the schemes that its features pick, however it is linked.
 
+mod threads;
+
 use haulyard_tests::Scratch;
 
 #[test]

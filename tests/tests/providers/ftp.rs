@@ -5,7 +5,7 @@ use haulyard_test_servers::FtpServer;
 use crate::stage::{Spy, ann};
 
 fn server(allows_anonymous: bool) -> FtpServer {
-    let builder = FtpServer::builder().file("a.txt", b"text".to_vec());
+    let builder = FtpServer::builder().file("a.txt", "text");
     let builder = builder.on("USER", move |session, command| match command.argument() {
         "anonymous" if !allows_anonymous => session.reply("530 Members only"),
         _ => session.run_default(command),

@@ -6,9 +6,11 @@ use haulyard::auth::{Answer, AuthProvider, AuthRequest, Credentials, Outcome};
 use haulyard::{BoxFuture, Client, Result};
 use haulyard_test_servers::{HttpServer, Reply, Request};
 
+type Answering = dyn Fn(&AuthRequest) -> Result<Answer> + Send + Sync;
+
 #[derive(Clone)]
 pub(crate) struct Spy {
-    answer: Arc<dyn Fn(&AuthRequest) -> Result<Answer> + Send + Sync>,
+    answer: Arc<Answering>,
     asks: Arc<Mutex<Vec<AuthRequest>>>,
     reports: Arc<Mutex<Vec<String>>>,
 }

@@ -16,7 +16,6 @@ use tokio::time::Instant;
 pub struct Pool<K, C> {
     most_for_key: usize,
     most_in_all: usize,
-    idle_timeout: Duration,
     state: Mutex<State<K, C>>,
 }
 
@@ -38,19 +37,13 @@ impl<K: Clone + Eq + Hash, C> Pool<K, C> {
     /// Keeps up to 64 connections for each key and 512 in all, each for 90 seconds.
     pub fn new() -> Self {
         let state = State { queues: HashMap::new(), count: 0, next_serial: 0, swept: Instant::now() };
-        Self { most_for_key: 64, most_in_all: 512, idle_timeout: Duration::from_secs(90), state: Mutex::new(state) }
+        Self { most_for_key: 64, most_in_all: 512, state: Mutex::new(state) }
     }
 
     /// Sets how many connections are kept for each key, and in all. The oldest make way.
     #[must_use]
     pub fn with_caps(self, most_for_key: usize, most_in_all: usize) -> Self {
         Self { most_for_key, most_in_all, ..self }
-    }
-
-    /// Sets how long a connection is kept.
-    #[must_use]
-    pub fn with_idle_timeout(self, idle_timeout: Duration) -> Self {
-        Self { idle_timeout, ..self }
     }
 
     /// Takes the newest connection for `key`.
@@ -62,7 +55,7 @@ impl<K: Clone + Eq + Hash, C> Pool<K, C> {
     pub fn take_if(&self, key: &K, mut fits: impl FnMut(&C) -> bool) -> Option<C> {
         self.with_state(|state, now, _| {
             let queue = state.queues.get_mut(key)?;
-            let index = queue.iter().rposition(|idle| self.is_fresh(idle, now) && fits(&idle.connection))?;
+            let index = queue.iter().rposition(|idle| idle.is_fresh(now) && fits(&idle.connection))?;
             state.count -= 1;
             queue.remove(index).map(|idle| idle.connection)
         })
@@ -102,17 +95,19 @@ impl<K: Clone + Eq + Hash, C> Pool<K, C> {
         let mut dropped = Vec::new();
         let mut state = lock(&self.state);
         let now = Instant::now();
-        if now.duration_since(state.swept) > self.idle_timeout / 8 || state.queues.len() > 2 * state.count + 64 {
+        if now.duration_since(state.swept) > IDLE_TIMEOUT / 8 || state.queues.len() > 2 * state.count + 64 {
             state.swept = now;
-            state.drop_oldest(|idle| !self.is_fresh(idle, now), &mut dropped);
+            state.drop_oldest(|idle| !idle.is_fresh(now), &mut dropped);
         }
         let output = work(&mut state, now, &mut dropped);
         drop(state);
         output
     }
+}
 
-    fn is_fresh(&self, idle: &Idle<C>, now: Instant) -> bool {
-        now.duration_since(idle.since) < self.idle_timeout
+impl<C> Idle<C> {
+    fn is_fresh(&self, now: Instant) -> bool {
+        now.duration_since(self.since) < IDLE_TIMEOUT
     }
 }
 
@@ -147,6 +142,8 @@ impl<K, C> fmt::Debug for Pool<K, C> {
     }
 }
 
+const IDLE_TIMEOUT: Duration = Duration::from_secs(90);
+
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
@@ -180,10 +177,10 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn use_of_any_key_drops_what_has_idled_too_long() {
-        let pool = Pool::new().with_idle_timeout(Duration::from_secs(10));
+        let pool = Pool::new();
         let connection = Arc::new(());
         pool.put(&"a", connection.clone());
-        tokio::time::advance(Duration::from_secs(11)).await;
+        tokio::time::advance(IDLE_TIMEOUT).await;
         assert_eq!(pool.take(&"b"), None);
         assert_eq!(Arc::strong_count(&connection), 1);
     }

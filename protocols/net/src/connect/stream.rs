@@ -86,14 +86,6 @@ impl Stream {
         self.transport.tls().filter(|layer| layer.is_with_proxy)?.certificate()
     }
 
-    /// The socket, if the bytes on it are exactly those of this stream, so that they can be spliced.
-    pub fn as_tcp(&self) -> Option<&TcpStream> {
-        match &self.transport {
-            Transport::Tcp(socket) => Some(socket),
-            _ => None,
-        }
-    }
-
     /// Whether the connection is still open and the server has sent nothing. It costs one system
     /// call and never waits. After `false`, drop the stream: a byte of what came may be gone.
     pub fn is_idle(&mut self) -> bool {
@@ -116,6 +108,14 @@ impl Stream {
         self.flush().await
     }
 
+    /// Makes dropping the stream reset the connection, for a protocol in which an ordinary close says
+    /// that the data is whole. Under TLS it does nothing, since the lack of `close_notify` says as much.
+    pub fn reset_on_drop(&self) {
+        if let Some(socket) = self.plain_socket() {
+            let _ = socket.set_linger(Some(Duration::ZERO));
+        }
+    }
+
     pub(super) fn new(transport: Transport, addresses: Option<(SocketAddr, SocketAddr)>) -> Self {
         Self { transport, addresses, is_proxied: false, unclean_eof: UncleanEof::Fail }
     }
@@ -129,11 +129,11 @@ impl Stream {
 
     /// Keeps routers from forgetting a quiet connection, and finds out about a dead peer.
     pub(super) fn keep_alive(&self) {
-        if let Some(socket) = self.as_tcp() {
+        if let Some(socket) = self.plain_socket() {
             let probes = TcpKeepalive::new().with_time(KEEPALIVE);
             #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", windows))]
             let probes = probes.with_interval(KEEPALIVE);
-            let _ = SockRef::from(socket).set_tcp_keepalive(&probes);
+            let _ = socket.set_tcp_keepalive(&probes);
         }
     }
 
@@ -147,6 +147,13 @@ impl Stream {
             self.transport = Transport::Prefixed(Box::new((Bytes::copy_from_slice(&early), self.transport)));
         }
         self
+    }
+
+    fn plain_socket(&self) -> Option<SockRef<'_>> {
+        match &self.transport {
+            Transport::Tcp(socket) => Some(socket.into()),
+            _ => None,
+        }
     }
 
     fn server_tls(&self) -> Option<&TlsLayer> {
@@ -201,3 +208,19 @@ impl fmt::Debug for Stream {
 }
 
 const KEEPALIVE: Duration = Duration::from_secs(60);
+
+#[cfg(test)]
+mod tests {
+    use tokio::net::TcpListener;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn socket_sends_at_once_and_probes_a_quiet_peer() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let stream = Stream::from_tcp(TcpStream::connect(listener.local_addr().unwrap()).await.unwrap()).unwrap();
+        stream.keep_alive();
+        let socket = stream.plain_socket().unwrap();
+        assert!(socket.tcp_nodelay().unwrap() && socket.keepalive().unwrap());
+    }
+}

@@ -14,13 +14,11 @@ use crate::probe::{Probe, client, echo, ping, url};
 const LOOPBACK: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 
 #[tokio::test]
-async fn connection_is_tuned_timed_and_noted() {
+async fn connection_is_timed_and_noted() {
     let server = echo(Listen::ipv4());
     let probe = Probe::new(client(), &url("http", &server)).await;
     let stream = probe.ping().await;
 
-    let socket = socket2::SockRef::from(stream.as_tcp().unwrap());
-    assert!(socket.tcp_nodelay().unwrap() && socket.keepalive().unwrap());
     assert_eq!(stream.server_address(), Some(server.address()));
     assert!(stream.tls_version().is_none() && !stream.is_verified());
     let stats = probe.response.stats();

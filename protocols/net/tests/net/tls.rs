@@ -32,7 +32,7 @@ async fn handshake_sends_the_urls_name_and_reports_what_it_settled() {
     expect(&mut stream, "a.localhost\n").await;
     assert_eq!((stream.alpn(), stream.tls_version()), (Some(alpn[0]), Some(TlsVersion::V1_3)));
     assert_eq!(stream.peer_certificate(), Some(identity.cert_der()));
-    assert!(stream.is_verified() && stream.as_tcp().is_none());
+    assert!(stream.is_verified());
     assert!(probe.response.stats().time(Phase::Secured).is_some());
     assert!(probe.trace().contains("ALPN h2, certificate verified"), "{}", probe.trace());
 }
