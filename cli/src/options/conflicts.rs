@@ -50,6 +50,9 @@ pub(super) fn check(options: &Options) -> Result<()> {
     if own.update && !own.wildcard {
         return Err(Failure::usage("--update needs --wildcard").with_fix("for one file, use --time-cond"));
     }
+    if own.follow_links && !own.wildcard {
+        return Err(Failure::usage("--follow-links needs --wildcard").with_fix("for redirects, use --location"));
+    }
     if data.uploads.len() > options.urls.len() {
         return Err(Failure::usage("each --upload-file needs a URL of its own"));
     }

@@ -6,6 +6,7 @@ use super::spec::{Action, Section, Spec, choice, set, switch, value};
 pub(crate) struct OwnOptions {
     pub(crate) wildcard: bool,
     pub(crate) update: bool,
+    pub(crate) follow_links: bool,
     pub(crate) list_json: bool,
 }
 
@@ -22,6 +23,9 @@ pub(super) const SECTION: Section = Section {
     options: &[
         switch("wildcard", "Save each file that the URL's path matches: * ? [a-z] **", |o, on| o.own.wildcard = on),
         switch("update", "With --wildcard, fetch only what is new or changed", |o, on| o.own.update = on),
+        switch("follow-links", "With --wildcard, save linked files, and let ** enter links", |o, on| {
+            o.own.follow_links = on
+        }),
         switch("list-json", "List a folder, or the matches, as one JSON object a line", |o, on| o.own.list_json = on),
     ],
     examples: &[

@@ -27,6 +27,7 @@ pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
         console: run.console,
         template: options.output.write_out.clone(),
         url_number: job.url_number,
+        follows_links: options.own.follow_links,
         skips_existing_in: options.output.skip_existing.then(|| folder.to_owned()),
         state: Mutex::default(),
     });
@@ -50,8 +51,11 @@ pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
     }
     let error = match outcome {
         Ok(report) => {
-            if report.saved().is_empty() && report.skipped().iter().all(|found| found.kind() != EntryKind::File) {
-                run.console.warn("only folders or links match, so no file was saved; /** matches all below a folder");
+            if report.saved().is_empty() && report.skipped().iter().all(|found| !watcher.is_file(found)) {
+                let has_links = report.skipped().iter().any(|found| found.kind() == EntryKind::Symlink);
+                let fix =
+                    if has_links { "--follow-links saves linked files" } else { "/** matches all below a folder" };
+                run.console.warn(format_args!("only folders or links match, so no file was saved; {fix}"));
             }
             return trace.map_or(Ok(()), |trace| trace.check()).inspect_err(|failure| run.console.error(failure));
         }
@@ -78,6 +82,7 @@ pub(super) fn prepare(run: &Run, job: &Job<'_>, trace: Option<&Arc<Trace>>) -> W
     let wildcard = configure!(job.group.client.wildcard(address::with_scheme(&job.url.text)), job.group)
         .retry(job.group.options.flow.retry())
         .connections(run.options.parallel_max.unwrap_or(4))
+        .follow_links(job.group.options.own.follow_links)
         .fail_early(run.options.fail_early);
     trace.into_iter().fold(wildcard, |wildcard, trace| wildcard.on_event(trace.listener()))
 }
@@ -93,6 +98,7 @@ struct Watcher {
     console: &'static Console,
     template: Option<Arc<Template>>,
     url_number: usize,
+    follows_links: bool,
     skips_existing_in: Option<PathBuf>,
     state: Mutex<State>,
 }
@@ -107,10 +113,15 @@ struct State {
 }
 
 impl Watcher {
+    /// What a link leads to is not known before it is fetched.
+    fn is_file(&self, found: &Match) -> bool {
+        found.kind() == EntryKind::File || (self.follows_links && found.kind() == EntryKind::Symlink)
+    }
+
     fn begin(&self, found: &Match, remaining: usize) -> Step {
         let path = found.path_bytes();
         let is_here = |folder: &PathBuf| folder.join(Value(path.clone()).path()).exists();
-        if found.kind() != EntryKind::File || self.skips_existing_in.as_ref().is_some_and(is_here) {
+        if !self.is_file(found) || self.skips_existing_in.as_ref().is_some_and(is_here) {
             return Step::Skip;
         }
         let meter = self.console.board.as_ref().map(|board| {
