@@ -20,7 +20,9 @@ pub(super) async fn print(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Result
         return Ok(());
     }
     let outcome = match job.group.options.own.wildcard {
-        true => matches(run, wildcard::prepare(run, job, trace.as_ref()), &mut output).await,
+        true => matches(run, wildcard::prepare(run, job, trace.as_ref()), &mut output)
+            .await
+            .map_err(|failure| wildcard::explain_pattern(failure, &job.url.text)),
         false => folder(run, job, trace.as_ref(), &mut output).await,
     };
     (facts.elapsed, facts.file) = (began.elapsed(), output.path().map(Into::into));

@@ -114,6 +114,8 @@ impl Run {
             closed = self.clients.close() => closed,
             impatient = signal() => return Ok(impatient),
         };
+        // A store that could not be saved tries again when it is dropped, and would log the same failure.
+        log::set_max_level(log::LevelFilter::Off);
         let failures: Vec<_> = cookies.into_iter().chain(closed.err()).collect();
         failures.iter().for_each(|failure| self.console.error(failure));
         Ok(match (end, failures.first()) {

@@ -35,8 +35,18 @@ pub(super) async fn perform(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Resu
     }
     outcome.map_err(|failure| match failure.code {
         NOT_FOUND | 37 if job.url.text.contains(['*', '?']) => failure.with_fix("to match a pattern, add --wildcard"),
+        _ if was_upgraded(&transfer.url, &failure) => failure.with_fix("HSTS turned http into https for this host"),
         _ => failure,
     })
+}
+
+/// Whether a connection failed that the URL did not ask for.
+fn was_upgraded(asked: &Url, failure: &Failure) -> bool {
+    let Some(error) = &failure.cause else { return false };
+    matches!(error.kind(), ErrorKind::Connect | ErrorKind::Tls)
+        && asked.scheme() == "http"
+        && error.url().is_some_and(|url| url.scheme() == "https")
+        && error.stats().is_some_and(|stats| stats.redirects() == 0)
 }
 
 struct Transfer<'a> {

@@ -64,7 +64,8 @@ pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
     let report = |error: &haulyard::Error| {
         let (url, last_url) = (job.url.text.clone(), error.url().cloned());
         let facts = Facts { url, last_url, url_number: job.url_number, ..Facts::default() };
-        conclude(run.console, options.output.write_out.as_deref(), facts, Err(explain(error)))
+        let failure = explain_pattern(explain(error), &job.url.text);
+        conclude(run.console, options.output.write_out.as_deref(), facts, Err(failure))
     };
     let failures = error.report().failures();
     if failures.is_empty() {
@@ -91,6 +92,14 @@ pub(super) fn prepare(run: &Run, job: &Job<'_>, trace: Option<&Arc<Trace>>) -> W
 pub(super) fn explain(error: &haulyard::Error) -> Failure {
     let failure = Failure::from(error);
     if error.kind() == ErrorKind::NotFound { Failure { code: NOT_FOUND, ..failure } } else { failure }
+}
+
+/// Braces work in other URLs, and in shells.
+pub(super) fn explain_pattern(failure: Failure, pattern: &str) -> Failure {
+    if failure.code == NOT_FOUND && pattern.contains('{') && pattern.contains(',') {
+        return failure.with_fix("--wildcard has no {a,b}, so give a URL for each");
+    }
+    failure
 }
 
 /// What the job's callbacks share.

@@ -53,6 +53,8 @@ impl IntoUrl for &str {
                 url::ParseError::RelativeUrlWithoutBase => {
                     malformed(self).with_source("it lacks a scheme, such as https://")
                 }
+                url::ParseError::InvalidPort if self.contains('@') => malformed(self)
+                    .with_source("invalid port number; in a password, write / as %2F, ? as %3F and # as %23"),
                 _ => malformed(self).with_source(cause),
             })?
             .into_url()
