@@ -30,6 +30,14 @@ pub(super) fn one_request(bench: &Bench) -> Result<Outcome> {
     bench.race(&entrants.map(|entrant| entrant.times(times)), &[Target::Speed("haul", &["curl"], 1.5)])
 }
 
+/// Both trust one certificate, so neither reads the system's store.
+pub(super) fn one_tls_request(bench: &Bench) -> Result<Outcome> {
+    let (web, times) = (Web::start(1 << 10)?, bench.scaled(100));
+    let arguments = ["--cacert", &web.ca_file(), &web.url(Scheme::Tls, "/file")];
+    let entrants = both(&arguments, Expect::Printed(web.body.repeat(times)))?;
+    bench.race(&entrants.map(|entrant| entrant.times(times)), &[Target::Speed("haul", &["curl"], 1.0)])
+}
+
 pub(super) fn big(bench: &Bench, scheme: Scheme) -> Result<Outcome> {
     let web = Web::start(1 << 20)?;
     let (mut file, mut block) = (File::create(web.file())?, web.body.clone());

@@ -28,6 +28,7 @@ pub(crate) const ROWS: &[Row] = &[
     row("urls-series", "5,000 URLs of 1 KiB in series", command::series),
     row("urls-parallel", "5,000 URLs of 1 KiB to files, with `-Z` over HTTP/2", command::parallel),
     row("one-request", "One plain request of 1 KiB, whole process, 200 times", command::one_request),
+    row("one-tls", "One TLS request of 1 KiB, whole process, 100 times", command::one_tls_request),
     row("big-plain", "1 GiB to a file", |bench| command::big(bench, Plain)),
     row("big-tls", "1 GiB to a file, TLS", |bench| command::big(bench, Tls)),
     row("crowd-plain", "10,000 transfers of 16 KiB at once", |bench| library::crowd(bench, Plain)),
