@@ -59,7 +59,11 @@ impl Table {
         match self.entries.get(entry.host()).map(|old| old == entry) {
             Some(true) => return Put::Nothing,
             Some(false) => {}
-            None if self.has_room_for(entry.host()) => self.quota.iter_mut().for_each(|quota| quota.add(entry.host())),
+            None if self.has_room_for(entry.host()) => {
+                if let Some(quota) = &mut self.quota {
+                    quota.add(entry.host());
+                }
+            }
             None => return self.refuse(entry.host()),
         }
         match self.entries.insert(entry.clone()) {
@@ -70,7 +74,9 @@ impl Table {
 
     pub(crate) fn remove(&mut self, host: &str) -> Option<HstsEntry> {
         let old = self.entries.remove(host)?;
-        self.quota.iter_mut().for_each(|quota| quota.remove(host));
+        if let Some(quota) = &mut self.quota {
+            quota.remove(host);
+        }
         Some(old)
     }
 

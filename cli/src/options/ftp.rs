@@ -31,7 +31,7 @@ impl FtpOptions {
             (false, true) => Security::IfOffered,
             (false, false) => Security::Plain,
         };
-        let ftp = ftp::FtpOptions::new()
+        let mut ftp = ftp::FtpOptions::new()
             .security(security)
             .active(given.active.clone())
             .epsv(!given.avoids_epsv)
@@ -42,8 +42,12 @@ impl FtpOptions {
             .names_only(given.list_only)
             .ask_time(options.output.remote_time && !options.own.wildcard)
             .resume_upload(matches!(options.request.resume, Some(Resume::Auto)));
-        let ftp = given.account.iter().fold(ftp, ftp::FtpOptions::account);
-        let ftp = options.request.method.iter().fold(ftp, ftp::FtpOptions::list_command);
+        if let Some(account) = &given.account {
+            ftp = ftp.account(account);
+        }
+        if let Some(command) = &options.request.method {
+            ftp = ftp.list_command(command);
+        }
         given.commands.iter().cloned().fold(ftp, ftp::FtpOptions::command)
     }
 }

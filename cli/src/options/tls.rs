@@ -27,17 +27,30 @@ impl TlsOptions {
     pub(crate) fn tls(&self) -> Tls {
         let from_env = |name| env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
         let ca = self.ca.clone().or_else(|| from_env("CURL_CA_BUNDLE")).or_else(|| from_env("SSL_CERT_FILE"));
-        let tls = trusting(ca).insecure(self.insecure);
-        let tls = self.certificate.iter().fold(tls, Tls::client_certificate_file);
-        let tls = self.key.iter().fold(tls, Tls::client_key_file);
-        let tls = self.oldest.into_iter().fold(tls, Tls::min_version);
-        self.newest.into_iter().fold(tls, Tls::max_version)
+        let mut tls = trusting(ca).insecure(self.insecure);
+        if let Some(path) = &self.certificate {
+            tls = tls.client_certificate_file(path);
+        }
+        if let Some(path) = &self.key {
+            tls = tls.client_key_file(path);
+        }
+        if let Some(version) = self.oldest {
+            tls = tls.min_version(version);
+        }
+        if let Some(version) = self.newest {
+            tls = tls.max_version(version);
+        }
+        tls
     }
 }
 
 /// Trusts the certificates in `ca`, or else the system's.
 pub(super) fn trusting(ca: Option<PathBuf>) -> Tls {
-    ca.into_iter().fold(Tls::new().trust(Trust::System).key_log(true), Tls::ca_file)
+    let tls = Tls::new().trust(Trust::System).key_log(true);
+    match ca {
+        Some(path) => tls.ca_file(path),
+        None => tls,
+    }
 }
 
 pub(crate) fn hsts(run: &RunOptions) -> Result<Option<Arc<dyn HstsStore>>> {

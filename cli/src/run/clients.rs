@@ -30,7 +30,10 @@ impl Clients {
         if let Some(client) = self.built.get(&netrc) {
             return Ok(client.clone());
         }
-        let mut builder = self.hsts.iter().fold(Client::builder(), |builder, store| builder.hsts(store.clone()));
+        let mut builder = Client::builder();
+        if let Some(store) = &self.hsts {
+            builder = builder.hsts(store.clone());
+        }
         if let Some(file) = &netrc {
             builder = builder.auth_provider(file.read()?);
         }

@@ -41,8 +41,10 @@ async fn folder(
     if !url.path().ends_with('/') {
         url.set_path(&format!("{}/", url.path()));
     }
-    let request = configure!(job.group.client.get(&url), job.group).retry(job.group.options.flow.retry());
-    let request = trace.into_iter().fold(request, |request, trace| request.on_event(trace.listener()));
+    let mut request = configure!(job.group.client.get(&url), job.group).retry(job.group.options.flow.retry());
+    if let Some(trace) = trace {
+        request = request.on_event(trace.listener());
+    }
     let listing = request.list().await.map_err(|error| match wildcard::explain(&error) {
         failure if failure.code == NOT_FOUND && job.url.text.contains(['*', '?']) => {
             failure.with_fix("to match a pattern, add --wildcard")

@@ -85,7 +85,10 @@ pub(super) fn prepare(run: &Run, job: &Job<'_>, trace: Option<&Arc<Trace>>) -> W
         .connections(run.options.parallel_max.unwrap_or(4))
         .follow_links(job.group.options.own.follow_links)
         .fail_early(run.options.fail_early);
-    trace.into_iter().fold(wildcard, |wildcard, trace| wildcard.on_event(trace.listener()))
+    match trace {
+        Some(trace) => wildcard.on_event(trace.listener()),
+        None => wildcard,
+    }
 }
 
 /// That nothing was found is 78 here, whatever the protocol and whether or not the folder exists.
@@ -155,12 +158,16 @@ impl Watcher {
                 Err(explain(error))
             }
             _ => {
-                meter.iter().for_each(Meter::skip);
+                if let Some(meter) = &meter {
+                    meter.skip();
+                }
                 return ControlFlow::Continue(());
             }
         };
         let is_saved = outcome.is_ok();
-        meter.iter().for_each(|meter| meter.end(is_saved));
+        if let Some(meter) = &meter {
+            meter.end(is_saved);
+        }
         if self.template.is_some() {
             (facts.url, facts.last_url) = (found.url().into(), Some(found.url()));
         }

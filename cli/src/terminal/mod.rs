@@ -66,30 +66,36 @@ impl Console {
     /// Clears the bars, and sums the run up unless it was interrupted.
     pub(crate) fn finish(&self, is_interrupted: bool) {
         self.reclaim();
-        let summary = self.board.as_ref().and_then(Board::finish);
-        match summary {
-            _ if is_interrupted => self.board.iter().for_each(Board::start_line),
+        let Some(board) = &self.board else { return };
+        match board.finish() {
+            _ if is_interrupted => board.start_line(),
             Some(summary) => self.say(&summary),
             None => {}
         }
     }
 
     fn say(&self, line: &str) {
-        self.board.iter().for_each(Board::start_line);
+        if let Some(board) = &self.board {
+            board.start_line();
+        }
         self.write(format!("{}\n", printable(line.as_bytes())).as_bytes());
     }
 
     /// Leaves the screen to a prompt, without holding up the transfers that have something to say.
     fn lend(&self) {
         lock(&self.held).get_or_insert_default();
-        self.board.iter().for_each(|board| board.lend(true));
+        if let Some(board) = &self.board {
+            board.lend(true);
+        }
     }
 
     /// Takes the screen back from a prompt, if one has it.
     fn reclaim(&self) {
         let Some(held) = lock(&self.held).take() else { return };
         self.write(&held);
-        self.board.iter().for_each(|board| board.lend(false));
+        if let Some(board) = &self.board {
+            board.lend(false);
+        }
     }
 }
 

@@ -185,7 +185,9 @@ impl Meter {
         let mut state = lock(&self.state);
         if let Some(index) = state.rows.iter().position(|row| row.id == self.id) {
             let row = state.rows.remove(index);
-            row.bar.iter().for_each(ProgressBar::finish_and_clear);
+            if let Some(bar) = &row.bar {
+                bar.finish_and_clear();
+            }
             state.whole += u64::from(is_whole);
             (state.ended, state.bytes) = (state.ended + 1, state.bytes.saturating_add(row.moved));
         }

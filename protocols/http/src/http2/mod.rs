@@ -124,7 +124,9 @@ impl Exchange {
                 Some(Err(cause)) => break Err(cause),
                 None => {
                     let trailers = ready!(body.poll_trailers(task));
-                    trailers.iter().flatten().for_each(|trailers| trace::trailers_over_http2(&self.cx, trailers));
+                    if let Ok(Some(trailers)) = &trailers {
+                        trace::trailers_over_http2(&self.cx, trailers);
+                    }
                     break trailers.map(|_| None);
                 }
             }
