@@ -3,6 +3,8 @@
 mod body;
 mod connection;
 mod parse;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 mod send;
 #[cfg(test)]
 mod tests;
