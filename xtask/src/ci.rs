@@ -1,6 +1,7 @@
 //! `cargo xtask ci`: everything that a change must pass, with the quickest checks first.
 
 use std::fs;
+use std::process::Command;
 
 use crate::cargo::{self, Metadata};
 use crate::{Result, test};
@@ -17,6 +18,8 @@ pub(crate) fn run() -> Result {
     let mut doc = cargo::command(&["doc", "--locked", "--workspace", "--all-features", "--no-deps"]);
     cargo::run(doc.env("RUSTDOCFLAGS", "-D warnings"))?;
     check_each_feature(&metadata)?;
+    check_outside_package("bench", "", &metadata)?;
+    check_outside_package("fuzz", "--cfg fuzzing", &metadata)?;
     test::run(&["--locked"])
 }
 
@@ -42,6 +45,18 @@ fn check_each_feature(metadata: &Metadata) -> Result {
     Ok(())
 }
 
+/// The benchmark and the fuzz targets are not run here, but must not rot.
+fn check_outside_package(folder: &str, flags: &str, metadata: &Metadata) -> Result {
+    let manifest = format!("{folder}/Cargo.toml");
+    cargo::run(&mut cargo::command(&["fmt", "--all", "--check", "--manifest-path", &manifest]))?;
+    let mut lint = clippy_command(&["--manifest-path", &manifest, "--workspace", "--all-targets"]);
+    cargo::run(lint.env("RUSTFLAGS", flags).env("CARGO_TARGET_DIR", metadata.target_folder()))
+}
+
 fn clippy(selection: &[&str]) -> Result {
-    cargo::run(cargo::command(&["clippy", "--locked"]).args(selection).args(["--", "-D", "warnings"]))
+    cargo::run(&mut clippy_command(selection))
+}
+
+fn clippy_command(selection: &[&str]) -> Command {
+    cargo::command(&[&["clippy", "--locked"], selection, &["--", "-D", "warnings"]].concat())
 }

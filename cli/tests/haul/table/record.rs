@@ -45,7 +45,10 @@ impl Record {
         let ports = stage.variables.iter().filter(|(name, _)| name.ends_with("_PORT"));
         let neutral = |text: String| {
             let text = text.replace(work.to_str().unwrap(), "$HOME");
-            ports.clone().fold(text, |text, (name, port)| text.replace(port, &format!("${name}")))
+            // Only a whole number is a port, not five digits of a time or a hash.
+            let runs = text.as_bytes().chunk_by(|one, next| one.is_ascii_digit() == next.is_ascii_digit());
+            let named = |run: &str| ports.clone().find(|(_, port)| port == run).map(|(name, _)| format!("${name}"));
+            runs.map(|run| str::from_utf8(run).unwrap()).map(|run| named(run).unwrap_or(run.into())).collect::<String>()
         };
         let http = stage.http.iter().chain(stage.proxies.iter().map(|proxy| &**proxy));
         let mut requests: Vec<_> = http.clone().flat_map(|it| it.requests()).map(|it| describe(&it, case)).collect();
@@ -155,7 +158,7 @@ fn describe_folder(top: &Path, folder: &Path) -> String {
     let describe = |path: &std::path::PathBuf| {
         let (name, facts) = (path.strip_prefix(top).unwrap(), path.symlink_metadata().unwrap());
         if facts.is_dir() {
-            return format!("{name:?} {:o}\n{}", facts.mode(), describe_folder(top, path));
+            return format!("{name:?} {:o}\n{}", facts.mode() & 0o7777, describe_folder(top, path));
         }
         let age = SystemTime::now().duration_since(facts.modified().unwrap());
         let time = if age.is_ok_and(|age| age.as_secs() < 3600) { "new".to_owned() } else { facts.mtime().to_string() };
