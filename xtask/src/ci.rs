@@ -17,6 +17,7 @@ pub(crate) fn run() -> Result {
     cargo::run(&mut cargo::command(&["check", "--locked", "--workspace"]))?;
     let mut doc = cargo::command(&["doc", "--locked", "--workspace", "--all-features", "--no-deps"]);
     cargo::run(doc.env("RUSTDOCFLAGS", "-D warnings"))?;
+    cargo::run(&mut cargo::command(&["package", "--quiet", "--workspace", "--no-verify", "--allow-dirty"]))?;
     check_each_feature(&metadata)?;
     check_outside_package("bench", "", &metadata)?;
     check_outside_package("fuzz", "--cfg fuzzing", &metadata)?;

@@ -134,6 +134,7 @@
 
 mod bytes;
 mod certs;
+pub mod child;
 mod events;
 mod ftp;
 mod http;

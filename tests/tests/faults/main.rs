@@ -11,7 +11,7 @@ mod network;
 mod remains;
 mod scene;
 
-use haulyard_tests::child;
+use haulyard_test_servers::child;
 
 use crate::scene::Scene;
 

@@ -70,7 +70,7 @@ fn is_nonblocking(descriptor: &str) -> bool {
 
 #[test]
 fn kept_connection_its_task_and_an_open_file_are_counted() {
-    haulyard_tests::child::alone(|| {
+    haulyard_test_servers::child::alone(|| {
         let Some(scene) = crate::exchanges::http2_download() else { return };
         tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
             let folder = tempfile::tempdir().unwrap();

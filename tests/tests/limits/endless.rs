@@ -10,8 +10,8 @@ use haulyard::http::{HttpOptions, HttpVersion};
 use haulyard::net::Proxy;
 use haulyard::wildcard::Step;
 use haulyard::{ClientBuilder, Error, ErrorKind, Limit, Sink};
+use haulyard_test_servers::child::{self, Child};
 use haulyard_test_servers::{FtpServer, FtpSession, HttpServer, Reply, Stream, TcpServer};
-use haulyard_tests::child::{self, Child};
 
 use crate::frames::{self, CONTINUATION, DATA, EARLY_HINTS, END_HEADERS, HEADERS, OK, PING, frame};
 use crate::{builder, fetch};

@@ -10,8 +10,8 @@ use haulyard::ftp::{Command, FtpOptions};
 use haulyard::http::{CookieJar, HttpOptions, HttpVersion};
 use haulyard::net::Proxy;
 use haulyard::{Event, Retry, TransferOption};
+use haulyard_test_servers::child;
 use haulyard_test_servers::{ClosedPort, FtpServer, HttpProxy, HttpServer, Reply, SocksProxy, TcpServer};
-use haulyard_tests::child;
 
 use crate::{builder, frames};
 

@@ -6,8 +6,8 @@ use haulyard::auth::{Auth, Credentials};
 use haulyard::negotiate::{Delegation, Negotiate};
 use haulyard::net::Proxy;
 use haulyard::{Body, ErrorKind};
+use haulyard_test_servers::child;
 use haulyard_test_servers::{Apache, HttpServer, Kerberos, Reply, Squid, test_bytes};
-use haulyard_tests::child;
 
 use crate::{ann, builder, echo_basic, status, statuses, text};
 

@@ -5,8 +5,8 @@ use std::fs;
 use haulyard::auth::{Auth, Credentials, Netrc};
 use haulyard::blocking::Client;
 use haulyard::net::Proxy;
+use haulyard_test_servers::child;
 use haulyard_test_servers::{FtpServer, HttpProxy, HttpServer, Reply};
-use haulyard_tests::child;
 
 use crate::{builder, echo_basic, status, text};
 

@@ -7,7 +7,7 @@ use std::env;
 use std::ffi::OsStr;
 use std::process::Command;
 
-use haulyard_test_servers::isolate;
+use crate::isolate;
 
 /// Calls `test` in a new process.
 pub fn alone<F: FnOnce()>(test: F) {
