@@ -20,7 +20,8 @@ fn main() -> haulyard::Result<()> {
 pub(crate) fn run() -> Result {
     let metadata = Metadata::read()?;
     let outside = tempfile::tempdir()?;
-    let user = |name| User { home: outside.path().join(name), target: metadata.target_folder().join("outside") };
+    // A target folder that outlived the run could pass off an earlier commit's build as this one's.
+    let user = |name| User { home: outside.path().join(name), target: outside.path().join("target") };
     from_git(&user("git"))?;
     from_packages(&user("packages"), &metadata)?;
     println!("haul and an application work, both from git and from the packages.");
