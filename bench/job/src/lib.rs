@@ -28,6 +28,11 @@ impl Job {
         assert!(body == self.expected, "the body is not the expected one");
     }
 
+    /// Whether `response` ends in the expected body.
+    pub fn ends(&self, response: &[u8]) -> bool {
+        response.ends_with(&self.expected)
+    }
+
     /// Tells the runner that every body was checked.
     pub fn finish(&self) {
         println!("{}", self.count);

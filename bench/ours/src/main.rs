@@ -1,5 +1,7 @@
 //! Does the benchmark's work with Haulyard, under its default settings.
 
+mod floor;
+
 use std::sync::Arc;
 
 use bench_job::{Job, run_async};
@@ -12,6 +14,7 @@ fn main() {
     match job.kind.as_str() {
         "blocking" => get_blocking(&job),
         "async" => run_async(get(job.clone())),
+        "floor" => run_async(floor::get(job.clone())),
         "crowd" => run_async(crowd(job.clone())),
         "realms" => run_async(log_in_to_realms(job.clone())),
         other => panic!("unknown job {other}"),

@@ -13,7 +13,7 @@ pub(super) fn gets(bench: &Bench, scheme: Scheme) -> Result<Outcome> {
     let _pinned = OneCore::enter()?;
     let web = Web::start(1 << 10)?;
     let job = |name, program, kind| web.job(name, program, kind, &web.url(scheme, "/file"), bench.scaled(20_000));
-    let entrants = [
+    let mut entrants = vec![
         job("haulyard async", "bench-ours", "async"),
         job("haulyard blocking", "bench-ours", "blocking"),
         job("libcurl", "bench-libcurl", "blocking"),
@@ -21,6 +21,9 @@ pub(super) fn gets(bench: &Bench, scheme: Scheme) -> Result<Outcome> {
         job("reqwest blocking", "bench-reqwest", "blocking"),
         job("ureq", "bench-ureq", "blocking"),
     ];
+    if matches!(scheme, Scheme::Plain) {
+        entrants.push(job("system calls alone", "bench-ours", "floor"));
+    }
     let targets = &[
         Target::Cost(Metric::Cpu, "haulyard async", PEERS, 0.9),
         Target::Cost(Metric::Cpu, "haulyard blocking", PEERS, 0.9),
