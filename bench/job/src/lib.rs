@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use tokio::sync::Barrier;
+use tokio::sync::{Barrier, Semaphore};
 use tokio::task::JoinSet;
 
 /// A client's command line: `KIND URL COUNT EXPECTED_FILE CA_FILE`.
@@ -48,11 +48,15 @@ impl Job {
         Body: Future<Output: AsRef<[u8]>> + Send,
     {
         let all_in = Arc::new(Barrier::new(self.count));
+        // More connections at once than the server's queue holds would be reset.
+        let door = Arc::new(Semaphore::new(1000));
         let mut transfers = JoinSet::new();
         for _ in 0..self.count {
-            let (job, all_in, head) = (self.clone(), all_in.clone(), Box::pin(send()));
+            let (job, all_in, door, head) = (self.clone(), all_in.clone(), door.clone(), Box::pin(send()));
             transfers.spawn(async move {
+                let entering = door.acquire().await;
                 let response = head.await;
+                drop(entering);
                 all_in.wait().await;
                 job.check(read(response).await.as_ref());
             });

@@ -148,7 +148,9 @@ impl<'a> HeaderAuth<'a> {
             }
             return Ok(false);
         }
-        let lines: Vec<HeaderValue> = headers.get_all(name).iter().cloned().collect();
+        // Copies, since the cache keeps them, and a clone would keep the connection's whole buffer.
+        let copy = |line: &HeaderValue| HeaderValue::from_bytes(line.as_bytes()).ok();
+        let lines: Vec<HeaderValue> = headers.get_all(name).iter().filter_map(copy).collect();
         if self.is_left_alone() || !Box::pin(self.answer(lines)).await? {
             return Ok(false);
         }
