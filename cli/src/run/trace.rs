@@ -5,12 +5,13 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use haulyard::sync::lock;
 use haulyard::{Event, printable};
 
 use super::group::Group;
 use super::{Run, output};
 use crate::failure::{Failure, Result};
-use crate::terminal::{Console, escape_lines, lock};
+use crate::terminal::{Console, escape_lines};
 
 pub(super) struct Trace {
     console: &'static Console,

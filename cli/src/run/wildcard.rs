@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use haulyard::sync::lock;
 use haulyard::wildcard::{Match, Outcome, Step, Wildcard};
 use haulyard::{EntryKind, ErrorKind};
 
@@ -15,8 +16,8 @@ use super::trace::Trace;
 use super::{Run, address, conclude};
 use crate::failure::{Failure, NOT_FOUND, Result};
 use crate::options::Value;
+use crate::terminal::Console;
 use crate::terminal::progress::Meter;
-use crate::terminal::{Console, lock};
 use crate::write_out::{Facts, Template};
 
 /// Each failure is reported as it happens, and the first is returned.

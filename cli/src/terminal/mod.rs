@@ -6,9 +6,10 @@ pub(crate) mod system;
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use haulyard::printable;
+use haulyard::sync::lock;
 
 use self::progress::Board;
 use crate::failure::Failure;
@@ -122,9 +123,4 @@ pub(crate) fn escape_lines(prefix: &str, text: &[u8]) -> String {
         [prefix, &printable(line.strip_suffix(b"\r").unwrap_or(line)), end].concat()
     };
     text.split_inclusive(|byte| *byte == b'\n').map(line).collect()
-}
-
-/// Nothing that the command keeps under a lock is the worse for a panic.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

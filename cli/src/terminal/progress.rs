@@ -5,9 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use haulyard::printable;
+use haulyard::sync::lock;
 use indicatif::{HumanBytes, MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
-
-use super::lock;
 
 /// Transfers only count here. The drawing is done on a timer, so a quick transfer never gets a bar.
 pub(crate) struct Board {

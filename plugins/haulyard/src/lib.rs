@@ -51,7 +51,7 @@ pub use haulyard_core::{
     ErrorKind, Event, HeaderMap, HeaderName, HeaderValue, IntoUrl, Limit, Listing, Method, Phase, Progress, Redirects,
     Request, RequestBuilder, Response, Result, Retry, Sink, Stats, StatusCode, TimeCondition, TransferOption, Url,
     Version, header, printable, protocol, register_auth_cache, register_auth_provider, register_auth_scheme,
-    register_hsts_store, register_protocol, registry, storage, wildcard,
+    register_hsts_store, register_protocol, registry, storage, sync, wildcard,
 };
 #[cfg(feature = "file")]
 pub use haulyard_file as file;
