@@ -1,5 +1,7 @@
 //! HTTP over the wire, against scripted servers, nginx, Apache and Squid.
 
+#[path = "../blocking_client/mod.rs"]
+mod blocking_client;
 mod cookies;
 mod events;
 mod frames;
@@ -16,13 +18,10 @@ mod uploads;
 
 use haulyard::blocking::Client;
 use haulyard::http::{HttpOptions, HttpVersion};
-use haulyard::net::{Proxy, Tls};
+use haulyard::net::Proxy;
 use haulyard::{Body, ClientBuilder, Error, ErrorKind, RequestBuilder};
-use haulyard_test_servers::Certs;
 
-fn builder() -> ClientBuilder<Client> {
-    Client::builder().option(Proxy::none())
-}
+use crate::blocking_client::{builder, status, text, trusting};
 
 fn client() -> Client {
     builder().build().unwrap()
@@ -32,10 +31,6 @@ fn async_builder() -> ClientBuilder {
     haulyard::Client::builder().option(Proxy::none())
 }
 
-fn trusting(certs: &Certs) -> Tls {
-    Tls::new().ca_file(certs.ca_path())
-}
-
 fn speaking(version: HttpVersion) -> HttpOptions {
     HttpOptions::new().version(version)
 }
@@ -43,20 +38,6 @@ fn speaking(version: HttpVersion) -> HttpOptions {
 /// A body that can be read only once, and does not tell its size.
 fn stream(bytes: impl Into<Vec<u8>>) -> Body {
     Body::reader(std::io::Cursor::new(bytes.into()), None)
-}
-
-/// The body of a response that must be a success.
-#[track_caller]
-fn text(request: RequestBuilder<Client>) -> String {
-    request.send().unwrap().error_for_status().unwrap().text().unwrap()
-}
-
-#[track_caller]
-fn status(request: RequestBuilder<Client>) -> u16 {
-    let response = request.send().unwrap();
-    let status = response.status().as_u16();
-    response.bytes().unwrap();
-    status
 }
 
 /// Checks that sending the request or reading its body fails, with `words` in the message.

@@ -3,6 +3,8 @@
 #![cfg(unix)]
 
 mod apache;
+#[path = "../blocking_client/mod.rs"]
+mod blocking_client;
 mod digest;
 mod git_credential;
 mod negotiate;
@@ -13,18 +15,9 @@ mod sigv4;
 mod squid;
 
 use haulyard::auth::{self, Answer, AuthProvider, Credentials};
-use haulyard::blocking::Client;
-use haulyard::net::{Proxy, Tls};
-use haulyard::{ClientBuilder, RequestBuilder};
-use haulyard_test_servers::{AccessEntry, Certs, Log, PASSWORD, Reply, Request, Squid, USER};
+use haulyard_test_servers::{AccessEntry, Log, PASSWORD, Reply, Request, Squid, USER};
 
-fn builder() -> ClientBuilder<Client> {
-    Client::builder().option(Proxy::none())
-}
-
-fn trusting(certs: &Certs) -> Tls {
-    Tls::new().ca_file(certs.ca_path())
-}
+use crate::blocking_client::{builder, status, text, trusting};
 
 fn ann() -> Credentials {
     Credentials::new(USER, PASSWORD)
@@ -45,21 +38,6 @@ fn provider() -> (impl AuthProvider, Log<String>) {
         async move { Ok(Answer::Use(if is_proxy { pat() } else { ann() })) }
     });
     (provider, questions)
-}
-
-/// The body of a response that must be a success.
-#[track_caller]
-fn text(request: RequestBuilder<Client>) -> String {
-    request.send().unwrap().error_for_status().unwrap().text().unwrap()
-}
-
-/// The status. The body is read, so that the connection can be used again.
-#[track_caller]
-fn status(request: RequestBuilder<Client>) -> u16 {
-    let response = request.send().unwrap();
-    let status = response.status().as_u16();
-    response.bytes().unwrap();
-    status
 }
 
 /// The statuses in a real server's log, sorted, since it may log out of order.
