@@ -48,7 +48,7 @@ impl IntoUrl for &str {
         if self.bytes().any(|byte| byte.is_ascii_control()) {
             return Err(malformed(self).with_source("it holds a control character"));
         }
-        Url::parse(self)
+        super::last_origin::parse(self)
             .map_err(|cause| match cause {
                 url::ParseError::RelativeUrlWithoutBase => {
                     malformed(self).with_source("it lacks a scheme, such as https://")

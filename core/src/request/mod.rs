@@ -4,6 +4,7 @@ pub(crate) mod body;
 pub(crate) mod body_reader;
 pub(crate) mod builder;
 pub(crate) mod into_url;
+mod last_origin;
 
 use std::fmt;
 use std::ops::{Range, RangeFrom, RangeInclusive};

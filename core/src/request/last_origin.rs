@@ -1,0 +1,87 @@
+//! Parses a URL without parsing its host again, if it has the origin of the one before.
+//!
+//! Most do, and the host is two thirds of the cost.
+
+use std::cell::Cell;
+
+use url::{ParseError, Url};
+
+thread_local! {
+    static LAST: Cell<Option<Box<Origin>>> = const { Cell::new(None) };
+}
+
+struct Origin {
+    written: Box<str>,
+    url: Url,
+}
+
+/// Does what [`Url::parse`] does, for text without control characters.
+pub(super) fn parse(text: &str) -> Result<Url, ParseError> {
+    let joined = LAST.try_with(|last| {
+        let origin = last.take().filter(|origin| origin.path_of(text).is_some()).or_else(|| Origin::of(text))?;
+        let url = origin.path_of(text).map(|path| origin.url.join(path));
+        last.set(Some(origin));
+        url
+    });
+    joined.ok().flatten().unwrap_or_else(|| Url::parse(text))
+}
+
+impl Origin {
+    /// Takes only a plain host and port, so no password is ever kept.
+    fn of(text: &str) -> Option<Box<Self>> {
+        let rest = ["https://", "http://"].iter().find_map(|scheme| text.strip_prefix(scheme))?;
+        let (host, _) = rest.split_once('/')?;
+        let is_plain = host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte));
+        let written = text.get(..text.len() - rest.len() + host.len()).filter(|_| is_plain && host.len() < 300)?;
+        Some(Box::new(Self { written: written.into(), url: Url::parse(written).ok()? }))
+    }
+
+    /// What follows this origin in `text`, unless by itself it would not read as a path.
+    fn path_of<'a>(&self, text: &'a str) -> Option<&'a str> {
+        let rest = text.strip_prefix(&*self.written)?;
+        rest.strip_prefix('/').is_some_and(|path| !path.starts_with(['/', '\\'])).then_some(rest)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn result_is_that_of_a_full_parse_whatever_came_before() {
+        let origins = [
+            "http://a",
+            "http://a:80",
+            "http://a:8",
+            "https://A.b",
+            "http://0x7f.1",
+            "http://[::1]:1",
+            "http://",
+            "http://a:b",
+            "http://u:p@a",
+            "http://a?",
+            "http://a#",
+            "http://a\\b",
+            "http://é",
+            " http://a",
+            "ftp://a",
+        ];
+        let pieces = ["", "/", "\\", ".", "..", "%2e", "?", "#", "@", ":", " ", "b", "0", "é", "c|", "http:"];
+        for origin in origins {
+            for number in 0..pieces.len().pow(3) {
+                let piece = |place| pieces[number / pieces.len().pow(place) % pieces.len()];
+                let text = [origin, piece(0), piece(1), piece(2)].concat();
+                let parts = |url: Url| (url.host().map(|host| host.to_owned()), url.port(), url.path().to_owned(), url);
+                let _ = parse(&format!("{origin}/earlier/file?query#fragment"));
+                assert_eq!(parse(&text).map(parts), Url::parse(&text).map(parts), "{text}");
+            }
+        }
+    }
+
+    #[test]
+    fn nothing_secret_is_kept() {
+        let kept = |text| parse(text).ok().and_then(|_| LAST.take()).map(|origin| String::from(origin.url));
+        assert_eq!(kept("https://example.com/path?token=secret").as_deref(), Some("https://example.com/"));
+        assert_eq!(kept("https://ann:secret@example.com/"), None);
+    }
+}
