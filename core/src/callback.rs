@@ -20,6 +20,7 @@ pub(crate) async fn guard_async<T>(name: &str, call: impl Future<Output = T>) ->
     AssertUnwindSafe(call).catch_unwind().await.map_err(|payload| panicked(name, &*payload))
 }
 
+#[cold]
 fn panicked(name: &str, payload: &(dyn Any + Send)) -> Error {
     let text = payload.downcast_ref::<String>().map(String::as_str);
     let text = text.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("no message");

@@ -32,6 +32,7 @@ struct Inner {
 
 impl Error {
     /// Creates an error. The message says what failed and, if there is one, the fix.
+    #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
         let (message, retryable) = (message.into(), kind.is_transient());
         Self(Box::new(Inner { kind, message, url: None, source: None, retryable, code: None, stats: None }))

@@ -49,6 +49,7 @@ impl Limit {
     }
 
     /// The error for passing this limit when its value is `allowed`.
+    #[cold]
     pub fn exceeded(self, allowed: u64) -> Error {
         let unit = self.describe().1;
         Error::new(ErrorKind::Limit(self), format!("more than {allowed} {unit} (Limit::{self:?})"))

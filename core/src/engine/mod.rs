@@ -119,6 +119,7 @@ fn check_size(request: &Request, response: &Response) -> Result<()> {
     Limit::DownloadSize.check(size, request.limit(Limit::DownloadSize))
 }
 
+#[cold]
 fn fail(error: Error, cx: &Context, request: &Request) -> Error {
     cx.finish();
     cx.complete(error.or_url(&request.url))

@@ -140,6 +140,7 @@ impl Context {
     /// Emits an [`Event::Note`], if anyone listens: `cx.note(format_args!("trying {address}"))`.
     pub fn note(&self, text: fmt::Arguments<'_>) {
         if self.is_traced() {
+            std::hint::cold_path();
             self.emit(Event::Note(&crate::printable(text.to_string().as_bytes())));
         }
     }

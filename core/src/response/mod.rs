@@ -4,9 +4,12 @@ mod charset;
 pub(crate) mod sink;
 mod stream;
 
+use std::borrow::Cow;
 use std::fmt;
+use std::ops::Deref;
 use std::path::Path;
 use std::pin::Pin;
+use std::sync::LazyLock;
 use std::task::{self, Poll, ready};
 use std::time::SystemTime;
 
@@ -25,10 +28,13 @@ use crate::{Error, ErrorKind, Limit, Result, Sink, Stats};
 ///
 /// The end of the body means that the transfer is whole and confirmed. An error while reading is
 /// final, and is returned again by each later read.
-pub struct Response {
+pub struct Response(Box<Parts>);
+
+/// Boxed, since a response is moved through every layer on its way to the caller.
+struct Parts {
     status: StatusCode,
     version: Option<Version>,
-    headers: HeaderMap,
+    headers: Option<Box<dyn Deref<Target = HeaderMap> + Send + Sync>>,
     length: Option<u64>,
     modified: Option<SystemTime>,
     url: Option<Url>,
@@ -38,81 +44,89 @@ pub struct Response {
 impl Response {
     /// Creates a response with no body, for a [`Protocol`](crate::protocol::Protocol) to return.
     pub fn new(status: StatusCode) -> Self {
-        let (headers, body) = (HeaderMap::new(), BodyStream::default());
-        Self { status, version: None, headers, length: None, modified: None, url: None, body }
+        let body = BodyStream::default();
+        Self(Box::new(Parts { status, version: None, headers: None, length: None, modified: None, url: None, body }))
     }
 
     /// Sets the body. It must fail, and not just end, if it is cut short.
     #[must_use]
     pub fn with_body(mut self, body: impl Chunks) -> Self {
-        self.body.set_source(Box::pin(body));
+        self.0.body.set_source(Box::pin(body));
         self
     }
 
     /// Sets [`Response::headers`].
     #[must_use]
     pub fn with_headers(mut self, headers: HeaderMap) -> Self {
-        self.headers = headers;
+        self.0.headers = Some(Box::new(Cow::Owned(headers)));
+        self
+    }
+
+    /// Sets [`Response::headers`] to what `make` returns when they are first asked for, if they ever are.
+    /// It runs on the application's thread, and must neither block nor panic.
+    #[must_use]
+    pub fn with_lazy_headers(mut self, make: impl FnOnce() -> HeaderMap + Send + 'static) -> Self {
+        self.0.headers = Some(Box::new(LazyLock::new(make)));
         self
     }
 
     /// Sets [`Response::version`].
     #[must_use]
     pub fn with_version(mut self, version: Version) -> Self {
-        self.version = Some(version);
+        self.0.version = Some(version);
         self
     }
 
     /// Sets [`Response::content_length`].
     #[must_use]
     pub fn with_content_length(mut self, length: Option<u64>) -> Self {
-        self.length = length;
+        self.0.length = length;
         self
     }
 
     /// Sets [`Response::modified`].
     #[must_use]
     pub fn with_modified(mut self, modified: Option<SystemTime>) -> Self {
-        self.modified = modified;
+        self.0.modified = modified;
         self
     }
 
     /// The status. Other protocols than HTTP borrow its numbers: 200 for the whole file, 206 for a
     /// part, 304 or 412 for a failed condition. Their own code is in [`Stats::reply_code`].
     pub fn status(&self) -> StatusCode {
-        self.status
+        self.0.status
     }
 
     /// The HTTP version, if the protocol is HTTP.
     pub fn version(&self) -> Option<Version> {
-        self.version
+        self.0.version
     }
 
     /// The headers, if the protocol has any.
     pub fn headers(&self) -> &HeaderMap {
-        &self.headers
+        static NONE: LazyLock<HeaderMap> = LazyLock::new(HeaderMap::new);
+        self.0.headers.as_deref().unwrap_or(&NONE)
     }
 
     /// The URL that answered, after HSTS and redirects, without any user or password.
     pub fn url(&self) -> &Url {
-        static UNSENT: std::sync::LazyLock<Url> =
-            std::sync::LazyLock::new(|| Url::parse("about:blank").expect("a constant URL"));
-        self.url.as_ref().unwrap_or_else(|| &UNSENT)
+        static UNSENT: LazyLock<Url> = LazyLock::new(|| Url::parse("about:blank").expect("a constant URL"));
+        self.0.url.as_ref().unwrap_or_else(|| &UNSENT)
     }
 
     /// The bytes that the body is expected to have; for HEAD, that it would have.
     pub fn content_length(&self) -> Option<u64> {
-        self.length
+        self.0.length
     }
 
     /// When the file last changed, if the server said.
     pub fn modified(&self) -> Option<SystemTime> {
-        self.modified.or_else(|| httpdate::parse_http_date(self.headers.get(LAST_MODIFIED)?.to_str().ok()?).ok())
+        self.0.modified.or_else(|| httpdate::parse_http_date(self.headers().get(LAST_MODIFIED)?.to_str().ok()?).ok())
     }
 
     /// The timings and counts so far.
     pub fn stats(&self) -> Stats {
-        self.body.context().map(Context::stats).unwrap_or_default()
+        self.0.body.context().map(Context::stats).unwrap_or_default()
     }
 
     /// Turns a status of 400 or above into an error of kind [`ErrorKind::Status`].
@@ -127,7 +141,7 @@ impl Response {
 
     /// Reads the rest of the body into memory, up to [`Limit::BodyInMemory`].
     pub async fn bytes(mut self) -> Result<Bytes> {
-        let allowed = self.body.context().map_or(u64::MAX, |cx| cx.settings().limit(Limit::BodyInMemory));
+        let allowed = self.0.body.context().map_or(u64::MAX, |cx| cx.settings().limit(Limit::BodyInMemory));
         let (mut first, mut joined) = (Bytes::new(), Vec::new());
         while let Some(chunk) = self.chunk().await? {
             let size = first.len() + joined.len() + chunk.len();
@@ -137,7 +151,7 @@ impl Response {
                 continue;
             }
             // The declared length is only the server's word, so it earns a bounded head start.
-            let expected = self.length.unwrap_or(0).min(allowed).min(16 << 20) as usize;
+            let expected = self.0.length.unwrap_or(0).min(allowed).min(16 << 20) as usize;
             // Left to itself, a `Vec` would double past the limit.
             let room = size.max(expected).max((joined.capacity() as u64 * 2).min(allowed) as usize);
             if size > joined.capacity() && joined.try_reserve_exact(room - joined.len()).is_err() {
@@ -152,7 +166,7 @@ impl Response {
     /// Reads the body as text: by its byte order mark, else the charset of its `Content-Type`, else
     /// as UTF-8. Malformed sequences become U+FFFD.
     pub async fn text(self) -> Result<String> {
-        let encoding = charset::of(self.headers.get(CONTENT_TYPE));
+        let encoding = charset::of(self.headers().get(CONTENT_TYPE));
         Ok(encoding.decode(&self.bytes().await?).0.into_owned())
     }
 
@@ -178,20 +192,20 @@ impl Response {
     }
 
     pub(crate) fn check_status(&self) -> Result<()> {
-        let code = self.status.as_u16();
+        let code = self.0.status.as_u16();
         if code < 400 {
             return Ok(());
         }
-        let reason = self.status.canonical_reason().unwrap_or("");
+        let reason = self.0.status.canonical_reason().unwrap_or("");
         let error = Error::new(ErrorKind::Status, format!("the server answered {code} {reason}").trim_end().to_owned());
-        let error = error.with_code(code).with_retryable(crate::engine::retry::is_transient(self.status));
+        let error = error.with_code(code).with_retryable(crate::engine::retry::is_transient(self.0.status));
         Err(error.with_url(self.url()).with_stats(self.stats()))
     }
 
     /// Puts the body under the transfer's limits and callbacks, before the application sees it.
     pub(crate) fn hand_over(&mut self, url: Url, cx: Context, watchdog: Watchdog) {
-        self.url = Some(url);
-        self.body.watch(cx, watchdog, self.length);
+        self.0.url = Some(url);
+        self.0.body.watch(cx, watchdog, self.0.length);
     }
 
     /// Reads and drops a short body that comes quickly, so that its connection can be used again.
@@ -206,11 +220,11 @@ impl Response {
     }
 
     fn poll_body(&mut self, cx: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {
-        self.body.poll_next(cx).map_err(|error| self.fail(error))
+        self.0.body.poll_next(cx).map_err(|error| self.fail(error))
     }
 
     pub(crate) fn fail(&mut self, error: Error) -> Error {
-        self.body.fail(match &self.url {
+        self.0.body.fail(match &self.0.url {
             Some(url) => error.or_url(url),
             None => error,
         })
@@ -227,7 +241,7 @@ impl futures_core::Stream for Response {
     type Item = Result<Bytes>;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Option<Self::Item>> {
-        if self.body.has_failed() { Poll::Ready(None) } else { self.poll_body(cx).map(Result::transpose) }
+        if self.0.body.has_failed() { Poll::Ready(None) } else { self.poll_body(cx).map(Result::transpose) }
     }
 }
 
@@ -241,7 +255,7 @@ impl AsyncRead for Response {
             let count = chunk.len().min(buffer.remaining());
             buffer.put_slice(&chunk[..count]);
             chunk.advance(count);
-            self.body.put_back(chunk);
+            self.0.body.put_back(chunk);
         }
         Poll::Ready(Ok(()))
     }
@@ -252,8 +266,8 @@ impl fmt::Debug for Response {
         // Header values stay out: `Set-Cookie` is a secret.
         f.debug_struct("Response")
             .field("url", &self.url().as_str())
-            .field("status", &self.status)
-            .field("headers", &self.headers.keys().collect::<Vec<_>>())
+            .field("status", &self.0.status)
+            .field("headers", &self.headers().keys().collect::<Vec<_>>())
             .finish_non_exhaustive()
     }
 }

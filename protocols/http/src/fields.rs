@@ -1,15 +1,33 @@
 //! Reads the values of header fields (RFC 9110, section 5.6).
 
-use http::{HeaderMap, HeaderName};
+use http::{HeaderMap, HeaderName, HeaderValue};
 
-/// The items of a comma-separated list, over all its lines.
-pub(crate) fn items<'a>(headers: &'a HeaderMap, name: &HeaderName) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-    let items = headers.get_all(name).into_iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b','));
-    items.map(<[u8]>::trim_ascii).filter(|item| !item.is_empty())
+/// Headers, however they are kept.
+pub(crate) trait Fields {
+    /// The values of the lines with this name, in order.
+    fn lines<'a>(&'a self, name: &'a HeaderName) -> impl Iterator<Item = &'a [u8]>;
+
+    fn has(&self, name: &HeaderName) -> bool {
+        self.lines(name).next().is_some()
+    }
+
+    /// The items of a comma-separated list, over all its lines.
+    fn items<'a>(&'a self, name: &'a HeaderName) -> impl Iterator<Item = &'a [u8]> {
+        let items = self.lines(name).flat_map(|line| line.split(|&byte| byte == b','));
+        items.map(<[u8]>::trim_ascii).filter(|item| !item.is_empty())
+    }
+
+    fn has_token(&self, name: &HeaderName, token: &str) -> bool {
+        self.items(name).any(|item| item.eq_ignore_ascii_case(token.as_bytes()))
+    }
 }
 
-pub(crate) fn has_token(headers: &HeaderMap, name: &HeaderName, token: &str) -> bool {
-    items(headers, name).any(|item| item.eq_ignore_ascii_case(token.as_bytes()))
+impl Fields for HeaderMap {
+    fn lines<'a>(&'a self, name: &'a HeaderName) -> impl Iterator<Item = &'a [u8]> {
+        // Most requests have no headers of their own, and even an empty map's lookup is long.
+        let mut values = (!self.is_empty()).then(|| self.get_all(name).into_iter());
+        std::iter::from_fn(move || values.as_mut()?.next().map(HeaderValue::as_bytes))
+    }
 }
 
 /// A number of digits alone, with no sign.

@@ -3,15 +3,16 @@
 use haulyard_core::protocol::Context;
 use haulyard_core::{Limit, Request, Result};
 use http::header::CONTENT_LENGTH;
-use http::{HeaderMap, StatusCode, Version};
+use http::{StatusCode, Version};
 
 use crate::failure::malformed;
-use crate::fields;
+use crate::fields::{self, Fields};
+use crate::received::Received;
 
 pub(crate) struct Head {
     pub(crate) status: StatusCode,
     pub(crate) version: Version,
-    pub(crate) headers: HeaderMap,
+    pub(crate) headers: Received,
     /// The bytes that the body has; for HEAD and 304, that it would have.
     pub(crate) length: Option<u64>,
 }
@@ -31,8 +32,8 @@ impl Head {
     /// Reads `Content-Length`, which may be repeated but not contradicted (RFC 9110, section 8.6).
     pub(crate) fn declared_length(&self) -> Result<Option<u64>> {
         let mut length = None;
-        for line in self.headers.get_all(CONTENT_LENGTH) {
-            for item in line.as_bytes().split(|&byte| byte == b',') {
+        for line in self.headers.lines(&CONTENT_LENGTH) {
+            for item in line.split(|&byte| byte == b',') {
                 let number = fields::number(item.trim_ascii()).ok_or_else(|| malformed("an invalid Content-Length"))?;
                 if length.replace(number).is_some_and(|earlier| earlier != number) {
                     return Err(malformed("two different values of Content-Length"));

@@ -7,9 +7,11 @@ use haulyard_core::protocol::Context;
 use haulyard_core::{Phase, Request, Response, Result};
 use haulyard_net::connect::{Route, RouteKind};
 use http::StatusCode;
+use http::header::STRICT_TRANSPORT_SECURITY;
 
 use crate::connections::{Connection, Connections, Want};
 use crate::failure::{Failure, Reach};
+use crate::fields::Fields;
 use crate::head::Head;
 use crate::incoming::Incoming;
 use crate::logins::Logins;
@@ -21,20 +23,21 @@ pub(crate) async fn run(connections: &Connections, request: &Request, cx: &Conte
     job.logins.prepare().await?;
     let mut held = None;
     loop {
-        let (head, mut incoming, sent) = match job.exchange(held.take()).await {
+        let mut answer = match job.exchange(held.take()).await {
             Ok(answer) => answer,
             Err(failure) => {
                 job.recover(failure)?;
                 continue;
             }
         };
-        if job.must_repeat(&head, &mut incoming, sent).await? {
-            held = Box::pin(incoming.discard(sent.is_bound)).await;
+        let Answer { head, incoming, sent } = &mut *answer;
+        if job.must_repeat(head, incoming, *sent).await? {
+            held = Box::pin(answer.incoming.discard(answer.sent.is_bound)).await;
         } else {
             if incoming.is_uploading() {
                 Box::pin(incoming.finish_upload()).await?;
             }
-            return response::build(request, head, incoming, job.asks_for_size, cx);
+            return response::build(request, answer.head, answer.incoming, job.asks_for_size, cx);
         }
     }
 }
@@ -54,6 +57,13 @@ struct Job<'a> {
     may_withhold_body: bool,
     /// Whether the message now only asks how large the file is that could not be resumed.
     asks_for_size: bool,
+}
+
+/// It is boxed, to keep the future of [`run`] small enough for an allocator's quick path.
+struct Answer {
+    head: Head,
+    incoming: Incoming,
+    sent: Sent,
 }
 
 /// How a message went out.
@@ -88,7 +98,7 @@ impl<'a> Job<'a> {
     }
 
     /// Sends the message once, and waits for the head of its final response.
-    async fn exchange(&mut self, held: Option<Box<http1::Connection>>) -> Result<(Head, Incoming, Sent), Failure> {
+    async fn exchange(&mut self, held: Option<Box<http1::Connection>>) -> Result<Box<Answer>, Failure> {
         let (request, cx) = (self.request, self.cx);
         let mut outgoing = Outgoing::new(request, self.route.kind() == RouteKind::Forward, cx)?;
         if self.asks_for_size {
@@ -104,7 +114,7 @@ impl<'a> Job<'a> {
         let is_held = held.is_some();
         let mut connection = match held.map(Connection::Http1).or_else(|| self.connections.idle(&want)) {
             Some(connection) => connection,
-            None => self.connections.obtain(&want).await?,
+            None => Box::pin(self.connections.obtain(&want)).await?,
         };
         self.was_reused = connection.is_reused();
         connection.announce(cx);
@@ -132,23 +142,24 @@ impl<'a> Job<'a> {
                 (exchange.head(request).await?, Incoming::http2(exchange))
             }
         };
-        Ok((head, incoming, sent))
+        Ok(Box::new(Answer { head, incoming, sent }))
     }
 
     /// Learns what a response teaches, and returns whether it calls for the message again.
-    async fn must_repeat(&mut self, head: &Head, incoming: &mut Incoming, sent: Sent) -> Result<bool> {
+    async fn must_repeat(&mut self, head: &mut Head, incoming: &mut Incoming, sent: Sent) -> Result<bool> {
         let (request, cx) = (self.request, self.cx);
         if !head.status.is_success() {
             incoming.stop_upload(cx);
         }
-        if sent.is_verified {
-            cx.learn_hsts(request.url(), &head.headers);
+        if sent.is_verified && head.headers.has(&STRICT_TRANSPORT_SECURITY) {
+            cx.learn_hsts(request.url(), head.headers.map());
         }
         #[cfg(feature = "cookies")]
         if let Some(jar) = request.option::<crate::CookieJar>()
             && head.status != StatusCode::PROXY_AUTHENTICATION_REQUIRED
+            && head.headers.has(&http::header::SET_COOKIE)
         {
-            jar.learn(request, &head.headers, cx);
+            jar.learn(request, head.headers.map(), cx);
         }
         if head.status == StatusCode::EXPECTATION_FAILED && sent.expects_continue && request.body().is_intact() {
             cx.note(format_args!("the server refuses Expect; sending the request again without it"));
@@ -158,7 +169,7 @@ impl<'a> Job<'a> {
         if let Some(standing) = incoming.standing().filter(|_| sent.is_bound) {
             standing.record(head.status, self.logins.expects_challenge());
         }
-        if self.logins.review(head).await? {
+        if self.logins.cares_for(head.status) && Box::pin(self.logins.review(head)).await? {
             return Ok(true);
         }
         if !self.asks_for_size && range::leaves_size_open(request, head) {
@@ -175,6 +186,7 @@ impl<'a> Job<'a> {
     }
 
     /// Returns the failure's error, unless it is both safe and useful to send the message again.
+    #[cold]
     fn recover(&mut self, Failure { error, reach }: Failure) -> Result<()> {
         let is_safe = match reach {
             Reach::Final => false,

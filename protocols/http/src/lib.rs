@@ -8,6 +8,7 @@ mod decompress;
 mod failure;
 mod fields;
 mod head;
+mod header_list;
 mod http1;
 mod http2;
 mod incoming;
@@ -19,6 +20,7 @@ mod outgoing;
 mod payload;
 mod protocol;
 mod range;
+mod received;
 mod response;
 mod trace;
 

@@ -15,7 +15,6 @@ use crate::outgoing::Outgoing;
 pub(crate) type Identities = [Option<Identity>; 2];
 
 pub(crate) struct Logins<'a> {
-    request: &'a Request,
     origin: HeaderAuth<'a>,
     proxy: Option<Box<HeaderAuth<'a>>>,
 }
@@ -25,7 +24,7 @@ impl<'a> Logins<'a> {
         let has_own_login = route.proxy_headers().is_some_and(|headers| headers.contains_key(PROXY_AUTHORIZATION));
         let proxy = route.proxy_url().filter(|_| route.kind() == RouteKind::Forward && !has_own_login);
         let proxy = proxy.map(|url| cx.header_auth(request, Some(url)).map(Box::new)).transpose()?;
-        Ok(Self { request, origin: cx.header_auth(request, None)?, proxy })
+        Ok(Self { origin: cx.header_auth(request, None)?, proxy })
     }
 
     pub(crate) async fn prepare(&mut self) -> Result<()> {
@@ -57,7 +56,7 @@ impl<'a> Logins<'a> {
             }
             Connection::Http2(slot) => (Link::Fresh, slot.certificate()),
         };
-        self.origin.sign(&mut message(self.request, outgoing, certificate), link).await
+        sign(&mut self.origin, outgoing, certificate, link).await
     }
 
     pub(crate) async fn sign_for_proxy(
@@ -68,30 +67,43 @@ impl<'a> Logins<'a> {
     ) -> Result<()> {
         let (Some(proxy), Connection::Http1(connection)) = (&mut self.proxy, connection) else { return Ok(()) };
         let link = bind(&mut connection.standing.proxy, proxy.identity(), is_held);
-        proxy.sign(&mut message(self.request, outgoing, connection.stream.proxy_certificate()), link).await
+        sign(proxy, outgoing, connection.stream.proxy_certificate(), link).await
     }
 
     pub(crate) fn expects_challenge(&self) -> bool {
         self.origin.expects_challenge() || self.proxy.as_ref().is_some_and(|proxy| proxy.expects_challenge())
     }
 
+    /// Whether a response with this status needs a [review](Self::review).
+    pub(crate) fn cares_for(&self, status: StatusCode) -> bool {
+        status == StatusCode::UNAUTHORIZED || self.origin.is_active() || self.proxy.is_some()
+    }
+
     /// Returns whether to send the message again.
-    pub(crate) async fn review(&mut self, head: &Head) -> Result<bool> {
+    pub(crate) async fn review(&mut self, head: &mut Head) -> Result<bool> {
         if let Some(proxy) = &mut self.proxy
-            && proxy.review(head.status, &head.headers).await?
+            && proxy.review(head.status, head.headers.map()).await?
         {
             return Ok(true);
         }
         if head.status == StatusCode::PROXY_AUTHENTICATION_REQUIRED {
             return Ok(false);
         }
-        self.origin.review(head.status, &head.headers).await
+        self.origin.review(head.status, head.headers.map()).await
     }
 }
 
-fn message<'a>(request: &'a Request, outgoing: &'a mut Outgoing<'_>, certificate: Option<&'a [u8]>) -> Message<'a> {
-    Message::new(request.method(), request.url(), outgoing.target, &mut outgoing.headers, &outgoing.body)
-        .with_server_certificate(certificate)
+async fn sign(
+    login: &mut HeaderAuth<'_>,
+    outgoing: &mut Outgoing<'_>,
+    certificate: Option<&[u8]>,
+    link: Link,
+) -> Result<()> {
+    let (request, mut headers) = (outgoing.request, outgoing.headers.take_map());
+    let message = Message::new(request.method(), request.url(), outgoing.target, &mut headers, &outgoing.body);
+    login.sign(&mut message.with_server_certificate(certificate), link).await?;
+    outgoing.headers = (&headers).into();
+    Ok(())
 }
 
 /// Ties a connection to `identity` for good, from before the first step of its login.

@@ -11,14 +11,16 @@ use http::header::{
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Version};
 use url::Position;
 
+use crate::fields::{self, Fields};
+use crate::header_list::HeaderList;
 use crate::payload::Payload;
-use crate::{HttpOptions, fields, range};
+use crate::{HttpOptions, range};
 
 pub(crate) struct Outgoing<'a> {
     pub(crate) request: &'a Request,
     pub(crate) target: &'a str,
     pub(crate) version: Version,
-    pub(crate) headers: HeaderMap,
+    pub(crate) headers: HeaderList,
     pub(crate) body: Body,
     /// Whether it goes to a proxy, which passes it on.
     pub(crate) is_forwarded: bool,
@@ -40,7 +42,7 @@ impl<'a> Outgoing<'a> {
             request,
             target: &url[start..Position::AfterQuery],
             version: Version::HTTP_11,
-            headers: HeaderMap::with_capacity(request.headers().keys_len() + 6),
+            headers: HeaderList::with_capacity(request.headers().len() + 6),
             length: declared_length(request, &body)?,
             body,
             is_forwarded,
@@ -55,26 +57,27 @@ impl<'a> Outgoing<'a> {
     /// Settles how the body's end is told, and whether the body waits for `100 Continue`.
     pub(crate) fn frame(&mut self, request: &Request, version: Version, may_expect: bool) -> Result<()> {
         self.version = version;
-        let own_coding = fields::items(request.headers(), &TRANSFER_ENCODING).last();
-        if own_coding.is_some_and(|coding| !coding.eq_ignore_ascii_case(b"chunked")) {
+        let is_own_coding_chunked =
+            request.headers().items(&TRANSFER_ENCODING).last().map(|coding| coding.eq_ignore_ascii_case(b"chunked"));
+        if is_own_coding_chunked == Some(false) {
             return Err(invalid("a request's Transfer-Encoding must end in chunked"));
         }
         // RFC 9110, section 8.6: a method that is meant to carry content says so when it has none.
         let announces = !self.body.is_none() || matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH);
-        if own_coding.is_some() && version == Version::HTTP_11 {
+        if is_own_coding_chunked.is_some() && version == Version::HTTP_11 {
             self.is_chunked = true;
-            self.headers.remove(CONTENT_LENGTH);
+            self.headers.remove(&CONTENT_LENGTH);
         } else if !request.headers().is_empty() {
-            self.headers.remove(TRANSFER_ENCODING);
+            self.headers.remove(&TRANSFER_ENCODING);
         }
         if let Some(length) = self.length.filter(|_| announces && !self.is_chunked) {
             self.add_default(CONTENT_LENGTH, length.into());
         }
-        if self.has_content() && !self.is_chunked && !self.headers.contains_key(CONTENT_LENGTH) {
+        if self.has_content() && !self.is_chunked && !self.headers.has(&CONTENT_LENGTH) {
             self.frame_unknown_length()?;
         }
         if !may_expect {
-            self.headers.remove(EXPECT);
+            self.headers.remove(&EXPECT);
         } else if self.has_content() && self.should_expect() {
             self.add_default(EXPECT, HeaderValue::from_static("100-continue"));
         }
@@ -82,14 +85,14 @@ impl<'a> Outgoing<'a> {
     }
 
     pub(crate) fn replace_range(&mut self, range: ByteRange) -> Result<()> {
-        self.headers.insert(RANGE, value(range::header(range))?);
+        self.headers.set(RANGE, value(range::header(range))?);
         Ok(())
     }
 
     /// Adds the application's headers for the proxy, which replace those for the origin.
     pub(crate) fn add_proxy_headers(&mut self, request: &Request, extra: Option<&HeaderMap>) -> Result<()> {
         if let Some(login) = request.headers().get(PROXY_AUTHORIZATION) {
-            self.headers.insert(PROXY_AUTHORIZATION, login.clone());
+            self.headers.set(PROXY_AUTHORIZATION, login.clone());
         }
         let extra = extra.cloned().unwrap_or_default();
         if extra.contains_key(CONTENT_LENGTH) || extra.contains_key(TRANSFER_ENCODING) {
@@ -98,7 +101,9 @@ impl<'a> Outgoing<'a> {
         if extra.len() > MOST_HEADERS {
             return Err(too_many_headers());
         }
-        self.headers.extend(extra);
+        let mut headers = self.headers.take_map();
+        headers.extend(extra);
+        self.headers = (&headers).into();
         Ok(())
     }
 
@@ -108,15 +113,15 @@ impl<'a> Outgoing<'a> {
             return false;
         }
         for name in [TRANSFER_ENCODING, EXPECT, CONTENT_RANGE] {
-            self.headers.remove(name);
+            self.headers.remove(&name);
         }
-        self.headers.insert(CONTENT_LENGTH, 0.into());
+        self.headers.set(CONTENT_LENGTH, 0.into());
         (self.body, self.length, self.is_chunked) = (Body::empty(), Some(0), false);
         true
     }
 
     pub(crate) fn expects_continue(&self) -> bool {
-        self.has_content() && fields::has_token(&self.headers, &EXPECT, "100-continue")
+        self.has_content() && self.headers.has_token(&EXPECT, "100-continue")
     }
 
     /// Starts to read the body, if anything follows the head.
@@ -129,7 +134,7 @@ impl<'a> Outgoing<'a> {
         let own = request.headers();
         let host = &request.url()[Position::BeforeHost..Position::AfterPort];
         if own.contains_key(HOST) || !self.options.omits(&HOST) {
-            self.headers.insert(HOST, own.get(HOST).cloned().map_or_else(|| value(host), Ok)?);
+            self.headers.append(HOST, own.get(HOST).cloned().map_or_else(|| value(host), Ok)?);
         }
         for (name, default) in [(USER_AGENT, OWN_NAME), (ACCEPT, ANYTHING)] {
             if !own.contains_key(&name) {
@@ -141,7 +146,7 @@ impl<'a> Outgoing<'a> {
             let is_omitted =
                 name == CONTENT_TYPE && self.options.omits(name) && self.body.content_type() == Some(value);
             if name != HOST && name != PROXY_AUTHORIZATION && !is_omitted {
-                self.headers.append(name, value.clone());
+                self.headers.append(name.clone(), value.clone());
             }
         }
         if let Some(range) = range::wanted(request) {
@@ -157,7 +162,7 @@ impl<'a> Outgoing<'a> {
             None => {}
         }
         #[cfg(feature = "compression")]
-        if self.options.decompress && !self.headers.contains_key(RANGE) {
+        if self.options.decompress && !self.headers.has(&RANGE) {
             self.add_default(http::header::ACCEPT_ENCODING, HeaderValue::from_static(crate::decompress::ACCEPTED));
         }
         Ok(())
@@ -176,7 +181,7 @@ impl<'a> Outgoing<'a> {
         }
         let mut cookies = value(text)?;
         cookies.set_sensitive(true);
-        self.headers.insert(COOKIE, cookies);
+        self.headers.set(COOKIE, cookies);
         Ok(())
     }
 
@@ -186,8 +191,8 @@ impl<'a> Outgoing<'a> {
     }
 
     fn add_default(&mut self, name: HeaderName, value: HeaderValue) {
-        if !self.options.omits(&name) {
-            self.headers.entry(name).or_insert(value);
+        if !self.options.omits(&name) && !self.headers.has(&name) {
+            self.headers.append(name, value);
         }
     }
 
@@ -200,7 +205,7 @@ impl<'a> Outgoing<'a> {
             }
             _ => {
                 self.is_chunked = true;
-                self.headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
+                self.headers.set(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
             }
         }
         Ok(())
@@ -222,8 +227,8 @@ impl<'a> Outgoing<'a> {
 /// The body's length, which for a stream the application may give in a header.
 fn declared_length(request: &Request, body: &Body) -> Result<Option<u64>> {
     let mut length = body.length();
-    for line in request.headers().get_all(CONTENT_LENGTH) {
-        let declared = fields::number(line.as_bytes().trim_ascii());
+    for line in request.headers().lines(&CONTENT_LENGTH) {
+        let declared = fields::number(line.trim_ascii());
         let declared = declared.ok_or_else(|| invalid("the Content-Length header is not a number"))?;
         if let Some(actual) = length.replace(declared).filter(|actual| *actual != declared) {
             let message = format!("the Content-Length header says {declared}, but the body has {actual} bytes");

@@ -4,7 +4,7 @@ use haulyard_core::{ByteRange, Error, ErrorKind, Request, Result};
 use http::header::{CONTENT_RANGE, IF_RANGE, RANGE};
 use http::{Method, StatusCode};
 
-use crate::fields::{number, split_once, strip_prefix_ignoring_case};
+use crate::fields::{Fields, number, split_once, strip_prefix_ignoring_case};
 use crate::head::Head;
 
 /// The part to download.
@@ -117,7 +117,7 @@ struct ContentRange {
 
 impl ContentRange {
     fn of(head: &Head) -> Self {
-        head.headers.get(CONTENT_RANGE).and_then(|value| Self::parse(value.as_bytes())).unwrap_or_default()
+        head.headers.lines(&CONTENT_RANGE).next().and_then(Self::parse).unwrap_or_default()
     }
 
     /// Servers also write `bytes=1-2/3`, `bytes: 1-2/3` and `1-2/3`.

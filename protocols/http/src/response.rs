@@ -5,6 +5,7 @@ use haulyard_core::{Request, Response, Result};
 use http::header::{IF_MATCH, IF_NONE_MATCH, LAST_MODIFIED};
 use http::{Method, StatusCode};
 
+use crate::fields::Fields;
 use crate::head::Head;
 use crate::incoming::Incoming;
 use crate::range::{self, Verdict};
@@ -26,15 +27,15 @@ pub(crate) fn build(
     };
     let response = Response::new(bodiless.unwrap_or(head.status)).with_version(head.version);
     if bodiless.is_some() {
-        return Ok(response.with_headers(head.headers).with_content_length(Some(0)));
+        return Ok(head.headers.give_to(response).with_content_length(Some(0)));
     }
     #[cfg(feature = "compression")]
     if must_decode(request, &head) {
         let encoded = crate::decompress::Counted(incoming, cx.clone());
         let body = crate::decompress::decode(&head.headers, encoded, request.limit(haulyard_core::Limit::Encodings));
-        return Ok(response.with_headers(head.headers).with_body(body));
+        return Ok(head.headers.give_to(response).with_body(body));
     }
-    let response = response.with_headers(head.headers).with_content_length(head.length);
+    let response = head.headers.give_to(response).with_content_length(head.length);
     Ok(match incoming.take_whole() {
         Some(body) if body.is_empty() => response,
         Some(body) => response.with_body(body),
@@ -50,7 +51,7 @@ fn unmet_condition(request: &Request, head: &Head) -> Option<StatusCode> {
     if has_tag || !head.status.is_success() || !matches!(*request.method(), Method::GET | Method::HEAD) {
         return None;
     }
-    condition.refusal(httpdate::parse_http_date(head.headers.get(LAST_MODIFIED)?.to_str().ok()?).ok()?)
+    condition.refusal(httpdate::parse_http_date(str::from_utf8(head.headers.lines(&LAST_MODIFIED).next()?).ok()?).ok()?)
 }
 
 /// A part of an encoded body cannot be decoded by itself.

@@ -17,10 +17,10 @@ pub(crate) fn sent(cx: &Context, method: &Method, outgoing: &Outgoing<'_>) {
 }
 
 /// HTTP/2 has no text of its own, so this is the form that curl prints.
-pub(crate) fn received_over_http2(cx: &Context, head: &Head) {
+pub(crate) fn received_over_http2(cx: &Context, head: &mut Head) {
     if cx.is_traced() {
         let status = format!("HTTP/2 {} \r\n", head.status.as_str());
-        cx.emit(Event::Received(&[status.as_bytes(), &lines(&head.headers), b"\r\n"].concat()));
+        cx.emit(Event::Received(&[status.as_bytes(), &lines(head.headers.map()), b"\r\n"].concat()));
     }
 }
 

@@ -11,23 +11,22 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, Bytes};
 use haulyard_core::protocol::{self, Chunks, unfold};
 use haulyard_core::{Error, ErrorKind, Limit, Result};
-use http::HeaderMap;
-use http::header::CONTENT_ENCODING;
+use http::header::{CONTENT_ENCODING, HeaderName};
 
 use self::codec::{Codec, Coding};
-use crate::fields;
+use crate::fields::Fields;
 
 /// The value of `Accept-Encoding`.
 pub(crate) const ACCEPTED: &str = "deflate, gzip, br, zstd";
 
 /// Whether these headers say that the body is encoded.
-pub(crate) fn is_encoded(headers: &HeaderMap) -> bool {
+pub(crate) fn is_encoded(headers: &impl Fields) -> bool {
     names(headers).next().is_some()
 }
 
 /// Undoes the encodings that `headers` name. One that cannot be undone fails only when there are
 /// bytes to decode, so that it does not spoil a redirect or an empty body.
-pub(crate) fn decode(headers: &HeaderMap, body: impl Chunks + Unpin, most: u64) -> Decoded {
+pub(crate) fn decode(headers: &impl Fields, body: impl Chunks + Unpin, most: u64) -> Decoded {
     Decoded(match codings(headers, most) {
         Ok(codings) => {
             codings.into_iter().rev().fold(Box::pin(body), |inner, coding| Box::pin(Layer::new(inner, coding)))
@@ -38,7 +37,7 @@ pub(crate) fn decode(headers: &HeaderMap, body: impl Chunks + Unpin, most: u64) 
     })
 }
 
-fn codings(headers: &HeaderMap, most: u64) -> Result<Vec<Coding>> {
+fn codings(headers: &impl Fields, most: u64) -> Result<Vec<Coding>> {
     Limit::Encodings.check(names(headers).count() as u64, most)?;
     let unknown = |name| {
         let name = String::from_utf8_lossy(name);
@@ -47,9 +46,9 @@ fn codings(headers: &HeaderMap, most: u64) -> Result<Vec<Coding>> {
     names(headers).map(|name| Coding::named(name).ok_or_else(|| unknown(name))).collect()
 }
 
-fn names(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
-    fields::items(headers, &CONTENT_ENCODING)
-        .filter(|name| !name.eq_ignore_ascii_case(b"identity") && !name.eq_ignore_ascii_case(b"none"))
+fn names(headers: &impl Fields) -> impl Iterator<Item = &[u8]> {
+    static NAME: HeaderName = CONTENT_ENCODING;
+    headers.items(&NAME).filter(|name| !name.eq_ignore_ascii_case(b"identity") && !name.eq_ignore_ascii_case(b"none"))
 }
 
 /// An encoded body, whose bytes go into the transfer's stats.

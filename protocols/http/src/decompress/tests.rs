@@ -5,6 +5,8 @@ use std::io::Write;
 use flate2::Compression;
 use flate2::write::{DeflateEncoder, GzEncoder, ZlibEncoder};
 
+use http::HeaderMap;
+
 use super::*;
 
 const KINDS: [(&str, &str); 5] =

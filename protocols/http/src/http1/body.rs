@@ -8,7 +8,7 @@ use http::header::{CONTENT_LENGTH, TE, TRANSFER_ENCODING};
 use http::{Method, Version};
 
 use crate::failure::{self, malformed};
-use crate::fields;
+use crate::fields::{self, Fields};
 use crate::head::Head;
 
 #[derive(Default)]
@@ -48,7 +48,8 @@ impl Decoder {
         if status == 101 || (request.method() == Method::CONNECT && head.status.is_success()) {
             return Ok(Self::default());
         }
-        let codings = || fields::items(&head.headers, &TRANSFER_ENCODING);
+        let coding_name = TRANSFER_ENCODING;
+        let codings = || head.headers.items(&coding_name);
         let codings = || codings().filter(|coding| !coding.eq_ignore_ascii_case(b"identity"));
         if request.method() == Method::HEAD || status == 204 || status == 304 {
             let length = head.declared_length().ok().flatten();
@@ -69,7 +70,7 @@ impl Decoder {
         if !is_chunked(last) {
             return Ok(Self::default());
         }
-        let is_doubtful = head.version == Version::HTTP_10 || head.headers.contains_key(CONTENT_LENGTH);
+        let is_doubtful = head.version == Version::HTTP_10 || head.headers.has(&CONTENT_LENGTH);
         Ok(Self { is_doubtful, ..Self::chunked(request.limit(Limit::LineLength), request.limit(Limit::HeaderSize)) })
     }
 

@@ -24,7 +24,7 @@ use self::parse::Scanner;
 use self::send::Sender;
 pub(crate) use self::send::write_head;
 use crate::failure::{self, Failure, Reach};
-use crate::fields::has_token;
+use crate::fields::Fields;
 use crate::head::Head;
 use crate::logins::Standing;
 use crate::outgoing::Outgoing;
@@ -156,9 +156,9 @@ impl Exchange {
     ) -> Poll<Result<Head, Failure>> {
         let Some(connection) = &mut self.connection else { return Poll::Ready(Err(failure::empty_reply().into())) };
         loop {
-            while let Some((text, count)) = wait.scanner.take_head(&mut connection.input)? {
+            while let Some((text, head)) = wait.scanner.take_head(&mut connection.input)? {
                 self.cx.emit(Event::Received(&text));
-                let head = parse::head(&text, count)?;
+                let head = head?;
                 if !head.is_interim(&mut wait.interims, request, &self.cx)? {
                     return Poll::Ready(Ok(head));
                 }
@@ -202,11 +202,11 @@ impl Exchange {
     /// RFC 9112, section 9.3, and the header that proxies still use in its place.
     fn is_persistent(&self, head: &Head, request: &Request) -> bool {
         let says = |token| {
-            has_token(&head.headers, &CONNECTION, token)
-                || (self.is_forwarded && has_token(&head.headers, &HeaderName::from_static("proxy-connection"), token))
+            head.headers.has_token(&CONNECTION, token)
+                || (self.is_forwarded && head.headers.has_token(&HeaderName::from_static("proxy-connection"), token))
         };
         let by_default = head.version == Version::HTTP_11 && self.sent_version == Version::HTTP_11;
-        !says("close") && !has_token(request.headers(), &CONNECTION, "close") && (by_default || says("keep-alive"))
+        !says("close") && !request.headers().has_token(&CONNECTION, "close") && (by_default || says("keep-alive"))
     }
 }
 

@@ -4,10 +4,11 @@ use std::mem::MaybeUninit;
 
 use bytes::{Buf, Bytes, BytesMut};
 use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
-use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, Version};
+use http::{StatusCode, Version};
 
 use crate::failure::malformed;
 use crate::head::Head;
+use crate::received::{MOST_HEADERS, Places, Received};
 
 /// Looks for the end of a head, at each byte once, and keeps it within the limits.
 pub(super) struct Scanner {
@@ -30,8 +31,17 @@ impl Scanner {
         Self { most_bytes, most_headers, skipped: 0, scanned: 0, line_start: 0, headers: 0 }
     }
 
-    /// Takes a whole head off `input`, and returns it with the most headers that it can hold.
-    pub(super) fn take_head(&mut self, input: &mut BytesMut) -> Result<Option<(Bytes, usize)>> {
+    /// Takes a whole head off `input`, and returns its text with what that reads as.
+    pub(super) fn take_head(&mut self, input: &mut BytesMut) -> Result<Option<(Bytes, Result<Head>)>> {
+        if input.is_empty() {
+            return Ok(None);
+        }
+        if self.scanned + self.skipped == 0
+            && input[0] == b'H'
+            && let Some((text, head)) = self.take_ordinary(input)
+        {
+            return Ok(Some((text, Ok(head))));
+        }
         if self.scanned == 0 {
             let stray = input.iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
             input.advance(stray);
@@ -49,9 +59,10 @@ impl Scanner {
             self.line_start = self.scanned;
             Limit::HeaderSize.check((self.skipped + self.scanned) as u64, self.most_bytes)?;
             if matches!(line, b"" | b"\r") {
-                let head = (input.split_to(self.scanned).freeze(), self.headers);
+                let text = input.split_to(self.scanned).freeze();
+                let head = read_loosely(&text, self.headers);
                 *self = Self::with_limits(self.most_bytes, self.most_headers);
-                return Ok(Some(head));
+                return Ok(Some((text, head)));
             }
             self.headers += usize::from(is_header);
             Limit::HeaderCount.check(self.headers as u64, self.most_headers)?;
@@ -59,45 +70,44 @@ impl Scanner {
         self.scanned = input.len();
         Limit::HeaderSize.check((self.skipped + self.scanned) as u64, self.most_bytes).map(|()| None)
     }
+
+    /// Reads, in one pass, a small head that has come in one piece and breaks no rule or limit.
+    fn take_ordinary(&self, input: &mut BytesMut) -> Option<(Bytes, Head)> {
+        let start = &input[..input.len().min(self.most_bytes.min(LARGEST_ORDINARY as u64) as usize)];
+        let (mut parsed, mut room) = (httparse::Response::new(&mut []), [const { MaybeUninit::uninit() }; 64]);
+        let outcome =
+            httparse::ParserConfig::default().parse_response_with_uninit_headers(&mut parsed, start, &mut room);
+        let Ok(httparse::Status::Complete(size)) = outcome else { return None };
+        let (status, version) = status_line(&parsed).filter(|_| parsed.headers.len() as u64 <= self.most_headers)?;
+        let places = Places::of(parsed.headers, start);
+        let text = input.split_to(size).freeze();
+        Some((text.clone(), Head { status, version, headers: Received::Text(text, places), length: None }))
+    }
 }
 
-/// Reads a head of up to `count` headers. A line that is no header is passed over.
-pub(super) fn head(text: &Bytes, count: usize) -> Result<Head> {
-    let (mut few, mut many) = ([const { MaybeUninit::uninit() }; 64], Vec::new());
-    let room = if count < few.len() {
-        &mut few[..]
-    } else {
-        many.resize(count + 1, MaybeUninit::uninit());
-        &mut many[..]
-    };
-    let mut parsed = httparse::Response::new(&mut []);
+/// Reads a head of up to `count` headers, as loosely as browsers do. A line that is no header is passed over.
+fn read_loosely(text: &Bytes, count: usize) -> Result<Head> {
+    let mut room = vec![httparse::EMPTY_HEADER; count + 1];
+    let mut parsed = httparse::Response::new(&mut room);
     let outcome = httparse::ParserConfig::default()
         .allow_multiple_spaces_in_response_status_delimiters(true)
         .allow_obsolete_multiline_headers_in_responses(true)
         .allow_spaces_after_header_name_in_responses(true)
         .ignore_invalid_headers_in_responses(true)
-        .parse_response_with_uninit_headers(&mut parsed, text, room);
-    let status = parsed.code.and_then(|code| StatusCode::from_u16(code).ok());
-    let status = status.ok_or_else(|| malformed("an invalid status line"))?;
+        .parse_response(&mut parsed, text);
+    let (status, version) = status_line(&parsed).ok_or_else(|| malformed("an invalid status line"))?;
     if !outcome.is_ok_and(|outcome| outcome.is_complete()) {
         return Err(malformed("a NUL, a stray CR or another byte that cannot stand in its head"));
     }
-    let too_many = |_| Limit::HeaderCount.exceeded(MOST_HEADERS);
-    let mut headers = HeaderMap::try_with_capacity(parsed.headers.len()).map_err(too_many)?;
-    for header in parsed.headers {
-        let name = HeaderName::from_bytes(header.name.as_bytes()).map_err(|_| malformed("an invalid header name"))?;
-        let value = HeaderValue::from_maybe_shared(text.slice_ref(header.value)).or_else(|_| unfold(header.value))?;
-        headers.try_append(name, value).map_err(too_many)?;
-    }
-    let version = if parsed.version == Some(0) { Version::HTTP_10 } else { Version::HTTP_11 };
+    let headers = Places::of(parsed.headers, text).to_map(text)?.into();
     Ok(Head { status, version, headers, length: None })
 }
 
-/// Joins the lines of a folded value with single spaces (RFC 9112, section 5.2).
-fn unfold(value: &[u8]) -> Result<HeaderValue> {
-    let lines = value.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
-    HeaderValue::from_bytes(&lines.collect::<Vec<_>>().join(&b' ')).map_err(|_| malformed("an invalid header value"))
+fn status_line(parsed: &httparse::Response<'_, '_>) -> Option<(StatusCode, Version)> {
+    let version = if parsed.version == Some(0) { Version::HTTP_10 } else { Version::HTTP_11 };
+    Some((StatusCode::from_u16(parsed.code?).ok()?, version))
 }
 
-/// A `HeaderMap` holds little more.
-const MOST_HEADERS: u64 = 20_000;
+/// A map takes every byte that httparse does, and refuses only a huge name or a huge count. A head
+/// within this size has neither, so making its map cannot fail, and can wait.
+const LARGEST_ORDINARY: usize = 8 << 10;

@@ -2,10 +2,12 @@
 
 use bytes::BytesMut;
 use haulyard_core::Result;
+use http::header::CONTENT_LENGTH;
 use http::{HeaderMap, StatusCode};
 
 use super::body::{Decoder, Step};
-use super::parse::{self, Scanner};
+use super::parse::Scanner;
+use crate::fields::Fields;
 
 pub(crate) fn check(input: &[u8]) -> bool {
     let (piece_size, whole) = (input.len() % 7 + 1, read(input, usize::MAX, u64::MAX));
@@ -44,10 +46,12 @@ fn fill(outcome: &mut Outcome, input: &[u8], piece_size: usize, limit: u64) -> R
         buffer.extend_from_slice(piece);
         received += piece.len();
         if outcome.head.is_none() {
-            let Some((text, count)) = scanner.take_head(&mut buffer)? else { continue };
-            let head = parse::head(&text, count)?;
+            let Some((_, head)) = scanner.take_head(&mut buffer)? else { continue };
+            let mut head = head?;
             let _ = head.declared_length();
-            outcome.head = Some((head.status, head.headers));
+            let lengths: Vec<_> = head.headers.lines(&CONTENT_LENGTH).map(<[u8]>::to_vec).collect();
+            assert!(head.headers.map().lines(&CONTENT_LENGTH).eq(&lengths));
+            outcome.head = Some((head.status, head.headers.map().clone()));
         }
         loop {
             match decoder.step(&mut buffer)? {

@@ -148,7 +148,7 @@ pub(crate) fn write_head(
     for part in [method.as_str(), " ", outgoing.target, version] {
         text.extend_from_slice(part.as_bytes());
     }
-    for (name, value) in &outgoing.headers {
+    for (name, value) in outgoing.headers.iter() {
         match outgoing.request.header_spelling(name) {
             Some(spelling) => text.extend_from_slice(spelling),
             None => write_title_case(name, text),

@@ -20,6 +20,7 @@ use http::{HeaderName, StatusCode, Uri, Version};
 
 pub(crate) use self::shared::{Shared, Slot};
 use crate::failure::{Failure, Reach};
+use crate::fields::Fields;
 use crate::head::Head;
 use crate::outgoing::Outgoing;
 use crate::payload::{Payload, Piece};
@@ -78,8 +79,8 @@ impl Exchange {
                 if interims == 0 {
                     self.cx.mark(Phase::FirstByte);
                 }
-                let head = read_head(parts, request)?;
-                trace::received_over_http2(&self.cx, &head);
+                let mut head = read_head(parts, request)?;
+                trace::received_over_http2(&self.cx, &mut head);
                 let is_interim = head.is_interim(&mut interims, request, &self.cx);
                 let is_interim = is_interim.inspect_err(|_| self.slot.retire())?;
                 if let Some(upload) = self.upload.as_mut().filter(|_| !is_interim || head.status == 100) {
@@ -197,15 +198,16 @@ impl Upload {
 fn remove_connection_headers(outgoing: &mut Outgoing<'_>) {
     let old = ["keep-alive", "proxy-connection"].map(HeaderName::from_static);
     for name in [CONNECTION, TRANSFER_ENCODING, UPGRADE].into_iter().chain(old) {
-        outgoing.headers.remove(name);
+        outgoing.headers.remove(&name);
     }
-    if outgoing.headers.get_all(TE).iter().any(|value| value != "trailers") {
-        outgoing.headers.remove(TE);
+    if outgoing.headers.lines(&TE).any(|value| value != b"trailers") {
+        outgoing.headers.remove(&TE);
     }
 }
 
 fn message(mut outgoing: Outgoing<'_>, request: &Request) -> Result<http::Request<()>> {
-    let (url, host) = (request.url(), outgoing.headers.remove(HOST));
+    let mut headers = outgoing.headers.take_map();
+    let (url, host) = (request.url(), headers.remove(HOST));
     let authority = host.as_ref().map_or(url.authority().as_bytes(), |host| host.as_bytes());
     let uri = Uri::builder().scheme(url.scheme()).authority(authority).path_and_query(outgoing.target).build();
     let mut message = http::Request::new(());
@@ -214,7 +216,7 @@ fn message(mut outgoing: Outgoing<'_>, request: &Request) -> Result<http::Reques
     })?;
     *message.method_mut() = request.method().clone();
     *message.version_mut() = Version::HTTP_2;
-    *message.headers_mut() = outgoing.headers;
+    *message.headers_mut() = headers;
     Ok(message)
 }
 
@@ -225,7 +227,7 @@ fn read_head(Parts { status, headers, .. }: Parts, request: &Request) -> Result<
     let size: usize = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len()).sum();
     Limit::HeaderSize.check(size as u64, request.limit(Limit::HeaderSize))?;
     Limit::HeaderCount.check(headers.len() as u64, request.limit(Limit::HeaderCount))?;
-    let mut head = Head { status, version: Version::HTTP_2, headers, length: None };
+    let mut head = Head { status, version: Version::HTTP_2, headers: headers.into(), length: None };
     head.length = head.declared_length()?;
     Ok(head)
 }
