@@ -13,7 +13,8 @@ fn main() {
     let job = Arc::new(Job::from_arguments());
     match job.kind.as_str() {
         "blocking" => get_blocking(&job),
-        "async" => run_async(get(job.clone())),
+        "async" => run_async(get(job.clone(), false)),
+        "headers" => run_async(get(job.clone(), true)),
         "floor" => run_async(floor::get(job.clone())),
         "crowd" => run_async(crowd(job.clone())),
         "realms" => run_async(log_in_to_realms(job.clone())),
@@ -29,10 +30,12 @@ fn get_blocking(job: &Job) {
     }
 }
 
-async fn get(job: Arc<Job>) {
+async fn get(job: Arc<Job>, reads_headers: bool) {
     let client = client(&job);
     for _ in 0..job.count {
-        job.check(&client.get(&job.url).send().await.unwrap().bytes().await.unwrap());
+        let response = client.get(&job.url).send().await.unwrap();
+        assert!(!reads_headers || response.headers().contains_key("etag"));
+        job.check(&response.bytes().await.unwrap());
     }
 }
 

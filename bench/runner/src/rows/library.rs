@@ -16,6 +16,7 @@ pub(super) fn gets(bench: &Bench, scheme: Scheme) -> Result<Outcome> {
     let mut entrants = vec![
         job("haulyard async", "bench-ours", "async"),
         job("haulyard blocking", "bench-ours", "blocking"),
+        job("haulyard async, reading headers", "bench-ours", "headers"),
         job("libcurl", "bench-libcurl", "blocking"),
         job("reqwest async", "bench-reqwest", "async"),
         job("reqwest blocking", "bench-reqwest", "blocking"),
