@@ -24,6 +24,10 @@ pub(crate) struct FtpOptions {
 }
 
 impl FtpOptions {
+    pub(crate) fn has_commands(&self) -> bool {
+        !self.commands.is_empty()
+    }
+
     pub(crate) fn options(options: &Options) -> ftp::FtpOptions {
         let given = &options.ftp;
         let security = match (given.requires_tls, given.tries_tls) {

@@ -221,7 +221,9 @@ impl<'a> Transfer<'a> {
         }
         let holds_others_up = self.run.options.parallel && response.content_length().is_none_or(|size| size > SMALL);
         // A write to a full pipe would keep this thread from noticing Ctrl-C.
-        if holds_others_up || (self.run.catches_signals && self.output.is_stdout()) {
+        let hides_signals = self.run.catches_signals && self.output.is_stdout();
+        // Only a sink waits with `-Q '-DELE FILE'` until the bytes are written.
+        if holds_others_up || hides_signals || options.ftp.has_commands() {
             return Box::pin(body::write_aside(response, &mut self.output)).await;
         }
         body::write_inline(response, &mut self.output, !options.output.unbuffered).await

@@ -31,6 +31,7 @@ use crate::{Error, ErrorKind, Limit, Result, Sink, Stats};
 pub struct Response(Box<Parts>);
 
 /// Boxed, since a response is moved through every layer on its way to the caller.
+#[derive(Default)]
 struct Parts {
     status: StatusCode,
     version: Option<Version>,
@@ -38,20 +39,28 @@ struct Parts {
     length: Option<u64>,
     modified: Option<SystemTime>,
     url: Option<Url>,
+    is_lockstep: bool,
     body: BodyStream,
 }
 
 impl Response {
     /// Creates a response with no body, for a [`Protocol`](crate::protocol::Protocol) to return.
     pub fn new(status: StatusCode) -> Self {
-        let body = BodyStream::default();
-        Self(Box::new(Parts { status, version: None, headers: None, length: None, modified: None, url: None, body }))
+        Self(Box::new(Parts { status, ..Parts::default() }))
     }
 
     /// Sets the body. It must fail, and not just end, if it is cut short.
     #[must_use]
     pub fn with_body(mut self, body: impl Chunks) -> Self {
         self.0.body.set_source(Box::pin(body));
+        self
+    }
+
+    /// Says whether reading the body to its end makes the server act, as by deleting the file. A
+    /// [`Sink`] then writes each piece before it asks for the next. Default: off.
+    #[must_use]
+    pub fn with_lockstep(mut self, is_on: bool) -> Self {
+        self.0.is_lockstep = is_on;
         self
     }
 

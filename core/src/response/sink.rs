@@ -70,6 +70,9 @@ async fn fill_async(mut writer: Pin<Box<dyn AsyncWrite + Send>>, response: &mut 
     let mut total = 0;
     while let Some(chunk) = response.chunk().await? {
         writer.write_all(&chunk).await.map_err(unwritable)?;
+        if response.0.is_lockstep {
+            writer.flush().await.map_err(unwritable)?;
+        }
         total += chunk.len() as u64;
     }
     writer.shutdown().await.map_err(unwritable)?;
@@ -85,7 +88,8 @@ async fn fill_blocking(target: Box<dyn Target>, response: &mut Response) -> Resu
     let mut end: Option<Result<()>> = None;
     std::future::poll_fn(|cx| {
         loop {
-            while end.is_none() && batch_size < BATCH_SIZE && batch.len() < BATCH_CHUNKS {
+            let most_chunks = if response.0.is_lockstep { usize::from(writing.is_none()) } else { BATCH_CHUNKS };
+            while end.is_none() && batch_size < BATCH_SIZE && batch.len() < most_chunks {
                 match response.poll_body(cx) {
                     Poll::Ready(Ok(Some(chunk))) => {
                         batch_size += chunk.len();
@@ -100,6 +104,7 @@ async fn fill_blocking(target: Box<dyn Target>, response: &mut Response) -> Resu
                 let done = std::task::ready!(Pin::new(job).poll(cx));
                 idle = done.map_err(|cause| unwritable(cause.into()))??;
                 writing = None;
+                continue;
             }
             if batch.is_empty() && end.is_none() {
                 return Poll::Pending;

@@ -44,6 +44,9 @@ impl Command {
     }
 
     /// Sent in the URL's folder, once the transfer has succeeded; not if a time condition stopped it.
+    ///
+    /// After a download it goes out when the body's end is read. A [`Sink`](haulyard_core::Sink) has
+    /// written every byte by then, though it has yet to flush its writer or give its file the final name.
     pub fn after_transfer(line: impl Into<String>) -> Self {
         Self::new(line.into(), Moment::AfterTransfer)
     }

@@ -9,6 +9,7 @@ use haulyard_core::protocol::{Context, Protocol};
 use haulyard_core::{BoxFuture, Listing, Request, Response, Result};
 use haulyard_net::connect::Connector;
 
+use crate::command::Moment;
 use crate::connection::Idle;
 use crate::job::Job;
 use crate::quirks::Servers;
@@ -40,7 +41,11 @@ impl Protocol for Ftp {
             loop {
                 match session.transfer().await {
                     Ok((head, None)) => return Ok(head),
-                    Ok((head, Some(body))) => return Ok(head.with_body(body.into_chunks(session))),
+                    Ok((head, Some(body))) => {
+                        let acts_after =
+                            job.options.commands.iter().any(|command| command.moment == Moment::AfterTransfer);
+                        return Ok(head.with_body(body.into_chunks(session)).with_lockstep(acts_after));
+                    }
                     Err(error) => session = Box::pin(session.replace(error)).await?,
                 }
             }

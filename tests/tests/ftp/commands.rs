@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use haulyard::ftp::{Command, FtpOptions, FtpStep};
-use haulyard::{ErrorKind, Retry};
+use haulyard::{ErrorKind, Retry, Sink};
 
 use crate::stage::{TEXT, assert_text, client, failure, fetch, said, serving, with};
 
@@ -37,6 +37,21 @@ fn command_after_a_transfer_runs_only_if_the_file_moved() {
     let unchanged = haulyard::TimeCondition::ModifiedSince(std::time::SystemTime::now());
     assert_eq!(client.get(server.url("/a")).condition(unchanged).send().unwrap().status(), 304);
     assert!(server.arguments("DELE").is_empty());
+}
+
+#[test]
+fn command_after_a_download_waits_until_the_bytes_are_written() {
+    let (server, folder) = (serving().start(), tempfile::tempdir().unwrap());
+    let client = with(FtpOptions::new().command(Command::after_transfer("DELE a")));
+    let get = || client.get(server.url("/a")).send().unwrap();
+    for _ in 0..20 {
+        failure(get().save_to(folder.path().join("missing/a")), ErrorKind::Write, "missing");
+        failure(get().write_to(Sink::writer(std::io::Cursor::new([0; 1]))), ErrorKind::Write, "write");
+    }
+    assert!(server.arguments("DELE").is_empty());
+    get().save_to(folder.path().join("a")).unwrap();
+    assert_eq!(std::fs::read(folder.path().join("a")).unwrap(), TEXT);
+    assert_eq!(server.arguments("DELE").len(), 1);
 }
 
 #[test]
