@@ -28,6 +28,12 @@ impl FtpOptions {
         !self.commands.is_empty()
     }
 
+    /// Whether a second try could repeat what the server must do only once.
+    pub(crate) fn acts_once(options: &Options) -> bool {
+        let resumes = matches!(options.request.resume, Some(Resume::Auto));
+        options.ftp.has_commands() || (options.ftp.append && !resumes)
+    }
+
     pub(crate) fn options(options: &Options) -> ftp::FtpOptions {
         let given = &options.ftp;
         let security = match (given.requires_tls, given.tries_tls) {

@@ -14,6 +14,7 @@ use super::output::{self, Output};
 use super::trace::Trace;
 use super::{Run, address, request};
 use crate::failure::{Failure, NOT_FOUND, RECEIVE, Result};
+use crate::options::ftp::FtpOptions;
 use crate::options::output::Target;
 use crate::options::request::Resume;
 use crate::terminal::escape_lines;
@@ -91,7 +92,9 @@ impl<'a> Transfer<'a> {
             let for_status =
                 response.as_ref().and_then(|response| policy.next_wait(retries, started.elapsed(), Ok(response)));
             let cause = outcome.as_ref().err().and_then(|failure| failure.cause.clone());
-            let cause = cause.map(|cause| cause.clone().with_retryable(is_passing(&cause, flow.retry_refused)));
+            let is_barred = |cause: &Error| FtpOptions::acts_once(&self.job.group.options) && !cause.is_retryable();
+            let is_covered = |cause: &Error| is_passing(cause, flow.retry_refused) && !is_barred(cause);
+            let cause = cause.map(|cause| cause.clone().with_retryable(is_covered(&cause)));
             let wait = for_status.or_else(|| policy.next_wait(retries, started.elapsed(), Err(cause.as_ref()?)));
             // Half a body in a pipe cannot be taken back, and a whole one after it would pass for the file.
             let is_refusal = response.as_ref().is_some_and(|response| response.status().as_u16() >= 400);
