@@ -1,7 +1,7 @@
-//! Fills the run's cookie jar from each `--cookie` file, and saves it for `--cookie-jar`.
+//! Gives each group its cookie jar, fills it from each `--cookie` file, and saves it for `--cookie-jar`.
 
-use std::collections::BTreeSet;
-use std::path::Path;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
 
 use haulyard::http::CookieJar;
 
@@ -10,9 +10,45 @@ use super::{address, output};
 use crate::failure::{Failure, READ, Result};
 use crate::glob::Glob;
 use crate::options::read;
+use crate::options::request::RequestOptions;
 use crate::terminal::Console;
 
-pub(super) fn load(jar: &CookieJar, file: &Path, urls: &[Glob], console: &Console) -> Result<()> {
+/// The jars of a run, each with the files that belong to it, so that two accounts' files never mix.
+#[derive(Default)]
+pub(super) struct Jars(Vec<(BTreeSet<PathBuf>, CookieJar)>);
+
+impl Jars {
+    /// Returns the jar for a group, if it uses cookies, with the group's files loaded.
+    pub(super) fn open(
+        &mut self,
+        request: &RequestOptions,
+        urls: &[Glob],
+        console: &Console,
+    ) -> Result<Option<CookieJar>> {
+        if request.cookie_files.is_empty() && request.cookie_jar.is_none() {
+            return Ok(None);
+        }
+        let files = request.cookie_files.iter().chain(&request.cookie_jar).filter(|file| *file != "" && *file != "-");
+        let jar = self.sharing(
+            files
+                .map(|file| file.canonicalize().or_else(|_| std::path::absolute(file)).unwrap_or_else(|_| file.clone()))
+                .collect(),
+        );
+        request.cookie_files.iter().try_for_each(|file| load(&jar, file, urls, console))?;
+        Ok(Some(jar))
+    }
+
+    fn sharing(&mut self, files: BTreeSet<PathBuf>) -> CookieJar {
+        let fits = |known: &BTreeSet<_>| files.is_empty() || known.is_empty() || !known.is_disjoint(&files);
+        let found = self.0.iter().rposition(|(known, _)| fits(known));
+        let (mut known, jar) = found.map_or_else(|| (BTreeSet::new(), CookieJar::new()), |index| self.0.remove(index));
+        known.extend(files);
+        self.0.push((known, jar.clone()));
+        jar
+    }
+}
+
+fn load(jar: &CookieJar, file: &Path, urls: &[Glob], console: &Console) -> Result<()> {
     if file == "-" {
         for line in jar.load_bytes(read(file)?) {
             console.warn(format_args!("line {line} of the cookies on standard input cannot be read"));
@@ -47,11 +83,11 @@ fn set_cookie(line: &[u8]) -> Option<&[u8]> {
     name.eq_ignore_ascii_case(b"set-cookie:").then_some(value)
 }
 
-pub(super) fn save(jar: &CookieJar, groups: &[Group]) -> Vec<Failure> {
-    let paths: BTreeSet<_> = groups.iter().filter_map(|group| group.options.request.cookie_jar.as_deref()).collect();
-    let save = |path: &Path| match path == "-" {
+pub(super) fn save(groups: &[Group]) -> Vec<Failure> {
+    let named = groups.iter().filter_map(|group| group.options.request.cookie_jar.as_deref().zip(group.jar.as_ref()));
+    let save = |path: &Path, jar: &CookieJar| match path == "-" {
         true => output::print(&jar.to_bytes()),
         false => jar.save(path).map_err(Failure::from),
     };
-    paths.into_iter().filter_map(|path| save(path).err()).collect()
+    BTreeMap::from_iter(named).into_iter().filter_map(|(path, jar)| save(path, jar).err()).collect()
 }

@@ -9,7 +9,7 @@ use haulyard::net::{Proxy, Routing, Tls};
 use haulyard::{Body, Client, HeaderMap, Redirects, ftp};
 
 use super::clients::Clients;
-use super::cookies;
+use super::cookies::Jars;
 use super::trace::HeaderDump;
 use crate::failure::Result;
 use crate::glob::Glob;
@@ -45,7 +45,7 @@ impl Group {
         mut options: Options,
         run: &RunOptions,
         clients: &mut Clients,
-        jar: &CookieJar,
+        jars: &mut Jars,
         console: &Console,
     ) -> Result<Self> {
         if options.output.targets.len() > options.urls.len() {
@@ -58,7 +58,7 @@ impl Group {
         let mut headers = RequestOptions::headers(&options)?;
         let urls: Vec<_> = options.urls.iter().map(|(url, _)| glob(url)).collect::<Result<_>>()?;
         let (request, output) = (&options.request, &options.output);
-        request.cookie_files.iter().try_for_each(|file| cookies::load(jar, file, &urls, console))?;
+        let jar = jars.open(request, &urls, console)?;
         let auth = options.auth.server.auth("user", request.omits(&AUTHORIZATION), run)?;
         let dump = output.dump_header.as_deref().map(|path| HeaderDump::create(path, output.create_dirs));
         Ok(Self {
@@ -76,7 +76,7 @@ impl Group {
             ftp: FtpOptions::options(&options),
             tls: options.tls.tls(),
             proxy: options.network.proxy()?,
-            jar: (!request.cookie_files.is_empty() || request.cookie_jar.is_some()).then(|| jar.clone()),
+            jar,
             proxy_auth: options.auth.proxy.auth("proxy user", false, run)?,
             options,
         })

@@ -18,9 +18,9 @@ use std::io::{self, IsTerminal};
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
-use haulyard::http::CookieJar;
 
 use self::clients::Clients;
+use self::cookies::Jars;
 use self::group::Group;
 use self::job::Job;
 use crate::failure::{Failure, Result};
@@ -34,7 +34,6 @@ struct Run {
     options: RunOptions,
     console: &'static Console,
     clients: Clients,
-    jar: CookieJar,
     groups: Vec<Group>,
     /// Whether Ctrl-C leaves something to do. If not, it is left to end the process by itself.
     catches_signals: bool,
@@ -73,12 +72,12 @@ pub(crate) fn run(invocation: Invocation) -> u8 {
 impl Run {
     fn prepare(invocation: Invocation, console: &'static Console) -> Result<Self> {
         let Invocation { run: options, groups } = invocation;
-        let (mut clients, jar) = (Clients::new(&options, console)?, CookieJar::new());
-        let prepare = |group| Group::prepare(group, &options, &mut clients, &jar, console);
+        let (mut clients, mut jars) = (Clients::new(&options, console)?, Jars::default());
+        let prepare = |group| Group::prepare(group, &options, &mut clients, &mut jars, console);
         let groups: Vec<_> = groups.into_iter().map(prepare).collect::<Result<_>>()?;
         let catches_signals =
             !options.hsts.is_empty() || options.ask || console.board.is_some() || groups.iter().any(Group::cleans_up);
-        Ok(Self { options, console, clients, jar, groups, catches_signals })
+        Ok(Self { options, console, clients, groups, catches_signals })
     }
 
     async fn until_stopped(&self) -> io::Result<End> {
@@ -108,7 +107,7 @@ impl Run {
             end = animation => end,
         };
         self.console.finish(matches!(end, End::Signal(_)));
-        let cookies = cookies::save(&self.jar, &self.groups);
+        let cookies = cookies::save(&self.groups);
         let closed = tokio::select! {
             biased;
             closed = self.clients.close() => closed,
