@@ -35,6 +35,10 @@ pub(super) fn parse_line(line: &[u8]) -> Result<(Vec<u8>, Option<Value>)> {
     Ok(([if has_dashes { &b""[..] } else { b"--" }, name].concat(), value.map(Value)))
 }
 
+pub(super) fn text_follows() -> Failure {
+    Failure::usage("text follows the value").with_fix("put a value with spaces in double quotes")
+}
+
 /// Takes off one space or separator. Text that is pasted from a web page often has no-break spaces.
 fn strip_gap<'a>(text: &'a [u8], separators: &[u8]) -> Option<&'a [u8]> {
     match text {
@@ -78,7 +82,7 @@ fn unquote(quoted: &[u8]) -> Result<Vec<u8>> {
 fn expect_end(rest: &[u8]) -> Result<()> {
     match trim_start(rest, b"") {
         [] | [b'#', ..] => Ok(()),
-        _ => Err(Failure::usage("text follows the value").with_fix("put a value with spaces in double quotes")),
+        _ => Err(text_follows()),
     }
 }
 

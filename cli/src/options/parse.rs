@@ -112,6 +112,10 @@ impl Parser {
                 let mut value = value.into_iter();
                 self.option(&option, &mut value)?;
                 match value.next() {
+                    // The option's own text then holds a value, which may be a password.
+                    Some(_) if option.contains(&b'=') || (!option.starts_with(b"--") && option.len() > 2) => {
+                        Err(config_file::text_follows())
+                    }
                     Some(_) => Err(Failure::usage(format_args!("{} takes no value", Value(option).lossy()))),
                     None => Ok(()),
                 }

@@ -51,7 +51,7 @@ impl Control {
         let verb = start.split_whitespace().next().unwrap_or_default();
         require_one_line("a command", start.as_bytes())?;
         require_one_line("a command", argument)?;
-        self.last_was_secret = verb.eq_ignore_ascii_case("PASS") || verb.eq_ignore_ascii_case("ACCT");
+        self.last_was_secret = holds_secret(start);
         // An empty password still needs its space.
         let space: &[u8] = if argument.is_empty() && start != "PASS" { b"" } else { b" " };
         let line = Zeroizing::new([start.as_bytes(), space, argument, b"\r\n"].concat());
@@ -145,6 +145,19 @@ impl Control {
     fn lose(&mut self, kind: ErrorKind, cause: io::Error) -> Error {
         self.is_lost = true;
         tls_error(&cause).unwrap_or_else(|| Error::new(kind, "the control connection broke").with_source(cause))
+    }
+}
+
+/// Servers change a password with `SITE PSWD`, `SITE PASSWD`, `SITE CHPASS`, `SITE CPWD` and the like.
+fn holds_secret(command: &str) -> bool {
+    let mut words = command.split_whitespace();
+    let is = |verb: &str, name: &str| verb.eq_ignore_ascii_case(name);
+    match words.next().unwrap_or_default() {
+        verb if is(verb, "SITE") => {
+            let what = words.next().unwrap_or_default().to_ascii_uppercase();
+            ["PASS", "PSWD", "PW"].iter().any(|part| what.contains(part))
+        }
+        verb => is(verb, "PASS") || is(verb, "ACCT"),
     }
 }
 
