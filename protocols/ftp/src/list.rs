@@ -120,10 +120,12 @@ fn is_mlsd(command: &str) -> bool {
 /// The folder was entered, so it exists; yet some servers refuse to list it when it is empty.
 fn empty_or_error(reply: &Reply) -> Result<()> {
     let says_empty = reply.says_missing() || reply.mentions(&["no file", "empty", "no data sets", "no members"]);
+    let says_failed =
+        reply.mentions(&["busy", "try again", "locked", "in use", "not taken", "unavailable", "error", "fail"]);
     match reply.code {
         450 | 550 if says_empty => Ok(()),
         450 | 550 if reply.says_forbidden() => Err(unavailable(reply)),
-        450 if !reply.is_about_tls() && !reply.mentions(&["busy", "try again", "locked", "in use"]) => Ok(()),
+        450 if !reply.is_about_tls() && !says_failed => Ok(()),
         _ => Err(data::refused(FtpStep::Download, ErrorKind::Command, "the server did not list the folder", reply)),
     }
 }

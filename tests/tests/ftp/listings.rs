@@ -90,6 +90,8 @@ fn any_other_refusal_is_not_an_empty_folder() {
         ("550 Permission denied", ErrorKind::AccessDenied),
         ("450 Permission denied", ErrorKind::AccessDenied),
         ("450 The disk is busy, try again later", ErrorKind::Command),
+        ("450 Requested file action not taken", ErrorKind::Command),
+        ("450 LIST: Input/output error", ErrorKind::Command),
         ("451 Local error", ErrorKind::Command),
         ("550 Failed", ErrorKind::Command),
     ] {
