@@ -17,6 +17,11 @@ pub(super) fn complete(text: &str, upload: Option<&Path>, query: Option<&str>) -
         text = Cow::Owned(place.replace('\\', "%5C") + rest);
     }
     let mut url = (&*text).into_url()?;
+    if let Some(query) = url.query().filter(|_| is_ftp(&text)) {
+        let path = format!("{}%3F{query}", url.path());
+        url.set_query(None);
+        url.set_path(&path);
+    }
     if let Some(name) = upload.filter(|file| !is_stdin(file)).and_then(Path::file_name)
         && (url.path().is_empty() || url.path().ends_with('/'))
     {
@@ -39,6 +44,13 @@ pub(super) fn with_scheme(text: &str) -> Cow<'_, str> {
     let host = text.split('/').next().and_then(|authority| authority.rsplit('@').next()).unwrap_or(text);
     let is_ftp = host.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("ftp."));
     Cow::Owned([if is_ftp { "ftp://" } else { "http://" }, text].concat())
+}
+
+/// FTP has no queries, so its `?` is part of the path.
+pub(super) fn is_ftp(text: &str) -> bool {
+    with_scheme(text)
+        .split_once(':')
+        .is_some_and(|(name, _)| ["ftp", "ftps"].iter().any(|ftp| name.eq_ignore_ascii_case(ftp)))
 }
 
 pub(super) fn is_stdin(upload: &Path) -> bool {

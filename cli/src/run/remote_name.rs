@@ -4,7 +4,7 @@ use haulyard::printable;
 
 /// The last part of the URL's path, as it was typed.
 pub(super) fn of_url(text: &str) -> Option<&[u8]> {
-    let place = text.split(['?', '#']).next()?;
+    let place = text.split(if super::address::is_ftp(text) { &['#'][..] } else { &['?', '#'] }).next()?;
     let (_, path) = place.split_once("://").map_or(place, |(_, rest)| rest).split_once('/')?;
     safe(path.as_bytes())
 }
@@ -51,7 +51,7 @@ fn safe(path: &[u8]) -> Option<&[u8]> {
     let text = String::from_utf8_lossy(name);
     let stem = text.split('.').next()?.trim_end().trim_end_matches(|digit: char| digit.is_ascii_digit());
     let is_device = ["con", "prn", "aux", "nul", "com", "lpt"].iter().any(|device| stem.eq_ignore_ascii_case(device));
-    let upsets_windows = cfg!(windows) && (is_device || text.contains(':'));
+    let upsets_windows = cfg!(windows) && (is_device || text.contains([':', '?']));
     (!matches!(name, b"" | b"." | b"..") && printable(text.as_bytes()) == text && !upsets_windows).then_some(name)
 }
 
