@@ -24,6 +24,14 @@ pub(crate) struct FtpOptions {
 }
 
 impl FtpOptions {
+    pub(crate) fn security(&self) -> Security {
+        match (self.requires_tls, self.tries_tls) {
+            (true, _) => Security::Required,
+            (false, true) => Security::IfOffered,
+            (false, false) => Security::Plain,
+        }
+    }
+
     pub(crate) fn has_commands(&self) -> bool {
         !self.commands.is_empty()
     }
@@ -36,13 +44,7 @@ impl FtpOptions {
 
     pub(crate) fn options(options: &Options) -> ftp::FtpOptions {
         let given = &options.ftp;
-        let security = match (given.requires_tls, given.tries_tls) {
-            (true, _) => Security::Required,
-            (false, true) => Security::IfOffered,
-            (false, false) => Security::Plain,
-        };
         let mut ftp = ftp::FtpOptions::new()
-            .security(security)
             .active(given.active.clone())
             .epsv(!given.avoids_epsv)
             .trust_pasv_address(given.trusts_pasv_address)

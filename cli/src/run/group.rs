@@ -103,6 +103,7 @@ macro_rules! configure {
             .redirects(group.redirects.clone())
             .option(group.http.clone())
             .option(group.ftp.clone())
+            .option(group.options.ftp.security())
             .option(group.tls.clone())
             .option(group.proxy.clone())
             .option(group.routing.clone())

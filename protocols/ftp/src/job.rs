@@ -59,7 +59,7 @@ impl<'a> Job<'a> {
     }
 
     pub(crate) fn security(&self) -> Security {
-        if self.is_implicit_tls() { Security::Required } else { self.options.security }
+        if self.is_implicit_tls() { Security::Required } else { self.request.option().copied().unwrap_or_default() }
     }
 
     pub(crate) fn data_type(&self) -> DataType {

@@ -14,17 +14,15 @@ use crate::{Active, Command};
 /// A request's value replaces the client's as a whole.
 ///
 /// ```
-/// use haulyard_ftp::{Command, FtpOptions, Security};
+/// use haulyard_ftp::{Command, FtpOptions};
 ///
 /// let options = FtpOptions::new()
-///     .security(Security::Required)
 ///     .create_dirs(true)
 ///     .command(Command::after_transfer("SITE CHMOD 640 report.csv"));
 /// ```
 #[derive(Clone)]
 #[must_use]
 pub struct FtpOptions {
-    pub(crate) security: Security,
     /// Held as a token, to be wiped like any other secret.
     pub(crate) account: Option<Credentials>,
     pub(crate) active: Option<Active>,
@@ -50,7 +48,6 @@ impl FtpOptions {
     /// The defaults.
     pub const fn new() -> Self {
         Self {
-            security: Security::Plain,
             account: None,
             active: None,
             epsv: true,
@@ -70,13 +67,6 @@ impl FtpOptions {
             any_code_ends_reply: false,
             overlap: true,
         }
-    }
-
-    /// Says whether an `ftp` URL turns to TLS with `AUTH TLS`. An `ftps` URL always uses TLS, from
-    /// the first byte. Default: [`Security::Plain`].
-    pub fn security(mut self, security: Security) -> Self {
-        self.security = security;
-        self
     }
 
     /// Sets what to send with `ACCT` if the server asks for an account. Default: none.
@@ -208,7 +198,6 @@ impl TransferOption for FtpOptions {}
 impl fmt::Debug for FtpOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("FtpOptions")
-            .field("security", &self.security)
             .field("active", &self.active)
             .field("ascii", &self.ascii)
             .field("commands", &self.commands)
@@ -216,7 +205,11 @@ impl fmt::Debug for FtpOptions {
     }
 }
 
-/// Whether an `ftp` URL turns to TLS before the login (RFC 4217).
+/// Whether an `ftp` URL turns to TLS before the login (RFC 4217). An `ftps` URL always uses TLS, from
+/// the first byte.
+///
+/// Give it to `option` on a client, a request or a wildcard job. It is no part of [`FtpOptions`], so
+/// that a request which sets those cannot lose its client's TLS.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Security {
@@ -229,3 +222,5 @@ pub enum Security {
     /// [`ErrorKind::TlsRequired`](haulyard_core::ErrorKind::TlsRequired).
     Required,
 }
+
+impl TransferOption for Security {}

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use fastrand::Rng;
 use haulyard::auth::{self, Answer, Credentials};
-use haulyard::ftp::{FtpOptions, Security};
+use haulyard::ftp::Security;
 use haulyard::hsts::MemoryStore;
 use haulyard::http::{CookieJar, HttpOptions};
 use haulyard::net::{Proxy, Tls};
@@ -92,7 +92,7 @@ impl Servers {
         let Self { nginx, apache, ftp, ftps, .. } = self;
         let index = random.usize(..self.files.len());
         let (bytes, path, new) = (&self.files[index], format!("/pub/{index}"), format!("/up{number}"));
-        let secure = FtpOptions::new().security(Security::Required);
+        let secure = Security::Required;
         let request = match kind {
             Kind::Http1 => client.get(nginx.url(&path)),
             Kind::Http1OverTls => client.get(nginx.tls_http1_url(&path)),

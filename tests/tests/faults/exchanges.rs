@@ -3,7 +3,7 @@
 use std::fs;
 use std::net::Ipv4Addr;
 
-use haulyard::ftp::{FtpOptions, Security};
+use haulyard::ftp::Security;
 use haulyard::http::{HttpOptions, HttpVersion};
 use haulyard::net::{Proxy, Routing, Tls};
 use haulyard_test_servers::{
@@ -132,7 +132,7 @@ fn ftp(security: Security, name: &str) -> Scene {
     let unframed = (security == Security::Plain && !matches!(task, Task::Download)).then_some(1);
     let mut scene = Scene::new(relay, url, task, server);
     scene.unframed = unframed;
-    scene.option(FtpOptions::new().security(security)).option(trusting(&certs))
+    scene.option(security).option(trusting(&certs))
 }
 
 fn http(server: HttpServer, task: Task) -> Scene {

@@ -6,23 +6,23 @@ use std::path::Path;
 
 use futures_util::future::join_all;
 use haulyard::Client;
-use haulyard::ftp::FtpOptions;
+use haulyard::ftp::{FtpOptions, Security};
 use haulyard::net::Proxy;
 use haulyard_test_servers::{FtpKind, RealFtp, RealFtpBuilder, TlsVersion, test_bytes};
 
-use crate::stage::{encoded, required, trusting};
+use crate::stage::{encoded, trusting};
 
 #[tokio::test]
 async fn sixty_files_move_each_way_in_the_clear() {
     for kind in FtpKind::ALL {
-        check(RealFtp::builder(kind), FtpOptions::new(), 1).await;
+        check(RealFtp::builder(kind), Security::Plain, 1).await;
     }
 }
 
 #[tokio::test]
 async fn sixty_files_move_each_way_under_tls_1_2() {
     for kind in FtpKind::ALL {
-        check(RealFtp::builder(kind).explicit_tls().tls_version(TlsVersion::Tls12), required(), 1).await;
+        check(RealFtp::builder(kind).explicit_tls().tls_version(TlsVersion::Tls12), Security::Required, 1).await;
     }
 }
 
@@ -30,7 +30,7 @@ async fn sixty_files_move_each_way_under_tls_1_2() {
 async fn sixty_files_move_each_way_under_tls_1_3() {
     for kind in FtpKind::ALL {
         let builder = RealFtp::builder(kind).explicit_tls().tls_version(TlsVersion::Tls13);
-        check(builder, required(), most_logins(kind, TlsVersion::Tls13)).await;
+        check(builder, Security::Required, most_logins(kind, TlsVersion::Tls13)).await;
     }
 }
 
@@ -40,7 +40,7 @@ async fn sixty_files_move_each_way_under_implicit_tls() {
         for version in [TlsVersion::Tls12, TlsVersion::Tls13] {
             check(
                 RealFtp::builder(kind).implicit_tls().tls_version(version),
-                FtpOptions::new(),
+                Security::Plain,
                 most_logins(kind, version),
             )
             .await;
@@ -54,10 +54,10 @@ fn most_logins(kind: FtpKind, version: TlsVersion) -> u32 {
 }
 
 /// Uploads in a row, then downloads on three at once, then downloads by pattern.
-async fn check(builder: RealFtpBuilder, options: FtpOptions, most_logins: u32) {
+async fn check(builder: RealFtpBuilder, security: Security, most_logins: u32) {
     let Some(server) = builder.clone().start() else { return };
     let client = Client::builder().option(Proxy::none()).option(trusting(server.certs()));
-    let client = client.option(options.create_dirs(true)).max_transfers(3).build().unwrap();
+    let client = client.option(security).option(FtpOptions::new().create_dirs(true)).max_transfers(3).build().unwrap();
     let url = |name: &[u8]| server.login_url(&format!("/in box/{}", encoded(name)));
     let (files, mut logins) = (files(), 0);
     for (name, bytes) in &files {

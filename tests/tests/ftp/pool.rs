@@ -8,7 +8,7 @@ use haulyard::ftp::{FtpOptions, Security};
 use haulyard::net::{Tls, TlsVersion};
 use haulyard_test_servers::{Certs, test_bytes};
 
-use crate::stage::{TEXT, assert_text, client, failure, fetch, required, serving, trusting};
+use crate::stage::{TEXT, assert_text, client, failure, fetch, secure, serving, trusting};
 
 #[test]
 fn connection_is_reused_only_for_the_same_user_password_and_account() {
@@ -33,7 +33,7 @@ fn connection_is_reused_only_for_the_same_user_password_and_account() {
 fn connection_is_reused_only_under_the_same_tls_settings() {
     let certs = Certs::new();
     let (server, client) = (serving().explicit_tls(certs.server().config()).start(), client());
-    let get = |tls: Tls| client.get(server.url("/a")).option(required()).option(tls);
+    let get = |tls: Tls| client.get(server.url("/a")).option(Security::Required).option(tls);
     let identity = certs.client("ann");
     for _ in 0..2 {
         assert_text(client.get(server.url("/a")).option(trusting(&certs)));
@@ -47,10 +47,18 @@ fn connection_is_reused_only_under_the_same_tls_settings() {
 }
 
 #[test]
+fn options_of_a_request_do_not_undo_the_tls_that_its_client_requires() {
+    let (server, certs) = (serving().start(), Certs::new());
+    let request = secure(&certs).get(server.login_url("/a")).option(FtpOptions::new().create_dirs(true));
+    failure(fetch(request), ErrorKind::TlsRequired, "502");
+    assert!(server.arguments("PASS").is_empty());
+}
+
+#[test]
 fn connection_that_went_without_tls_is_not_reused_where_tls_is_required() {
     let (server, client) = (serving().start(), client());
-    assert_text(client.get(server.url("/a")).option(FtpOptions::new().security(Security::IfOffered)));
-    failure(fetch(client.get(server.url("/a")).option(required())), ErrorKind::TlsRequired, "502");
+    assert_text(client.get(server.url("/a")).option(Security::IfOffered));
+    failure(fetch(client.get(server.url("/a")).option(Security::Required)), ErrorKind::TlsRequired, "502");
     let implicit = fetch(client.get(format!("ftps://{}/a", server.address())));
     failure(implicit, ErrorKind::Tls, "AUTH TLS");
     assert_eq!(server.arguments("RETR").len(), 1);

@@ -12,7 +12,7 @@ use haulyard_test_servers::{Certs, FtpKind, HttpProxy, Listen, Log, RealFtp, Soc
 use crate::stage::{assert_text, builder, failure, fetch, names, serving, trusting};
 
 fn through(proxy: Proxy, certs: &Certs) -> haulyard::ClientBuilder<Client> {
-    builder().option(proxy).option(trusting(certs)).option(FtpOptions::new().security(Security::IfOffered))
+    builder().option(proxy).option(trusting(certs)).option(Security::IfOffered)
 }
 
 /// Makes four data connections in a folder that holds `a`.

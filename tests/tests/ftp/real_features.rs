@@ -5,27 +5,25 @@ use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, SystemTime};
 
 use haulyard::blocking::Client;
-use haulyard::ftp::{Active, Command, FtpOptions};
+use haulyard::ftp::{Active, Command, FtpOptions, Security};
 use haulyard::{ByteRange, EntryKind, ErrorKind, Event, StatusCode, TimeCondition};
 use haulyard_test_servers::{Certs, FtpKind, Log, RealFtp, RealFtpBuilder, test_bytes};
 
-use crate::stage::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, required, secure, trusting};
+use crate::stage::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, secure, trusting};
 
-fn on_each(check: impl Fn(&RealFtp, &Client, FtpOptions)) {
+fn on_each(check: impl Fn(&RealFtp, &Client)) {
     on_each_with(|builder| builder, check);
 }
 
-fn on_each_with(change: impl Fn(RealFtpBuilder) -> RealFtpBuilder, check: impl Fn(&RealFtp, &Client, FtpOptions)) {
+fn on_each_with(change: impl Fn(RealFtpBuilder) -> RealFtpBuilder, check: impl Fn(&RealFtp, &Client)) {
     for kind in FtpKind::ALL {
         let plain = change(RealFtp::builder(kind));
-        for (setup, options, label) in
-            [(plain.clone(), FtpOptions::new(), ""), (plain.explicit_tls(), required(), "TLS")]
-        {
+        for (setup, security) in [(plain.clone(), Security::Plain), (plain.explicit_tls(), Security::Required)] {
             let Some(server) = setup.start() else { continue };
-            println!("{kind:?} {label}");
+            println!("{kind:?} {security:?}");
             server.write("a", TEXT);
-            let client = builder().option(trusting(server.certs())).option(options.clone()).build().unwrap();
-            check(&server, &client, options);
+            let client = builder().option(trusting(server.certs())).option(security).build().unwrap();
+            check(&server, &client);
         }
     }
 }
@@ -33,7 +31,7 @@ fn on_each_with(change: impl Fn(RealFtpBuilder) -> RealFtpBuilder, check: impl F
 #[test]
 fn ranges_and_resumed_downloads_leave_the_next_request_unharmed() {
     let big = test_bytes(1, 12 << 20);
-    on_each(|server, client, _| {
+    on_each(|server, client| {
         server.write("big", &big);
         let (get, end) = (|| client.get(server.login_url("/big")), big.len());
         for (range, part) in [
@@ -54,13 +52,14 @@ fn ranges_and_resumed_downloads_leave_the_next_request_unharmed() {
 
 #[test]
 fn uploads_resume_append_and_are_renamed_and_deleted() {
-    on_each(|server, client, options| {
+    on_each(|server, client| {
         let put = |options: FtpOptions| client.put(server.login_url("/new/deep er/f")).option(options).body(TEXT);
-        failure(put(options.clone()).send(), ErrorKind::AccessDenied, "cannot enter");
-        put(options.clone().create_dirs(true).resume_upload(true)).send().unwrap();
+        failure(put(FtpOptions::new()).send(), ErrorKind::AccessDenied, "cannot enter");
+        put(FtpOptions::new().create_dirs(true).resume_upload(true)).send().unwrap();
         server.write("new/deep er/f", "abcd");
-        put(options.clone().resume_upload(true)).send().unwrap();
-        let rename = options.command(Command::after_transfer("RNFR f")).command(Command::after_transfer("RNTO g"));
+        put(FtpOptions::new().resume_upload(true)).send().unwrap();
+        let rename =
+            FtpOptions::new().command(Command::after_transfer("RNFR f")).command(Command::after_transfer("RNTO g"));
         put(rename.append(true)).send().unwrap();
         assert_eq!(server.read("new/deep er/g"), b"abcd4567890123456789");
         client.delete(server.login_url("/new/deep er/g")).send().unwrap();
@@ -71,7 +70,7 @@ fn uploads_resume_append_and_are_renamed_and_deleted() {
 
 #[test]
 fn times_and_sizes_agree_with_the_file() {
-    on_each(|server, client, options| {
+    on_each(|server, client| {
         let (url, time) = (server.login_url("/a"), SystemTime::UNIX_EPOCH + Duration::from_secs(1_600_000_000));
         std::fs::File::open(server.root().join("a")).unwrap().set_modified(time).unwrap();
         let head = client.head(&url).send().unwrap();
@@ -79,7 +78,7 @@ fn times_and_sizes_agree_with_the_file() {
         let unchanged = client.get(&url).condition(TimeCondition::ModifiedSince(time)).send().unwrap();
         assert_eq!(unchanged.status(), StatusCode::NOT_MODIFIED);
         for mlsd in [true, false] {
-            let listing = client.get(server.login_url("/")).option(options.clone().mlsd(mlsd)).list().unwrap();
+            let listing = client.get(server.login_url("/")).option(FtpOptions::new().mlsd(mlsd)).list().unwrap();
             let [entry] = listing.entries() else { panic!("{listing:?}") };
             assert_eq!((entry.kind(), entry.size(), entry.mode()), (EntryKind::File, Some(10), Some(0o644)));
             assert!(time.duration_since(entry.modified().unwrap()).unwrap() < Duration::from_secs(86_400));
@@ -89,7 +88,7 @@ fn times_and_sizes_agree_with_the_file() {
 
 #[test]
 fn text_keeps_this_systems_line_ends() {
-    on_each(|server, client, _| {
+    on_each(|server, client| {
         client.put(server.login_url("/t;type=a")).body("one\ntwo\r\n\nend").send().unwrap();
         assert_eq!(server.read("t"), b"one\ntwo\n\nend");
         assert_eq!(fetch(client.get(server.login_url("/t;type=a"))).unwrap(), b"one\ntwo\n\nend");
@@ -100,14 +99,14 @@ fn text_keeps_this_systems_line_ends() {
 
 #[test]
 fn refused_files_and_empty_folders_do_not_spoil_the_login() {
-    on_each(|server, client, options| {
+    on_each(|server, client| {
         server.create_folder("empty");
         server.write("unreadable", TEXT);
         std::fs::set_permissions(server.root().join("unreadable"), Permissions::from_mode(0o200)).unwrap();
         for _ in 0..4 {
             failure(fetch(client.get(server.login_url("/none"))), ErrorKind::NotFound, "550");
             assert_eq!(names(client.get(server.login_url("/empty"))), [""; 0]);
-            fetch(client.get(server.login_url("/empty/")).option(options.clone().names_only(true))).unwrap();
+            fetch(client.get(server.login_url("/empty/")).option(FtpOptions::new().names_only(true))).unwrap();
             assert_eq!(fetch(client.get(server.login_url("/unreadable"))).unwrap_err().code(), Some(550));
             assert_text(client.get(server.login_url("/a")));
         }
@@ -118,7 +117,7 @@ fn refused_files_and_empty_folders_do_not_spoil_the_login() {
 
 #[test]
 fn files_that_vanish_after_the_listing_cost_no_other() {
-    on_each(|server, client, _| {
+    on_each(|server, client| {
         (10..30).for_each(|number| server.write(format!("pub/{number}"), TEXT));
         let (folder, inbox) = (server.root().join("pub"), tempfile::tempdir().unwrap());
         let job = client.wildcard(server.login_url("/pub/*")).connections(1).on_listed(move |_| {
@@ -132,7 +131,7 @@ fn files_that_vanish_after_the_listing_cost_no_other() {
 
 #[test]
 fn oddly_named_folders_are_entered() {
-    on_each(|server, client, _| {
+    on_each(|server, client| {
         for folder in ["in", "in ", " in", "in/ in", "in/~", "[a] b", "-l", "~ann", "~"] {
             server.write(format!("{folder}/f"), folder);
         }
@@ -154,7 +153,7 @@ fn tilde_means_home_where_no_folder_has_that_name() {
 
 #[test]
 fn name_with_a_blank_or_a_tilde_is_never_taken_for_another() {
-    on_each(|server, client, _| {
+    on_each(|server, client| {
         for name in ["a ", " a", "~"] {
             let url = server.login_url(&format!("/{}", encoded(name.as_bytes())));
             server.write(name, name);
@@ -165,8 +164,8 @@ fn name_with_a_blank_or_a_tilde_is_never_taken_for_another() {
     });
 }
 
-fn check_modes(server: &RealFtp, client: &Client, options: FtpOptions) {
-    for options in [options.clone(), options.clone().epsv(false), options.active(Active::new())] {
+fn check_modes(server: &RealFtp, client: &Client) {
+    for options in [FtpOptions::new(), FtpOptions::new().epsv(false), FtpOptions::new().active(Active::new())] {
         let bytes = test_bytes(2, 200_000);
         client.put(server.login_url("/b")).option(options.clone()).body(bytes.clone()).send().unwrap();
         assert!(fetch(client.get(server.login_url("/b")).option(options.clone())).unwrap() == bytes);
@@ -199,9 +198,9 @@ fn refused_login_says_what_is_missing() {
 
 #[test]
 fn file_of_a_wildcard_run_costs_two_commands_in_any_mode() {
-    on_each(|server, client, options| {
+    on_each(|server, client| {
         (10..20).for_each(|number| server.write(format!("pub/{number}"), TEXT));
-        for options in [options.clone(), options.clone().epsv(false), options.active(Active::new())] {
+        for options in [FtpOptions::new(), FtpOptions::new().epsv(false), FtpOptions::new().active(Active::new())] {
             let (sent, inbox) = (Log::new(), tempfile::tempdir().unwrap());
             let log = sent.clone();
             let job = client.wildcard(server.login_url("/pub/*")).option(options).connections(1);

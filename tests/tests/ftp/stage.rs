@@ -27,17 +27,13 @@ pub(crate) fn with(options: FtpOptions) -> Client {
     builder().option(options).build().unwrap()
 }
 
-pub(crate) fn required() -> FtpOptions {
-    FtpOptions::new().security(Security::Required)
-}
-
 pub(crate) fn trusting(certs: &Certs) -> Tls {
     Tls::new().ca_file(certs.ca_path())
 }
 
 /// A client that requires TLS.
 pub(crate) fn secure(certs: &Certs) -> Client {
-    builder().option(required()).option(trusting(certs)).build().unwrap()
+    builder().option(Security::Required).option(trusting(certs)).build().unwrap()
 }
 
 /// The whole body.

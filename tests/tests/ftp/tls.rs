@@ -4,7 +4,7 @@ use haulyard::ErrorKind;
 use haulyard::ftp::{Active, FtpOptions, Security};
 use haulyard_test_servers::{Certs, FtpServer, Log, TlsOptions, TlsVersion, test_bytes};
 
-use crate::stage::{TEXT, assert_text, builder, client, failure, fetch, names, required, secure, serving, trusting};
+use crate::stage::{TEXT, assert_text, builder, client, failure, fetch, names, secure, serving, trusting};
 
 #[test]
 fn every_data_connection_resumes_the_session_of_one_login() {
@@ -13,7 +13,7 @@ fn every_data_connection_resumes_the_session_of_one_login() {
         let config = certs.server().config_with(TlsOptions { version: Some(version), ..TlsOptions::default() });
         for builder in [serving().explicit_tls(config.clone()), serving().implicit_tls(config)] {
             let (server, client) = (builder.require_tls().require_session_reuse().start(), secure(&certs));
-            for options in [required(), required().active(Active::new())] {
+            for options in [FtpOptions::new(), FtpOptions::new().active(Active::new())] {
                 (0..12).for_each(|_| {
                     drop(client.put(server.url("/a")).option(options.clone()).body(TEXT).send().unwrap())
                 });
@@ -147,7 +147,7 @@ fn data_in_the_clear_is_refused_once_protection_is_agreed() {
 #[test]
 fn tls_is_used_if_offered_and_a_bad_offer_is_not_ignored() {
     let certs = Certs::new();
-    let client = builder().option(trusting(&certs)).option(FtpOptions::new().security(Security::IfOffered));
+    let client = builder().option(trusting(&certs)).option(Security::IfOffered);
     let client = client.build().unwrap();
     let (plain, offering) = (serving().start(), serving().explicit_tls(certs.server().config()).require_tls().start());
     assert_text(client.get(plain.login_url("/a")));

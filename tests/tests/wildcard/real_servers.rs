@@ -57,7 +57,7 @@ async fn sixty_files_arrive_over_tls() {
         let Some(server) = RealFtp::builder(kind).explicit_tls().tls_version(version).start() else { continue };
         let (names, inbox) = (fill(&server), Tree::new());
         let job = haulyard::Client::new().unwrap().wildcard(server.login_url("/pub/**/*.dat"));
-        let job = job.option(FtpOptions::new().security(Security::Required));
+        let job = job.option(Security::Required);
         job.option(Tls::new().ca_file(server.certs().ca_path())).save_to(&inbox).await.unwrap();
         assert_copied(&server, &inbox, &names);
     }
