@@ -56,12 +56,12 @@ struct Record {
 impl Cache {
     /// Creates a cache for 10,000 protection spaces.
     pub fn new() -> Self {
-        Self::with_capacity(10_000)
+        Self::with_cap(10_000)
     }
 
     /// Creates a cache for this many protection spaces, and at least one. When it is full, the one
     /// that was used least recently goes. Each remembers its latest 64 paths.
-    pub fn with_capacity(spaces: usize) -> Self {
+    pub fn with_cap(spaces: usize) -> Self {
         let table = Mutex::new(Table { capacity: spaces.max(1), ..Table::default() });
         Self(Arc::new(Shared { table, covers_something: AtomicBool::new(false) }))
     }

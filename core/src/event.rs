@@ -15,10 +15,18 @@ pub enum Event<'a> {
     /// A response's head or a reply, with its line ends. Interim replies, challenges and redirects
     /// come here too. The bytes are the server's own: pass them through [`printable`](crate::printable).
     Received(&'a [u8]),
-    /// A redirect to this URL is being followed.
-    Redirect(&'a Url),
-    /// The request failed and will be repeated after this wait.
-    Retry(Duration),
+    /// A redirect is being followed.
+    #[non_exhaustive]
+    Redirect {
+        /// Where it leads.
+        url: &'a Url,
+    },
+    /// The request failed and will be repeated.
+    #[non_exhaustive]
+    Retry {
+        /// The time until then.
+        wait: Duration,
+    },
 }
 
 /// How many bytes of the bodies have moved, for [`ClientBuilder::on_progress`](crate::ClientBuilder::on_progress).

@@ -180,6 +180,9 @@ macro_rules! register_hsts_store {
 }
 
 /// Registers the [`AuthCache`] that a client gets unless it is given one: `register_auth_cache!(Cache::new);`
+///
+/// A program can have only one, and `haulyard-auth` brings its own. So this is for a crate that takes
+/// that one's place; any other cache goes to [`ClientBuilder::auth_cache`](crate::ClientBuilder::auth_cache).
 #[macro_export]
 macro_rules! register_auth_cache {
     ($create:expr $(,)?) => {
@@ -190,6 +193,8 @@ macro_rules! register_auth_cache {
 }
 
 /// What the macros expand to; no part of the API. The last field names the registering module.
+///
+/// An older `haulyard` may be built with a newer core, so `submit` and `UnlinkedEntry` must stay as they are.
 #[doc(hidden)]
 #[allow(missing_debug_implementations)]
 pub mod private {

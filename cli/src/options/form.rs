@@ -78,7 +78,7 @@ impl<'a> Scanner<'a> {
         let lines = text.split(|byte| is_file && *byte == b'\n').map(<[u8]>::trim_ascii);
         for line in lines.filter(|line| !line.is_empty() && !line.starts_with(b"#")) {
             let (name, value) = split_once(line, b':').ok_or_else(|| Failure::usage("a header's colon is missing"))?;
-            part = part.header(&String::from_utf8_lossy(name), value.trim_ascii())?;
+            part = part.header(name, value.trim_ascii())?;
         }
         Ok(part)
     }

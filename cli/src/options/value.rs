@@ -80,7 +80,7 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
 
 /// Reads a text file as editors save it, with a byte order mark or in UTF-16.
 pub(super) fn read_text(path: &Path) -> Result<Vec<u8>> {
-    Ok(haulyard::storage::to_utf8(&read(path)?).into_owned())
+    Ok(haulyard_core::storage::to_utf8(&read(path)?).into_owned())
 }
 
 /// Reads the text file of this name, and splits it at each CR and LF.

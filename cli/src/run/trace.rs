@@ -5,8 +5,8 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use haulyard::sync::lock;
 use haulyard::{Event, printable};
+use haulyard_core::sync::lock;
 
 use super::group::Group;
 use super::{Run, output};
@@ -129,8 +129,8 @@ fn describe(event: Event<'_>) -> String {
         Event::Note(text) => format!("* {text}\n"),
         Event::Sent(text) => escape_lines("> ", text),
         Event::Received(text) => escape_lines("< ", text).split_inclusive('\n').map(mask_cookie).collect(),
-        Event::Redirect(url) => format!("* following the redirect to {url}\n"),
-        Event::Retry(wait) => format!("* trying again in {} s\n", wait.as_secs_f64()),
+        Event::Redirect { url, .. } => format!("* following the redirect to {url}\n"),
+        Event::Retry { wait, .. } => format!("* trying again in {} s\n", wait.as_secs_f64()),
         _ => String::new(),
     }
 }

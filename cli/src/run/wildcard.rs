@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use haulyard::sync::lock;
 use haulyard::wildcard::{Match, Outcome, Step, Wildcard};
 use haulyard::{EntryKind, ErrorKind};
+use haulyard_core::sync::lock;
 
 use super::group::configure;
 use super::job::Job;

@@ -9,7 +9,7 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 
 use haulyard::printable;
-use haulyard::sync::lock;
+use haulyard_core::sync::lock;
 
 use self::progress::Board;
 use crate::failure::Failure;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use haulyard::printable;
-use haulyard::sync::lock;
+use haulyard_core::sync::lock;
 use indicatif::{HumanBytes, MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 /// Transfers only count here. The drawing is done on a timer, so a quick transfer never gets a bar.

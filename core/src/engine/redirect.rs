@@ -141,7 +141,7 @@ impl Trail {
         home.last = (Origin::of(request), std::mem::replace(&mut request.given, given));
         request.url = url;
         cx.mark(Phase::Redirected);
-        cx.emit(Event::Redirect(&request.url));
+        cx.emit(Event::Redirect { url: &request.url });
         Ok(true)
     }
 

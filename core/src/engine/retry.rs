@@ -136,7 +136,7 @@ pub(super) async fn pause(cx: &Context, refused: Option<Response>, wait: Duratio
         response.discard().await;
     }
     cx.finish();
-    cx.emit(Event::Retry(wait));
+    cx.emit(Event::Retry { wait });
     tokio::time::sleep(wait).await;
 }
 

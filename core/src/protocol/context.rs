@@ -345,7 +345,7 @@ fn log_event(event: Event<'_>) {
         Event::Note(text) => log::debug!(target: "haulyard", "{text}"),
         Event::Sent(text) => log::debug!(target: "haulyard", "> {}", line(text)),
         Event::Received(text) => log::debug!(target: "haulyard", "< {}", line(text)),
-        Event::Redirect(url) => log::debug!(target: "haulyard", "redirected to {url}"),
-        Event::Retry(wait) => log::debug!(target: "haulyard", "retrying in {wait:?}"),
+        Event::Redirect { url } => log::debug!(target: "haulyard", "redirected to {url}"),
+        Event::Retry { wait } => log::debug!(target: "haulyard", "retrying in {wait:?}"),
     }
 }

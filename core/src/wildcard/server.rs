@@ -164,7 +164,7 @@ impl Attempts {
         let Some(wait) = wait.filter(|_| server.halted().is_none()) else { return Err(server.give_up(error)) };
         let cx = Context::new(&server.client, &server.template.settings, engine::next_serial(), self.retries);
         cx.note(format_args!("{error}"));
-        cx.emit(Event::Retry(wait));
+        cx.emit(Event::Retry { wait });
         cx.check_aborted().map_err(|error| server.give_up(error))?;
         self.retries += 1;
         tokio::time::sleep(wait).await;

@@ -50,8 +50,8 @@ pub use haulyard_core::{
     AsHeaderName, Body, BoxFuture, ByteRange, Bytes, Client, ClientBuilder, Entry, EntryBuilder, EntryKind, Error,
     ErrorKind, Event, HeaderMap, HeaderName, HeaderValue, IntoUrl, Limit, Listing, Method, Phase, Progress, Redirects,
     Request, RequestBuilder, Response, Result, Retry, Sink, Stats, StatusCode, TimeCondition, TransferOption, Url,
-    Version, header, printable, protocol, register_auth_cache, register_auth_provider, register_auth_scheme,
-    register_hsts_store, register_protocol, registry, storage, sync, wildcard,
+    Version, header, printable, protocol, register_auth_provider, register_auth_scheme, register_hsts_store,
+    register_protocol, registry, wildcard,
 };
 #[cfg(feature = "file")]
 pub use haulyard_file as file;

@@ -121,7 +121,8 @@ impl Part {
     }
 
     /// Adds a header, which replaces the part's own `Content-Type` or `Content-Disposition`.
-    pub fn header(mut self, name: &str, value: impl AsRef<[u8]>) -> Result<Self> {
+    pub fn header(mut self, name: impl haulyard_core::AsHeaderName, value: impl AsRef<[u8]>) -> Result<Self> {
+        let name = &*String::from_utf8_lossy(name.as_ref());
         if HeaderName::from_bytes(name.as_bytes()).is_err() {
             return Err(Error::new(ErrorKind::InvalidInput, format!("{name:?} is not a valid header name")));
         }

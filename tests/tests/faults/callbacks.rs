@@ -12,9 +12,9 @@ use haulyard::auth::{
     Answer, AuthCache, AuthProvider, AuthRequest, Cache, Credentials, Outcome, ProtectionSpace, Site, Slot,
 };
 use haulyard::hsts::{HstsEntry, HstsStore};
-use haulyard::storage::Replacement;
 use haulyard::wildcard::{Step, Wildcard};
 use haulyard::{Body, BoxFuture, ClientBuilder, Error, ErrorKind, Result, Sink};
+use haulyard_core::storage::Replacement;
 use haulyard_test_servers::{PASSWORD, USER};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 

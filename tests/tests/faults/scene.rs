@@ -213,7 +213,7 @@ impl Trial<'_> {
 
     fn sink(&self, path: PathBuf) -> Sink {
         match &self.tripwire {
-            Some(wire) => Tripped::new(wire, haulyard::storage::Replacement::begin(&path).ok()).into_sink(),
+            Some(wire) => Tripped::new(wire, haulyard_core::storage::Replacement::begin(&path).ok()).into_sink(),
             None => Sink::file(path),
         }
     }

@@ -118,7 +118,7 @@ fn every_part_of_the_key_keeps_secrets_apart() {
 
 #[tokio::test]
 async fn the_least_recently_used_space_goes_when_the_cache_is_full() {
-    let (server, cache) = (HttpServer::start(realms), Cache::with_capacity(2));
+    let (server, cache) = (HttpServer::start(realms), Cache::with_cap(2));
     let client = Client::builder().auth_cache(cache.clone()).auth_provider(Spy::knowing()).build().unwrap();
     let costs = visit(&client, &server, &["/a/x", "/b/x", "/a/x", "/c/x", "/a/x", "/b/x"]).await;
     assert_eq!(costs[4..], ["ann:a", "- ann:b"]);

@@ -152,7 +152,7 @@ async fn a_file_that_is_replaced_before_the_retry_is_not_spliced() {
     let path = server.root().join("big");
     let job =
         job(&server, "/*").retry(Retry::times(1).backoff(Duration::ZERO, Duration::ZERO)).on_event(move |event| {
-            if matches!(event, haulyard::Event::Retry(_)) {
+            if matches!(event, haulyard::Event::Retry { .. }) {
                 // The bytes at the break stay the same, so only the size can tell.
                 std::fs::write(&path, [b"new", &test_bytes(1, 200_000)[3..100_000]].concat()).unwrap();
             }

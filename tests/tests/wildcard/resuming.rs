@@ -82,7 +82,7 @@ async fn retries_cover_listings_and_bodies_and_are_counted() {
     memory.fault("/", Fault::Refuse(ErrorKind::Timeout));
     [10_000, 20_000, 30_000].into_iter().for_each(|cut| memory.fault("/a", Fault::CutAt(cut)));
     let log = waits.clone();
-    let job = memory.job("*").retry(RETRY).on_event(move |event| _ = log.push(matches!(event, Event::Retry(_))));
+    let job = memory.job("*").retry(RETRY).on_event(move |event| _ = log.push(matches!(event, Event::Retry { .. })));
     assert_eq!(failures(&job.save_to(&inbox).await.unwrap_err()), [("a", ErrorKind::Incomplete)]);
     assert_eq!(memory.take_offsets(), [0, 10_000 - 1024, 20_000 - 1024]);
     assert_eq!(waits.items().into_iter().filter(|is_retry| *is_retry).count(), 3);

@@ -68,7 +68,7 @@ impl Proxy {
     }
 
     /// Adds a header that goes to an HTTP proxy, and not through a tunnel.
-    pub fn header(mut self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<Self> {
+    pub fn header(mut self, name: impl haulyard_core::AsHeaderName, value: impl AsRef<[u8]>) -> Result<Self> {
         let invalid = |message| Error::new(ErrorKind::InvalidInput, message);
         let name = HeaderName::from_bytes(name.as_ref())
             .map_err(|_| invalid(format!("{:?} is not a valid header name", String::from_utf8_lossy(name.as_ref()))))?;
