@@ -63,13 +63,23 @@ pub use haulyard_git_credential as git_credential;
 pub use haulyard_http as http;
 #[cfg(feature = "negotiate")]
 pub use haulyard_negotiate as negotiate;
-#[cfg(any(feature = "ftp", feature = "http"))]
+#[cfg(any(feature = "ftp", feature = "http", feature = "sftp"))]
 pub use haulyard_net as net;
 // rustc drops a dependency that no source names, and its registrations with it.
+#[cfg(feature = "index")]
+pub use haulyard_index as index;
 #[cfg(feature = "ntlm")]
 use haulyard_ntlm as _;
+#[cfg(feature = "oauth2")]
+pub use haulyard_oauth2 as oauth2;
+#[cfg(feature = "s3")]
+pub use haulyard_s3 as s3;
+#[cfg(feature = "sftp")]
+pub use haulyard_sftp as sftp;
 #[cfg(feature = "sigv4")]
 pub use haulyard_sigv4 as sigv4;
+#[cfg(feature = "webdav")]
+pub use haulyard_webdav as webdav;
 
 pub mod auth;
 pub mod hsts;

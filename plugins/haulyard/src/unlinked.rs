@@ -9,3 +9,6 @@ submit! { UnlinkedEntry(&["Basic", "Bearer", "Digest"], "auth") }
 submit! { UnlinkedEntry(&["Negotiate"], "negotiate") }
 submit! { UnlinkedEntry(&["NTLM"], "ntlm") }
 submit! { UnlinkedEntry(&["AWS4-HMAC-SHA256"], "sigv4") }
+submit! { UnlinkedEntry(&["sftp"], "sftp") }
+submit! { UnlinkedEntry(&["dav", "davs"], "webdav") }
+submit! { UnlinkedEntry(&["s3"], "s3") }

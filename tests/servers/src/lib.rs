@@ -157,6 +157,8 @@ pub use listen::{ClosedPort, Listen};
 pub use programs::{curl, git, isolate};
 pub use proxy::{HttpProxy, SocksProxy, SocksRequest};
 #[cfg(unix)]
+pub use real::ssh;
+#[cfg(unix)]
 pub use real::{
     AccessEntry, Apache, ApacheBuilder, FtpKind, Kerberos, Nginx, NginxBuilder, RealFtp, RealFtpBuilder,
     SERVERS_VARIABLE, Squid, SquidBuilder, fetch_servers, lftp, rclone,

@@ -10,6 +10,7 @@ mod packages;
 mod process;
 mod site;
 mod squid;
+pub mod ssh;
 
 pub use access_log::AccessEntry;
 pub use apache::{Apache, ApacheBuilder};

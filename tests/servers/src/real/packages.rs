@@ -27,7 +27,7 @@ pub(super) static RCLONE: Bundle = Bundle::new("rclone", &["rclone"]);
 ///
 /// Starting a server does this for its own packages, so tests need not call it.
 pub fn fetch_servers() -> Vec<(&'static str, Result<PathBuf, String>)> {
-    let bundles = [&VSFTPD, &PROFTPD, &PURE_FTPD, &NGINX, &APACHE, &KERBEROS, &SQUID];
+    let bundles = [&VSFTPD, &PROFTPD, &PURE_FTPD, &NGINX, &APACHE, &KERBEROS, &SQUID, &super::ssh::OPENSSH];
     bundles.map(|bundle| (bundle.name, bundle.fetch().clone().map(|unpacked| unpacked.0))).into()
 }
 
@@ -40,7 +40,7 @@ pub(super) struct Bundle {
 }
 
 impl Bundle {
-    const fn new(name: &'static str, packages: &'static [&'static str]) -> Self {
+    pub(super) const fn new(name: &'static str, packages: &'static [&'static str]) -> Self {
         Self { name, packages, outcome: OnceLock::new() }
     }
 

@@ -1,0 +1,1 @@
+//! Haulyard as a tower Service.

@@ -1,0 +1,1 @@
+//! Folder listings from web servers' index pages, for Haulyard.
