@@ -13,13 +13,13 @@ use std::process::ExitCode;
 
 use crate::failure::Result;
 use crate::options::Value;
-use crate::options::own::Errand;
+use crate::options::about::Info;
 use crate::terminal::Console;
 
 fn main() -> ExitCode {
     let words = std::env::args_os().skip(1).map(|word| Value(word.into_encoded_bytes()));
-    let outcome = options::parse(words).and_then(|invocation| match &invocation.run.errand {
-        Some(errand) => print(errand).map(|()| 0),
+    let outcome = options::parse(words).and_then(|invocation| match &invocation.run.info {
+        Some(info) => print(info).map(|()| 0),
         None => Ok(run::run(invocation)),
     });
     ExitCode::from(outcome.unwrap_or_else(|failure| {
@@ -28,10 +28,10 @@ fn main() -> ExitCode {
     }))
 }
 
-fn print(errand: &Errand) -> Result<()> {
-    run::output::print(&match errand {
-        Errand::Help(topic) => help::help(topic.as_deref())?.into_bytes(),
-        Errand::Version => help::version().into_bytes(),
-        Errand::Generate(what) => generate::generate(what)?,
+fn print(info: &Info) -> Result<()> {
+    terminal::stdout::print(&match info {
+        Info::Help(topic) => help::help(topic.as_deref())?.into_bytes(),
+        Info::Version => help::version().into_bytes(),
+        Info::Generate(what) => generate::generate(what)?,
     })
 }

@@ -7,7 +7,6 @@ use haulyard::{ErrorKind, HeaderMap, Phase, Response, Stats, StatusCode, Url, Ve
 use serde_json::{Map, Value as Json};
 
 use crate::failure::Failure;
-use crate::run::trace::Tally;
 
 /// What is known of a transfer, whether or not it succeeded.
 #[derive(Default)]
@@ -28,6 +27,16 @@ pub(crate) struct Facts {
     pub(crate) elapsed: Duration,
     /// The size of a wildcard's file, which has no `stats`.
     pub(crate) saved: Option<u64>,
+}
+
+/// What `--write-out` can learn only from the events.
+#[derive(Default)]
+pub(crate) struct Tally {
+    pub(crate) sent: u64,
+    pub(crate) received: u64,
+    pub(crate) method: Option<String>,
+    pub(crate) referer: Option<String>,
+    pub(crate) tunnel_status: u16,
 }
 
 impl Facts {

@@ -29,6 +29,15 @@ pub(super) enum Piece {
 }
 
 impl DataOptions {
+    pub(crate) fn has_uploads(&self) -> bool {
+        self.uploads.iter().any(|file| !file.0.is_empty())
+    }
+
+    /// Whether `--data` or one of its variants makes a body.
+    pub(super) fn posts_fields(&self) -> bool {
+        !self.fields.is_empty() && !self.in_query
+    }
+
     /// What to add to each URL's query.
     pub(crate) fn query(&self) -> Option<String> {
         let fields = self.small_fields().filter(|_| self.in_query);

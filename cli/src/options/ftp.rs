@@ -16,11 +16,12 @@ pub(crate) struct FtpOptions {
     active: Option<Active>,
     avoids_epsv: bool,
     trusts_pasv_address: bool,
-    create_dirs: bool,
+    pub(super) create_dirs: bool,
     account: Option<String>,
-    append: bool,
+    pub(super) append: bool,
     ascii: bool,
-    commands: Vec<Command>,
+    /// Each `--quote`, with its prefixes.
+    pub(super) commands: Vec<Value>,
 }
 
 impl FtpOptions {
@@ -52,7 +53,7 @@ impl FtpOptions {
             .append(given.append)
             .ascii(given.ascii)
             .names_only(given.list_only)
-            .ask_time(options.output.remote_time && !options.own.wildcard)
+            .ask_time(options.output.remote_time && !options.jobs.wildcard)
             .resume_upload(matches!(options.request.resume, Some(Resume::Auto)));
         if let Some(account) = &given.account {
             ftp = ftp.account(account);
@@ -60,7 +61,7 @@ impl FtpOptions {
         if let Some(command) = &options.request.method {
             ftp = ftp.list_command(command);
         }
-        given.commands.iter().cloned().fold(ftp, ftp::FtpOptions::command)
+        given.commands.iter().map(|line| parse_command(&line.lossy())).fold(ftp, ftp::FtpOptions::command)
     }
 }
 
@@ -108,7 +109,8 @@ pub(super) const SECTION: Section = Section {
         switch("append", "Add the upload to the end of the remote file", |o, on| o.ftp.append = on).short('a'),
         switch("use-ascii", "Transfer as text, converting line ends", |o, on| o.ftp.ascii = on).short('B'),
         value("quote", "COMMAND", "Send first; +: just before, -: after, *: may fail", |o, v| {
-            add(&mut o.ftp.commands, parse_command(&v.text()?))
+            v.clone().text()?;
+            add(&mut o.ftp.commands, v)
         })
         .short('Q'),
     ],

@@ -1,5 +1,6 @@
 //! The command line. Each group of options has a module with its values, its table, and what it sets in the library.
 
+pub(crate) mod about;
 pub(crate) mod auth;
 mod config_file;
 mod conflicts;
@@ -8,13 +9,14 @@ mod date;
 pub(crate) mod flow;
 mod form;
 pub(crate) mod ftp;
+pub(crate) mod jobs;
 mod lacking;
 pub(crate) mod network;
 pub(crate) mod output;
-pub(crate) mod own;
 mod parse;
 pub(crate) mod request;
 pub(crate) mod spec;
+pub(crate) mod ssh;
 pub(crate) mod tls;
 mod value;
 
@@ -23,6 +25,7 @@ use std::path::PathBuf;
 pub(crate) use self::parse::parse;
 use self::spec::Section;
 pub(crate) use self::value::{Value, read};
+use crate::terminal::ConsoleOptions;
 
 /// A whole command line.
 pub(crate) struct Invocation {
@@ -46,17 +49,16 @@ pub(crate) struct Options {
     pub(crate) tls: tls::TlsOptions,
     pub(crate) auth: auth::AuthOptions,
     pub(crate) ftp: ftp::FtpOptions,
-    pub(crate) own: own::OwnOptions,
+    pub(crate) ssh: ssh::SshOptions,
+    pub(crate) jobs: jobs::JobOptions,
 }
 
 /// The options that `--next` does not reset.
 #[derive(Default)]
 pub(crate) struct RunOptions {
-    pub(crate) errand: Option<own::Errand>,
-    pub(crate) silent: bool,
-    pub(crate) show_error: bool,
+    pub(crate) info: Option<about::Info>,
+    pub(crate) console: ConsoleOptions,
     pub(crate) verbose: bool,
-    pub(crate) hides_progress: bool,
     pub(crate) fail_early: bool,
     pub(crate) parallel: bool,
     pub(crate) parallel_max: Option<usize>,
@@ -83,6 +85,7 @@ pub(crate) const SECTIONS: &[Section] = &[
     tls::SECTION,
     auth::SECTION,
     ftp::SECTION,
-    own::SECTION,
-    own::ABOUT,
+    ssh::SECTION,
+    jobs::SECTION,
+    about::SECTION,
 ];

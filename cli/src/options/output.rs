@@ -77,10 +77,10 @@ pub(super) const SECTION: Section = Section {
             set(&mut o.output.write_out, Template::parse(&format, &mut o.run.warnings).into())
         })
         .short('w'),
-        switch("silent", "Show no progress, warnings or errors", |o, on| o.run.silent = on).short('s'),
-        switch("show-error", "Show errors in spite of -s", |o, on| o.run.show_error = on).short('S'),
+        switch("silent", "Show no progress, warnings or errors", |o, on| o.run.console.silent = on).short('s'),
+        switch("show-error", "Show errors in spite of -s", |o, on| o.run.console.show_error = on).short('S'),
         switch("verbose", "Show the conversation, with secrets masked", |o, on| o.run.verbose = on).short('v'),
-        switch("no-progress-meter", "Show no progress", |o, on| o.run.hides_progress = on),
+        switch("no-progress-meter", "Show no progress", |o, on| o.run.console.hides_progress = on),
         switch("no-buffer", "Write each piece of a body on its own", |o, on| o.output.unbuffered = on).short('N'),
     ],
     examples: &[

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::own::Errand;
+use super::about::Info;
 use super::spec::{Action, Spec};
 use super::value::{read_text, split_once};
-use super::{Invocation, Options, SECTIONS, Value, config_file, conflicts, lacking};
+use super::{Invocation, Options, SECTIONS, Value, config_file, conflicts, jobs, lacking};
 use crate::failure::{Failure, Result};
 
 /// Parses the words after the program's name.
@@ -28,7 +28,7 @@ type Words<'a> = dyn Iterator<Item = Value> + 'a;
 
 impl Parser {
     fn words(&mut self, words: &mut Words<'_>) -> Result<()> {
-        while let (None, Some(word)) = (&self.current.run.errand, words.next()) {
+        while let (None, Some(word)) = (&self.current.run.info, words.next()) {
             match word.0.as_slice() {
                 b"--" => (&mut *words).for_each(|url| self.current.add_url(url.url())),
                 [b'-', ..] => self.option(&word.0, words)?,
@@ -86,7 +86,7 @@ impl Parser {
             Action::Config => self.config(&words.next().ok_or_else(|| missing("FILE"))?.path())?,
             Action::Help => {
                 let topic = words.next().map(|topic| topic.lossy().into_owned());
-                self.current.run.errand = Some(Errand::Help(topic));
+                self.current.run.info = Some(Info::Help(topic));
             }
         }
         Ok(())
@@ -130,13 +130,16 @@ impl Parser {
         let run = std::mem::take(&mut self.current.run);
         if !self.current.urls.is_empty() {
             self.finished.push(self.current);
-        } else if run.errand.is_none() && !self.may_end {
+        } else if run.info.is_none() && !self.may_end {
             let place = if self.finished.is_empty() { "" } else { " after --next" };
             let missing = Failure::usage(format_args!("no URL was given{place}"));
             return Err(missing.with_fix("haul --help shows how to use it"));
         }
-        if run.errand.is_none() {
-            self.finished.iter().try_for_each(conflicts::check)?;
+        if run.info.is_none() {
+            for group in &self.finished {
+                conflicts::check(group)?;
+                jobs::check(group)?;
+            }
         }
         Ok(Invocation { run, groups: self.finished })
     }
@@ -199,7 +202,7 @@ mod tests {
         let [first, second] = &invocation.groups[..] else { panic!("two groups") };
         assert_eq!((first.flow.follows, first.flow.max_time.unwrap().as_secs()), (true, 3));
         assert_eq!((second.flow.follows, second.urls.len()), (false, 2));
-        assert_eq!((invocation.run.silent, invocation.run.show_error), (false, true));
+        assert_eq!((invocation.run.console.silent, invocation.run.console.show_error), (false, true));
     }
 
     #[test]

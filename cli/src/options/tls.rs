@@ -17,7 +17,8 @@ pub(crate) struct TlsOptions {
     ca: Option<PathBuf>,
     pub(crate) insecure: bool,
     certificate: Option<PathBuf>,
-    key: Option<PathBuf>,
+    pub(super) key: Option<PathBuf>,
+    pub(super) passphrase: Option<String>,
     oldest: Option<TlsVersion>,
     newest: Option<TlsVersion>,
 }
@@ -106,6 +107,9 @@ pub(super) const SECTION: Section = Section {
         switch("insecure", "Accept any certificate, and so any eavesdropper", |o, on| o.tls.insecure = on).short('k'),
         value("cert", "FILE", "Present the client certificate in this PEM file", set_certificate).short('E'),
         value("key", "FILE", "Take the certificate's key from this PEM file", |o, v| set(&mut o.tls.key, v.file()?)),
+        value("pass", "PHRASE", "Unlock the private key with this passphrase", |o, v| {
+            set(&mut o.tls.passphrase, v.text()?)
+        }),
         choice("tlsv1.2", "Speak TLS 1.2 or later (the default)", |o| o.tls.oldest = Some(TlsVersion::V1_2)),
         choice("tlsv1.3", "Speak TLS 1.3 or later", |o| o.tls.oldest = Some(TlsVersion::V1_3)),
         value("tls-max", "1.2|1.3", "Speak no later version", set_newest),

@@ -8,7 +8,7 @@ use haulyard::hsts::HstsStore;
 
 use crate::failure::Result;
 use crate::options::auth::NetrcFile;
-use crate::options::{RunOptions, tls};
+use crate::options::{RunOptions, ssh, tls};
 use crate::terminal::Console;
 use crate::terminal::prompt::Prompt;
 
@@ -30,7 +30,7 @@ impl Clients {
         if let Some(client) = self.built.get(&netrc) {
             return Ok(client.clone());
         }
-        let mut builder = Client::builder();
+        let mut builder = ssh::add_providers(Client::builder());
         if let Some(store) = &self.hsts {
             builder = builder.hsts(store.clone());
         }

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use haulyard::http::CookieJar;
 
+use super::address;
 use super::group::Group;
-use super::{address, output};
 use crate::failure::{Failure, READ, Result};
 use crate::glob::Glob;
 use crate::options::read;
 use crate::options::request::RequestOptions;
-use crate::terminal::Console;
+use crate::terminal::{Console, stdout};
 
 /// The jars of a run, each with the files that belong to it, so that two accounts' files never mix.
 #[derive(Default)]
@@ -86,7 +86,7 @@ fn set_cookie(line: &[u8]) -> Option<&[u8]> {
 pub(super) fn save(groups: &[Group]) -> Vec<Failure> {
     let named = groups.iter().filter_map(|group| group.options.request.cookie_jar.as_deref().zip(group.jar.as_ref()));
     let save = |path: &Path, jar: &CookieJar| match path == "-" {
-        true => output::print(&jar.to_bytes()),
+        true => stdout::print(&jar.to_bytes()),
         false => jar.save(path).map_err(Failure::from),
     };
     BTreeMap::from_iter(named).into_iter().filter_map(|(path, jar)| save(path, jar).err()).collect()

@@ -16,7 +16,7 @@ use crate::glob::Glob;
 use crate::options::flow::FlowOptions;
 use crate::options::ftp::FtpOptions;
 use crate::options::request::RequestOptions;
-use crate::options::{Options, RunOptions};
+use crate::options::{Options, RunOptions, ssh};
 use crate::terminal::Console;
 
 pub(super) struct Group {
@@ -32,6 +32,7 @@ pub(super) struct Group {
     pub(super) redirects: Redirects,
     pub(super) http: HttpOptions,
     pub(super) ftp: ftp::FtpOptions,
+    pub(super) ssh: ssh::Settings,
     pub(super) tls: Tls,
     pub(super) proxy: Proxy,
     pub(super) routing: Routing,
@@ -46,12 +47,12 @@ impl Group {
         run: &RunOptions,
         clients: &mut Clients,
         jars: &mut Jars,
-        console: &Console,
+        console: &'static Console,
     ) -> Result<Self> {
         if options.output.targets.len() > options.urls.len() {
             console.warn("there are more -o and -O options than URLs");
         }
-        let is_literal = options.flow.glob_off || options.own.wildcard;
+        let is_literal = options.flow.glob_off || options.jobs.wildcard;
         let glob = |text: &str| if is_literal { Ok(Glob::literal(text)) } else { Glob::parse(text) };
         let uploads =
             options.data.uploads.iter().map(|file| (!file.0.is_empty()).then(|| glob(&file.lossy())).transpose());
@@ -64,7 +65,8 @@ impl Group {
         Ok(Self {
             client: clients.with(options.auth.netrc())?,
             urls,
-            auth,
+            auth: ssh::with_key(auth, &options)?,
+            ssh: ssh::settings(&options, run, console)?,
             dump: dump.transpose()?.map(Arc::new),
             routing: options.network.routing(),
             uploads: uploads.collect::<Result<_>>()?,
@@ -84,14 +86,14 @@ impl Group {
 
     /// Whether Ctrl-C leaves something to save or to remove.
     pub(super) fn cleans_up(&self) -> bool {
-        self.options.own.wildcard || self.options.output.remove_on_error || self.options.request.cookie_jar.is_some()
+        self.options.jobs.wildcard || self.options.output.remove_on_error || self.options.request.cookie_jar.is_some()
     }
 
     /// How many files the URLs name. A pattern's are not known yet.
     pub(super) fn file_count(&self) -> u64 {
         let uploads = |index| self.uploads.get(index).and_then(Option::as_ref).map_or(1, Glob::count);
         let counts = self.urls.iter().enumerate().map(|(index, url)| url.count().saturating_mul(uploads(index)));
-        if self.options.own.wildcard { 0 } else { counts.fold(0, u64::saturating_add) }
+        if self.options.jobs.wildcard { 0 } else { counts.fold(0, u64::saturating_add) }
     }
 }
 
@@ -104,6 +106,7 @@ macro_rules! configure {
             .option(group.http.clone())
             .option(group.ftp.clone())
             .option(group.options.ftp.security())
+            .option(group.ssh.clone())
             .option(group.tls.clone())
             .option(group.proxy.clone())
             .option(group.routing.clone())

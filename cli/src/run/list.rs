@@ -5,8 +5,8 @@ use percent_encoding::percent_encode;
 use serde_json::Value as Json;
 
 use super::group::configure;
-use super::job::Job;
 use super::output::Output;
+use super::task::Task;
 use super::trace::Trace;
 use super::{Run, address, wildcard};
 use crate::failure::{Failure, NOT_FOUND, Result};
@@ -14,16 +14,16 @@ use crate::options::data::RESERVED;
 use crate::terminal::Console;
 use crate::write_out::Facts;
 
-pub(super) async fn print(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Result<()> {
-    let (mut output, trace, began) = (Output::plan(job)?, Trace::new(run, job.group), std::time::Instant::now());
+pub(super) async fn print(run: &Run, task: &Task<'_>, facts: &mut Facts) -> Result<()> {
+    let (mut output, trace, began) = (Output::plan(task)?, Trace::new(run, task.group), std::time::Instant::now());
     if output.is_skipped() {
         return Ok(());
     }
-    let outcome = match job.group.options.own.wildcard {
-        true => matches(run, wildcard::prepare(run, job, trace.as_ref()), &mut output)
+    let outcome = match task.group.options.jobs.wildcard {
+        true => matches(run, wildcard::prepare(run, task, trace.as_ref()), &mut output)
             .await
-            .map_err(|failure| wildcard::explain_pattern(failure, &job.url.text)),
-        false => folder(run, job, trace.as_ref(), &mut output).await,
+            .map_err(|failure| wildcard::explain_pattern(failure, &task.url.text)),
+        false => folder(run, task, trace.as_ref(), &mut output).await,
     };
     (facts.elapsed, facts.file) = (began.elapsed(), output.path().map(Into::into));
     outcome?;
@@ -33,20 +33,20 @@ pub(super) async fn print(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Result
 
 async fn folder(
     run: &Run,
-    job: &Job<'_>,
+    task: &Task<'_>,
     trace: Option<&std::sync::Arc<Trace>>,
     output: &mut Output<'_>,
 ) -> Result<()> {
-    let mut url = address::complete(&job.url.text, None, None)?;
+    let mut url = address::complete(&task.url.text, None, None)?;
     if !url.path().ends_with('/') {
         url.set_path(&format!("{}/", url.path()));
     }
-    let mut request = configure!(job.group.client.get(&url), job.group).retry(job.group.options.flow.retry());
+    let mut request = configure!(task.group.client.get(&url), task.group).retry(task.group.options.flow.retry());
     if let Some(trace) = trace {
         request = request.on_event(trace.listener());
     }
     let listing = request.list().await.map_err(|error| match wildcard::explain(&error) {
-        failure if failure.code == NOT_FOUND && job.url.text.contains(['*', '?']) => {
+        failure if failure.code == NOT_FOUND && task.url.text.contains(['*', '?']) => {
             failure.with_fix("to match a pattern, add --wildcard")
         }
         failure => failure,
@@ -65,8 +65,8 @@ async fn folder(
 }
 
 /// The first failure is returned, and any later ones are reported here.
-async fn matches(run: &Run, job: haulyard::wildcard::Wildcard, output: &mut Output<'_>) -> Result<()> {
-    let (mut matches, mut first_failure) = (job.matches(), None);
+async fn matches(run: &Run, pattern: haulyard::wildcard::Wildcard, output: &mut Output<'_>) -> Result<()> {
+    let (mut matches, mut first_failure) = (pattern.matches(), None);
     while let Some(found) = matches.next().await {
         match found.map_err(|error| wildcard::explain(&error)) {
             Ok(found) => output.write(&[line(&found, found.url().into())])?,

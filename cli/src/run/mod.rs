@@ -1,16 +1,16 @@
-//! Runs a command line: its jobs in series or in parallel, and the saving at the end.
+//! Runs a command line: its tasks in series or in parallel, and the saving at the end.
 
 mod address;
 mod body;
 mod clients;
 mod cookies;
 mod group;
-mod job;
 mod list;
-pub(crate) mod output;
+mod output;
 mod remote_name;
 mod request;
-pub(crate) mod trace;
+mod task;
+mod trace;
 mod transfer;
 mod wildcard;
 
@@ -22,14 +22,14 @@ use futures_util::{StreamExt, stream};
 use self::clients::Clients;
 use self::cookies::Jars;
 use self::group::Group;
-use self::job::Job;
+use self::task::Task;
 use crate::failure::{Failure, Result};
 use crate::options::{Invocation, RunOptions};
-use crate::terminal::Console;
 use crate::terminal::system::{self, Signals};
+use crate::terminal::{Console, stdout};
 use crate::write_out::{Facts, Template};
 
-/// What all the jobs share.
+/// What all the tasks share.
 struct Run {
     options: RunOptions,
     console: &'static Console,
@@ -46,7 +46,7 @@ enum End {
 
 /// Returns the exit code, having reported each failure.
 pub(crate) fn run(invocation: Invocation) -> u8 {
-    let console: &'static Console = Box::leak(Box::new(Console::new(&invocation.run)));
+    let console: &'static Console = Box::leak(Box::new(Console::new(&invocation.run.console)));
     if log::set_logger(console).is_ok() {
         log::set_max_level(log::LevelFilter::Warn);
     }
@@ -92,7 +92,7 @@ impl Run {
                 None => std::future::pending().await,
             }
         };
-        // The bars freeze before the jobs are dropped, which would redraw them.
+        // The bars freeze before the tasks are dropped, which would redraw them.
         let interruption = async {
             let end = signal().await;
             if let Some(board) = &self.console.board {
@@ -102,7 +102,7 @@ impl Run {
         };
         let end = tokio::select! {
             biased;
-            code = self.all_jobs() => End::Exit(code),
+            code = self.all_tasks() => End::Exit(code),
             end = interruption => end,
             end = animation => end,
         };
@@ -123,14 +123,14 @@ impl Run {
         })
     }
 
-    /// As in curl, a series ends with the code of its last job, and a parallel run with that of its first failure.
-    async fn all_jobs(&self) -> u8 {
+    /// As in curl, a series ends with the code of its last task, and a parallel run with that of its first failure.
+    async fn all_tasks(&self) -> u8 {
         if let Some(board) = &self.console.board {
             board.expect(self.groups.iter().map(Group::file_count).fold(0, u64::saturating_add));
         }
         let at_once = if self.options.parallel { self.options.parallel_max.unwrap_or(50) } else { 1 };
-        let jobs = stream::iter(job::all(&self.groups));
-        let mut outcomes = std::pin::pin!(jobs.map(|job| self.one_job(job)).buffer_unordered(at_once));
+        let tasks = stream::iter(task::all(&self.groups));
+        let mut outcomes = std::pin::pin!(tasks.map(|task| self.one_task(task)).buffer_unordered(at_once));
         let mut code = 0;
         while let Some(outcome) = outcomes.next().await {
             if code == 0 || !self.options.parallel {
@@ -144,17 +144,17 @@ impl Run {
     }
 
     /// A failure has been reported by the time that it is returned.
-    async fn one_job(&self, job: Job<'_>) -> Result<()> {
-        let options = &job.group.options;
-        if options.own.wildcard && !options.own.list_json {
-            return Box::pin(wildcard::save(self, &job)).await;
+    async fn one_task(&self, task: Task<'_>) -> Result<()> {
+        let options = &task.group.options;
+        if options.jobs.is_job() {
+            return Box::pin(wildcard::save(self, &task)).await;
         }
-        let mut facts = Facts { url_number: job.url_number, is_insecure: options.tls.insecure, ..Facts::default() };
-        let outcome = match options.own.list_json {
-            true => Box::pin(list::print(self, &job, &mut facts)).await,
-            false => transfer::perform(self, &job, &mut facts).await,
+        let mut facts = Facts { url_number: task.url_number, is_insecure: options.tls.insecure, ..Facts::default() };
+        let outcome = match options.jobs.list_json {
+            true => Box::pin(list::print(self, &task, &mut facts)).await,
+            false => transfer::perform(self, &task, &mut facts).await,
         };
-        facts.url = job.url.text;
+        facts.url = task.url.text;
         conclude(self.console, options.output.write_out.as_deref(), facts, outcome)
     }
 }
@@ -168,8 +168,8 @@ fn conclude(console: &Console, template: Option<&Template>, mut facts: Facts, ou
     facts.failure = outcome.clone().err();
     let [out, err] = template.fill(&facts, || [io::stdout().is_terminal(), io::stderr().is_terminal()]);
     let printed = match console.board {
-        Some(_) if io::stdout().is_terminal() => console.above_bars(&out, || output::print(&out)),
-        _ => output::print(&out),
+        Some(_) if io::stdout().is_terminal() => console.above_bars(&out, || stdout::print(&out)),
+        _ => stdout::print(&out),
     };
     if !err.is_empty() {
         console.write(&err);

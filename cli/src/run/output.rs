@@ -1,4 +1,4 @@
-//! Where one job's bytes go. A file is opened only once there is something to put in it.
+//! Where one task's bytes go. A file is opened only once there is something to put in it.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, IoSlice, IsTerminal, Seek, SeekFrom, Write};
@@ -8,11 +8,12 @@ use std::time::SystemTime;
 
 use haulyard::Bytes;
 
-use super::job::Job;
 use super::remote_name;
+use super::task::Task;
 use crate::failure::{Failure, Result, WRITE};
 use crate::options::Value;
 use crate::options::output::{OutputOptions, Target};
+use crate::terminal::stdout;
 
 pub(super) struct Output<'a> {
     options: &'a OutputOptions,
@@ -31,14 +32,14 @@ pub(super) struct Output<'a> {
 }
 
 impl<'a> Output<'a> {
-    pub(super) fn plan(job: &Job<'a>) -> Result<Self> {
-        let options = &job.group.options.output;
-        let awaits_name = options.header_name && matches!(job.target, Target::RemoteName);
-        let name = match job.target {
+    pub(super) fn plan(task: &Task<'a>) -> Result<Self> {
+        let options = &task.group.options.output;
+        let awaits_name = options.header_name && matches!(task.target, Target::RemoteName);
+        let name = match task.target {
             Target::Stdout => None,
             Target::Named(name) if name.0 == b"-" => None,
-            Target::Named(name) => Some(job.url.fill(&name.0)),
-            Target::RemoteName => match remote_name::of_url(&job.url.text) {
+            Target::Named(name) => Some(task.url.fill(&name.0)),
+            Target::RemoteName => match remote_name::of_url(&task.url.text) {
                 None if !awaits_name => return Err(nameless()),
                 name => name.map(Vec::from),
             },
@@ -105,7 +106,7 @@ impl<'a> Output<'a> {
         self.name_from(None)?;
         let file = match self.path.clone() {
             Some(path) => self.create(&path).map(Arc::new),
-            None => stdout(),
+            None => stdout::file(),
         };
         let file = file.map_err(|cause| match cause.kind() {
             io::ErrorKind::AlreadyExists => self.unwritable(cause).with_fix("--clobber replaces it"),
@@ -152,7 +153,7 @@ impl<'a> Output<'a> {
         emptied.map(|_| true).map_err(|cause| self.unwritable(cause))
     }
 
-    /// Ends a job that succeeded.
+    /// Ends a task that succeeded.
     pub(super) fn keep(&mut self, modified: Option<SystemTime>) -> Result<()> {
         self.is_kept = true;
         match (&self.file, modified.filter(|_| self.options.remote_time && self.is_own_file())) {
@@ -226,21 +227,4 @@ fn place(options: &OutputOptions, name: Vec<u8>) -> PathBuf {
 
 fn nameless() -> Failure {
     Failure::new(WRITE, "the URL does not end in a file name").with_fix("name the file with -o")
-}
-
-/// Standard output without the standard library's line buffer, which would search and copy every body.
-pub(super) fn stdout() -> io::Result<Arc<File>> {
-    static STDOUT: LazyLock<io::Result<Arc<File>>> = LazyLock::new(|| {
-        #[cfg(unix)]
-        let handle = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned();
-        #[cfg(windows)]
-        let handle = std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned();
-        handle.map(|handle| Arc::new(handle.into()))
-    });
-    STDOUT.as_ref().cloned().map_err(|cause| cause.kind().into())
-}
-
-pub(crate) fn print(bytes: &[u8]) -> Result<()> {
-    let written = stdout().and_then(|mut stdout| stdout.write_all(bytes));
-    written.map_err(|cause| Failure::unwritable(Path::new("the output"), cause))
 }

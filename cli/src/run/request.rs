@@ -1,28 +1,28 @@
-//! Makes the library's request for one job.
+//! Makes the library's request for one task.
 
 use haulyard::header::{CONTENT_RANGE, RANGE};
 use haulyard::{Body, Method, RequestBuilder, Url};
 
 use super::address;
 use super::group::configure;
-use super::job::Job;
+use super::task::Task;
 use crate::failure::{Failure, Result};
 use crate::options::request::Ranges;
 
-pub(super) fn body(job: &Job<'_>) -> Result<Option<Body>> {
-    Ok(match &job.upload {
+pub(super) fn body(task: &Task<'_>) -> Result<Option<Body>> {
+    Ok(match &task.upload {
         Some(file) if address::is_stdin(file) => Some(Body::blocking_reader(std::io::stdin(), None)),
         Some(file) => Some(Body::file(file)?),
-        None => job.group.body.clone(),
+        None => task.group.body.clone(),
     })
 }
 
-pub(super) fn build(job: &Job<'_>, url: &Url, body: Option<Body>) -> Result<RequestBuilder> {
-    let (group, options) = (job.group, &job.group.options.request);
+pub(super) fn build(task: &Task<'_>, url: &Url, body: Option<Body>) -> Result<RequestBuilder> {
+    let (group, options) = (task.group, &task.group.options.request);
     let is_http = url.scheme().starts_with("http");
     let method = match options.method.as_ref().filter(|_| is_http) {
         Some(name) => name.parse().map_err(|_| Failure::usage(format_args!("\"{name}\" is not an HTTP method")))?,
-        None if job.upload.is_some() => Method::PUT,
+        None if task.upload.is_some() => Method::PUT,
         None if body.is_some() => Method::POST,
         None if options.head => Method::HEAD,
         None => Method::GET,

@@ -11,7 +11,8 @@ use haulyard_core::sync::lock;
 use super::group::Group;
 use super::{Run, output};
 use crate::failure::{Failure, Result};
-use crate::terminal::{Console, escape_lines};
+use crate::terminal::{Console, escape_lines, stdout};
+use crate::write_out::Tally;
 
 pub(super) struct Trace {
     console: &'static Console,
@@ -29,16 +30,6 @@ struct Heard {
     /// The `Content-Disposition` of the last redirect that had one.
     disposition: Option<Vec<u8>>,
     failure: Option<Failure>,
-}
-
-/// What `--write-out` can learn only from the events.
-#[derive(Default)]
-pub(crate) struct Tally {
-    pub(crate) sent: u64,
-    pub(crate) received: u64,
-    pub(crate) method: Option<String>,
-    pub(crate) referer: Option<String>,
-    pub(crate) tunnel_status: u16,
 }
 
 impl Trace {
@@ -154,7 +145,7 @@ impl HeaderDump {
     pub(super) fn create(path: &Path, creates_folder: bool) -> Result<Self> {
         let open = || {
             if path == "-" {
-                return output::stdout().map(Some);
+                return stdout::file().map(Some);
             }
             if creates_folder {
                 output::create_folder_of(path)?;

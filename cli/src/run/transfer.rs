@@ -9,25 +9,25 @@ use haulyard::header::{CONTENT_DISPOSITION, ETAG};
 use haulyard::{Body, Error, ErrorKind, RequestBuilder, Response, StatusCode, Url};
 
 use super::body::{self, Showing};
-use super::job::Job;
-use super::output::{self, Output};
+use super::output::Output;
+use super::task::Task;
 use super::trace::Trace;
 use super::{Run, address, request};
 use crate::failure::{Failure, NOT_FOUND, RECEIVE, Result};
 use crate::options::ftp::FtpOptions;
 use crate::options::output::Target;
 use crate::options::request::Resume;
-use crate::terminal::escape_lines;
 use crate::terminal::progress::Meter;
+use crate::terminal::{escape_lines, stdout};
 use crate::write_out::Facts;
 
-pub(super) async fn perform(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Result<()> {
-    let url = address::complete(&job.url.text, job.upload.as_deref(), job.group.query.as_deref())?;
-    let mut transfer = Transfer::new(run, job, url)?;
+pub(super) async fn perform(run: &Run, task: &Task<'_>, facts: &mut Facts) -> Result<()> {
+    let url = address::complete(&task.url.text, task.upload.as_deref(), task.group.query.as_deref())?;
+    let mut transfer = Transfer::new(run, task, url)?;
     let outcome = if transfer.output.is_skipped() { Ok(()) } else { transfer.with_retries(facts).await };
     match &transfer.meter {
         // Whatever reads the output may share the screen, so no summary is printed over it.
-        Some(meter) if job.upload.is_none() && !transfer.output.is_own_file() => meter.skip(),
+        Some(meter) if task.upload.is_none() && !transfer.output.is_own_file() => meter.skip(),
         Some(meter) => meter.end(outcome.is_ok()),
         None => {}
     }
@@ -35,7 +35,7 @@ pub(super) async fn perform(run: &Run, job: &Job<'_>, facts: &mut Facts) -> Resu
         (facts.tally, facts.file) = (trace.take_tally(), transfer.output.path().map(Path::to_owned));
     }
     outcome.map_err(|failure| match failure.code {
-        NOT_FOUND | 37 if job.url.text.contains(['*', '?']) => failure.with_fix("to match a pattern, add --wildcard"),
+        NOT_FOUND | 37 if task.url.text.contains(['*', '?']) => failure.with_fix("to match a pattern, add --wildcard"),
         _ if was_upgraded(&transfer.url, &failure) => failure.with_fix("HSTS turned http into https for this host"),
         _ => failure,
     })
@@ -52,7 +52,7 @@ fn was_upgraded(asked: &Url, failure: &Failure) -> bool {
 
 struct Transfer<'a> {
     run: &'a Run,
-    job: &'a Job<'a>,
+    task: &'a Task<'a>,
     url: Url,
     output: Output<'a>,
     /// The bytes that the receiving side has already.
@@ -62,28 +62,29 @@ struct Transfer<'a> {
 }
 
 impl<'a> Transfer<'a> {
-    fn new(run: &'a Run, job: &'a Job<'a>, url: Url) -> Result<Self> {
-        let mut output = Output::plan(job)?;
-        let offset = match job.group.options.request.resume {
+    fn new(run: &'a Run, task: &'a Task<'a>, url: Url) -> Result<Self> {
+        let mut output = Output::plan(task)?;
+        let offset = match task.group.options.request.resume {
             Some(Resume::At(offset)) => offset,
-            Some(Resume::Auto) if job.upload.is_none() => output.existing_size(),
+            Some(Resume::Auto) if task.upload.is_none() => output.existing_size(),
             _ => 0,
         };
-        if offset > 0 && job.upload.is_none() {
+        if offset > 0 && task.upload.is_none() {
             output.append();
         }
-        let board = run.console.board.as_ref().filter(|_| !output.is_terminal() || job.upload.is_some());
+        let board = run.console.board.as_ref().filter(|_| !output.is_terminal() || task.upload.is_some());
         let meter = board.map(|board| {
-            let file = job.upload.as_deref().or(output.path()).and_then(Path::file_name).filter(|name| *name != "null");
+            let file =
+                task.upload.as_deref().or(output.path()).and_then(Path::file_name).filter(|name| *name != "null");
             let remote = || url.path().rsplit('/').find(|name| !name.is_empty()).or(url.host_str()).unwrap_or("");
             Arc::new(board.begin(file.map_or_else(|| remote().as_bytes(), |name| name.as_encoded_bytes()), None))
         });
-        Ok(Self { run, job, url, output, offset, trace: Trace::new(run, job.group), meter })
+        Ok(Self { run, task, url, output, offset, trace: Trace::new(run, task.group), meter })
     }
 
     async fn with_retries(&mut self, facts: &mut Facts) -> Result<()> {
-        let flow = &self.job.group.options.flow;
-        let (body, started) = (request::body(self.job)?, Instant::now());
+        let flow = &self.task.group.options.flow;
+        let (body, started) = (request::body(self.task)?, Instant::now());
         loop {
             let began = Instant::now();
             let (response, outcome) = self.attempt(body.clone(), facts).await;
@@ -92,7 +93,7 @@ impl<'a> Transfer<'a> {
             let for_status =
                 response.as_ref().and_then(|response| policy.next_wait(retries, started.elapsed(), Ok(response)));
             let cause = outcome.as_ref().err().and_then(|failure| failure.cause.clone());
-            let is_barred = |cause: &Error| FtpOptions::acts_once(&self.job.group.options) && !cause.is_retryable();
+            let is_barred = |cause: &Error| FtpOptions::acts_once(&self.task.group.options) && !cause.is_retryable();
             let is_covered = |cause: &Error| is_passing(cause, flow.retry_refused) && !is_barred(cause);
             let cause = cause.map(|cause| cause.clone().with_retryable(is_covered(&cause)));
             let wait = for_status.or_else(|| policy.next_wait(retries, started.elapsed(), Err(cause.as_ref()?)));
@@ -119,8 +120,8 @@ impl<'a> Transfer<'a> {
 
     /// With `-C -`, keeps what a broken download has brought, so that the next try asks for the rest.
     fn resumes(&mut self, response: Option<&Response>) -> bool {
-        let options = &self.job.group.options;
-        let is_download = self.job.upload.is_none() && self.job.group.body.is_none();
+        let options = &self.task.group.options;
+        let is_download = self.task.upload.is_none() && self.task.group.body.is_none();
         let holds_only_body = !options.output.shows_headers && !options.request.compressed;
         let resumes = matches!(options.request.resume, Some(Resume::Auto))
             && is_download
@@ -142,7 +143,7 @@ impl<'a> Transfer<'a> {
         match sent {
             Ok(mut response) => {
                 let outcome = self.receive(&mut response).await;
-                if self.job.group.options.output.write_out.is_some() {
+                if self.task.group.options.output.write_out.is_some() {
                     facts.learn(&response);
                 }
                 (Some(response), outcome.and_then(|()| self.trace.as_ref().map_or(Ok(()), |trace| trace.check())))
@@ -157,12 +158,12 @@ impl<'a> Transfer<'a> {
     }
 
     fn request(&self, body: Option<Body>) -> Result<RequestBuilder> {
-        let mut request = request::build(self.job, &self.url, body)?.resume_from(self.offset);
+        let mut request = request::build(self.task, &self.url, body)?.resume_from(self.offset);
         if let Some(trace) = &self.trace {
             request = request.on_event(trace.listener());
         }
         if let Some(meter) = self.meter.clone() {
-            let is_upload = self.job.upload.is_some();
+            let is_upload = self.task.upload.is_some();
             meter.start_at(self.offset);
             request = request.on_progress(move |progress| {
                 match is_upload || progress.downloaded() == 0 {
@@ -176,7 +177,7 @@ impl<'a> Transfer<'a> {
     }
 
     async fn receive(&mut self, response: &mut Response) -> Result<()> {
-        let options = &self.job.group.options;
+        let options = &self.task.group.options;
         let is_unchanged = self.is_unchanged(response);
         let is_refusal = response.status().as_u16() >= 400 && !is_unchanged;
         let drops_body = is_refusal && options.flow.fails;
@@ -188,7 +189,7 @@ impl<'a> Transfer<'a> {
         if self.output.is_skipped() && !self.output.is_open() {
             return Ok(());
         }
-        if self.offset > 0 && self.job.upload.is_none() && !response.status().is_success() && !is_unchanged {
+        if self.offset > 0 && self.task.upload.is_none() && !response.status().is_success() && !is_unchanged {
             // An error page must not be added to the part that is already here.
             let failure = Failure::from(answered(response));
             return Err(if drops_body {
@@ -212,10 +213,10 @@ impl<'a> Transfer<'a> {
     }
 
     async fn write_body(&mut self, response: &mut Response) -> Result<()> {
-        let options = &self.job.group.options;
+        let options = &self.task.group.options;
         if self.output.is_terminal() {
             let is_listing = response.version().is_none() && (options.ftp.list_only || is_folder(response.url()));
-            let how = match self.job.target {
+            let how = match self.task.target {
                 _ if is_listing => Showing::Names,
                 Target::Named(_) => Showing::Raw,
                 _ => Showing::Text,
@@ -235,7 +236,7 @@ impl<'a> Transfer<'a> {
     /// Writes the HTTP heads for `-i`, and then `described`, which stands in for them in other protocols.
     fn write_heads(&mut self, described: Vec<u8>) -> Result<()> {
         let Some(trace) = &self.trace else { return Ok(()) };
-        if let Some(dump) = self.job.group.dump.as_ref().filter(|_| !described.is_empty()) {
+        if let Some(dump) = self.task.group.dump.as_ref().filter(|_| !described.is_empty()) {
             dump.write(&described, self.run.console)?;
         }
         match [trace.take_heads(), described].concat() {
@@ -249,10 +250,10 @@ impl<'a> Transfer<'a> {
 
     /// Whether a condition held the body back, in which case the local file must stay as it is.
     fn is_unchanged(&self, response: &Response) -> bool {
-        let condition = self.job.group.options.request.condition;
+        let condition = self.task.group.options.request.condition;
         match response.status() {
             StatusCode::NOT_MODIFIED => true,
-            StatusCode::PRECONDITION_FAILED => condition.is_some() && !self.job.group.options.flow.fails,
+            StatusCode::PRECONDITION_FAILED => condition.is_some() && !self.task.group.options.flow.fails,
             _ => false,
         }
     }
@@ -262,14 +263,14 @@ impl<'a> Transfer<'a> {
         if !self.is_unchanged(response) && !self.output.is_skipped() {
             self.output.open()?;
         }
-        self.output.keep(self.job.group.options.output.remote_time.then(|| response.modified()).flatten())?;
+        self.output.keep(self.task.group.options.output.remote_time.then(|| response.modified()).flatten())?;
         // The tag is saved only now, or a download that broke off would count as current next time.
-        let Some(path) = &self.job.group.options.request.etag_save else { return Ok(()) };
+        let Some(path) = &self.task.group.options.request.etag_save else { return Ok(()) };
         let line = response.headers().get(ETAG).map(|tag| [tag.as_bytes(), b"\n"].concat());
         match line {
             _ if response.status().as_u16() >= 400 => Ok(()),
             None if self.is_unchanged(response) => Ok(()),
-            line if path == "-" => output::print(&line.unwrap_or_default()),
+            line if path == "-" => stdout::print(&line.unwrap_or_default()),
             line => std::fs::write(path, line.unwrap_or_default()).map_err(|cause| Failure::unwritable(path, cause)),
         }
     }

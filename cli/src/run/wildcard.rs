@@ -11,7 +11,7 @@ use haulyard::{EntryKind, ErrorKind};
 use haulyard_core::sync::lock;
 
 use super::group::configure;
-use super::job::Job;
+use super::task::Task;
 use super::trace::Trace;
 use super::{Run, address, conclude};
 use crate::failure::{Failure, NOT_FOUND, Result};
@@ -21,21 +21,21 @@ use crate::terminal::progress::Meter;
 use crate::write_out::{Facts, Template};
 
 /// Each failure is reported as it happens, and the first is returned.
-pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
-    let options = &job.group.options;
+pub(super) async fn save(run: &Run, task: &Task<'_>) -> Result<()> {
+    let options = &task.group.options;
     let folder = options.output.folder.as_deref().unwrap_or(Path::new("."));
     let watcher = Arc::new(Watcher {
         console: run.console,
         template: options.output.write_out.clone(),
-        url_number: job.url_number,
-        follows_links: options.own.follow_links,
+        url_number: task.url_number,
+        follows_links: options.jobs.follow_links,
         skips_existing_in: options.output.skip_existing.then(|| folder.to_owned()),
         state: Mutex::default(),
     });
-    let trace = Trace::new(run, job.group);
+    let trace = Trace::new(run, task.group);
     let [begins, moves, ends] = [(); 3].map(|()| watcher.clone());
-    let mut wildcard = prepare(run, job, trace.as_ref())
-        .update(options.own.update)
+    let mut wildcard = prepare(run, task, trace.as_ref())
+        .update(options.jobs.update)
         .on_begin(move |found, remaining| begins.begin(found, remaining))
         .on_end(move |found, outcome| ends.end(found, outcome));
     if run.console.board.is_some() {
@@ -63,9 +63,9 @@ pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
         Err(error) => error,
     };
     let report = |error: &haulyard::Error| {
-        let (url, last_url) = (job.url.text.clone(), error.url().cloned());
-        let facts = Facts { url, last_url, url_number: job.url_number, ..Facts::default() };
-        let failure = explain_pattern(explain(error), &job.url.text);
+        let (url, last_url) = (task.url.text.clone(), error.url().cloned());
+        let facts = Facts { url, last_url, url_number: task.url_number, ..Facts::default() };
+        let failure = explain_pattern(explain(error), &task.url.text);
         conclude(run.console, options.output.write_out.as_deref(), facts, Err(failure))
     };
     let failures = error.report().failures();
@@ -80,11 +80,11 @@ pub(super) async fn save(run: &Run, job: &Job<'_>) -> Result<()> {
 }
 
 /// The job with all that listing and saving have in common.
-pub(super) fn prepare(run: &Run, job: &Job<'_>, trace: Option<&Arc<Trace>>) -> Wildcard {
-    let wildcard = configure!(job.group.client.wildcard(address::with_scheme(&job.url.text)), job.group)
-        .retry(job.group.options.flow.retry())
+pub(super) fn prepare(run: &Run, task: &Task<'_>, trace: Option<&Arc<Trace>>) -> Wildcard {
+    let wildcard = configure!(task.group.client.wildcard(address::with_scheme(&task.url.text)), task.group)
+        .retry(task.group.options.flow.retry())
         .connections(run.options.parallel_max.unwrap_or(4))
-        .follow_links(job.group.options.own.follow_links)
+        .follow_links(task.group.options.jobs.follow_links)
         .fail_early(run.options.fail_early);
     match trace {
         Some(trace) => wildcard.on_event(trace.listener()),

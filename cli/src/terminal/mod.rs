@@ -2,6 +2,7 @@
 
 pub(crate) mod progress;
 pub(crate) mod prompt;
+pub(crate) mod stdout;
 pub(crate) mod system;
 
 use std::fmt::Display;
@@ -13,7 +14,6 @@ use haulyard_core::sync::lock;
 
 use self::progress::Board;
 use crate::failure::Failure;
-use crate::options::RunOptions;
 
 /// Standard error.
 #[derive(Default)]
@@ -25,12 +25,20 @@ pub(crate) struct Console {
     held: Mutex<Option<Vec<u8>>>,
 }
 
+/// What the user asked not to see.
+#[derive(Default)]
+pub(crate) struct ConsoleOptions {
+    pub(crate) silent: bool,
+    pub(crate) show_error: bool,
+    pub(crate) hides_progress: bool,
+}
+
 impl Console {
-    pub(crate) fn new(run: &RunOptions) -> Self {
-        let shows_progress = !run.silent && !run.hides_progress && io::stderr().is_terminal();
+    pub(crate) fn new(options: &ConsoleOptions) -> Self {
+        let shows_progress = !options.silent && !options.hides_progress && io::stderr().is_terminal();
         Self {
-            hides_errors: run.silent && !run.show_error,
-            hides_warnings: run.silent,
+            hides_errors: options.silent && !options.show_error,
+            hides_warnings: options.silent,
             board: shows_progress.then(Board::new),
             held: Mutex::default(),
         }

@@ -130,7 +130,7 @@ impl Board {
             state.start_line();
             self.screen.set_draw_target(ProgressDrawTarget::stderr());
         }
-        for row in state.rows.iter_mut().take(MOST_BARS) {
+        for row in state.rows.iter_mut().take(MAX_BARS) {
             let position = row.offset.saturating_add(row.moved);
             let bar = row.bar.get_or_insert_with(|| {
                 let bar = new_bar(position).with_prefix(row.name.clone());
@@ -229,4 +229,4 @@ fn shorten(name: &str) -> String {
     }
 }
 
-const MOST_BARS: usize = 12;
+const MAX_BARS: usize = 12;

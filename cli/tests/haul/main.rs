@@ -34,7 +34,9 @@ fn docs_name_every_option_and_exit_code() {
     let docs = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/haul.md")).unwrap();
     let print = |arguments: [&str; 2]| String::from_utf8(Command::new(HAUL).args(arguments).output().unwrap().stdout);
     let (help, manual) = (print(["--help", "all"]).unwrap(), print(["--generate", "man"]).unwrap());
-    let words: Vec<_> = docs.split([' ', '`']).collect();
+    let page = |name| std::fs::read_to_string(format!("{}/../docs/{name}.md", env!("CARGO_MANIFEST_DIR")));
+    let pages: String = ["haul", "jobs", "sftp"].into_iter().flat_map(page).collect();
+    let words: Vec<_> = pages.split([' ', '`']).collect();
     for option in help.split([' ', '\n']).filter(|word| word.starts_with("--") && *word != "--version") {
         assert!(words.contains(&option.trim_end_matches([',', ';', ')'])), "{option}");
     }

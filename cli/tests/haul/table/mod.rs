@@ -3,7 +3,9 @@
 mod case;
 mod origin;
 mod record;
+mod ssh_servers;
 mod stage;
+mod web_servers;
 
 use std::fmt::Write;
 use std::path::Path;
@@ -21,8 +23,8 @@ macro_rules! tables {
     };
 }
 
-tables!(command_line config cookies data failures flow forms ftp globs logins names network output ranges redirects
-    request tls wildcard write_out);
+tables!(command_line config cookies data failures flow forms ftp globs jobs logins names network output ranges redirects
+    request sftp tls web wildcard write_out);
 
 #[test]
 fn every_option_has_a_case_and_every_shared_one_is_compared() {

@@ -13,6 +13,7 @@ use haulyard_test_servers::{
 
 use super::case::{self, Case};
 use super::origin::{self, LETTERS, MODIFIED};
+use super::{ssh_servers, web_servers};
 
 #[derive(Default)]
 pub(super) struct Stage {
@@ -21,7 +22,8 @@ pub(super) struct Stage {
     pub(super) proxies: Vec<HttpProxy>,
     pub(super) socks: Vec<SocksProxy>,
     pub(super) ftp: Vec<FtpServer>,
-    others: Vec<Box<dyn Any>>,
+    /// What must live as long as the case runs.
+    pub(super) others: Vec<Box<dyn Any>>,
 }
 
 impl Stage {
@@ -33,6 +35,8 @@ impl Stage {
         stage.start_proxies(case, certs);
         stage.start_ftp(case, certs);
         stage.start_real(case, certs)?;
+        ssh_servers::start(&mut stage, case)?;
+        web_servers::start(&mut stage, case)?;
         let given = case.details("<").map(|text| case::reply(&stage.expand(text)));
         replies.get_or_init(|| Mutex::new(given.collect()));
         Some(stage)
@@ -189,12 +193,12 @@ impl Stage {
         Some(())
     }
 
-    fn set_url(&mut self, name: &str, url: String) {
+    pub(super) fn set_url(&mut self, name: &str, url: String) {
         self.set(&format!("{name}_PORT"), url.rsplit(':').next().unwrap());
         self.set(name, url);
     }
 
-    fn set(&mut self, name: &str, value: impl ToString) {
+    pub(super) fn set(&mut self, name: &str, value: impl ToString) {
         self.variables.push((name.to_owned(), value.to_string()));
     }
 }

@@ -8,7 +8,7 @@ use crate::options::Value;
 use crate::options::output::Target;
 
 /// One transfer, listing or wildcard run.
-pub(super) struct Job<'a> {
+pub(super) struct Task<'a> {
     pub(super) group: &'a Group,
     pub(super) url: Expansion,
     /// Which URL of the command line it comes from, counting from 0.
@@ -17,7 +17,7 @@ pub(super) struct Job<'a> {
     pub(super) upload: Option<PathBuf>,
 }
 
-pub(super) fn all(groups: &[Group]) -> impl Iterator<Item = Job<'_>> {
+pub(super) fn all(groups: &[Group]) -> impl Iterator<Item = Task<'_>> {
     let urls =
         groups.iter().flat_map(|group| group.urls.iter().enumerate().map(move |(index, url)| (group, index, url)));
     urls.enumerate().flat_map(|(url_number, (group, index, url))| {
@@ -31,7 +31,7 @@ pub(super) fn all(groups: &[Group]) -> impl Iterator<Item = Job<'_>> {
                 Some(name) if str::from_utf8(&name.0).is_err() => Value::path(name.clone()),
                 _ => files.expand(file).text.into(),
             });
-            (0..url.count()).map(move |at| Job {
+            (0..url.count()).map(move |at| Task {
                 group,
                 url: url.expand(at),
                 url_number,

@@ -1,5 +1,7 @@
 //! Why the command failed, and the exit code that says so.
 
+mod ssh;
+
 use std::fmt::Display;
 use std::io;
 use std::path::Path;
@@ -61,6 +63,9 @@ impl From<Error> for Failure {
 }
 
 fn exit_code(error: &Error) -> u8 {
+    if let Some(code) = ssh::exit_code(error) {
+        return code;
+    }
     let scheme = error.url().map_or("", |url| url.scheme());
     let is_ftp = matches!(scheme, "ftp" | "ftps");
     let is_listing = error.url().is_some_and(|url| url.path().ends_with('/'));
@@ -123,6 +128,9 @@ fn exit_code(error: &Error) -> u8 {
 /// The library's message, with its advice put in terms of options.
 fn reword(error: &Error) -> String {
     let text = error.to_string();
+    if let Some(fix) = ssh::fix(error) {
+        return format!("{text}; {fix}");
+    }
     let fix = match error.kind() {
         ErrorKind::Certificate => {
             let option = if text.contains("of the proxy") { "with --proxy-cacert" } else { "with --cacert" };
