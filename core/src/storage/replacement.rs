@@ -7,6 +7,8 @@ use std::path::{self, Path, PathBuf};
 
 use tempfile::TempPath;
 
+use super::close;
+
 /// New contents for a file, written beside it and renamed over it when they are whole.
 ///
 /// It follows a symbolic link, and keeps an existing file's permissions and, where allowed, its
@@ -31,8 +33,12 @@ impl Replacement {
     }
 
     /// Syncs the contents to the disk and puts them in place, so that they survive a power cut.
+    ///
+    /// # Errors
+    ///
+    /// If syncing, closing or renaming fails. The old file is then unchanged.
     pub fn commit(self) -> io::Result<()> {
-        let Some((_, path)) = &self.names else { return Ok(()) };
+        let Some((_, path)) = &self.names else { return self.commit_unsynced() };
         let folder = folder_of(path).to_owned();
         self.file.sync_all()?;
         self.commit_unsynced()?;
@@ -42,8 +48,11 @@ impl Replacement {
     }
 
     pub(crate) fn commit_unsynced(self) -> io::Result<()> {
-        drop(self.file);
-        self.names.map_or(Ok(()), |(temporary, path)| Ok(temporary.persist(path)?))
+        close(self.file)?;
+        if let Some((temporary, path)) = self.names {
+            temporary.persist(path)?;
+        }
+        Ok(())
     }
 
     /// Whatever has the name `reserved` is removed, and the temporary file takes that name if it can.
@@ -140,4 +149,28 @@ fn inherit(file: &File, old: &fs::Metadata) -> io::Result<()> {
 #[cfg(not(unix))]
 fn inherit(file: &File, old: &fs::Metadata) -> io::Result<()> {
     file.set_permissions(old.permissions())
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+    use crate::storage::close::file_that_fails_to_close;
+
+    #[test]
+    fn error_at_close_is_reported_and_the_old_file_stays() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a");
+        fs::write(&path, "old").unwrap();
+        let mut replacement = Replacement::begin(&path).unwrap();
+        replacement.file = file_that_fails_to_close();
+        assert_eq!(replacement.commit_unsynced().unwrap_err().raw_os_error(), Some(libc::EBADF));
+        assert_eq!(fs::read(&path).unwrap(), b"old");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn error_at_close_is_reported_for_a_file_that_is_written_directly() {
+        let replacement = Replacement { file: file_that_fails_to_close(), names: None };
+        assert_eq!(replacement.commit().unwrap_err().raw_os_error(), Some(libc::EBADF));
+    }
 }
