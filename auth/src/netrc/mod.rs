@@ -19,7 +19,7 @@ use zeroize::Zeroizing;
 
 use self::parse::{Entry, Fault, Word};
 
-/// Answers for HTTP and FTP servers, but not for proxies, from a `.netrc` file that it reads once.
+/// Answers for HTTP, FTP and SFTP servers, but not for proxies, from a `.netrc` file that it reads once.
 ///
 /// A URL that names a user and no password selects that user's entry. It is registered as `netrc`:
 /// the argument is the path of a required file, or empty for the default one.
@@ -103,7 +103,7 @@ impl Netrc {
 
 impl AuthProvider for Netrc {
     fn serves(&self, protocol: &str) -> bool {
-        matches!(protocol, "http" | "https" | "ftp" | "ftps")
+        matches!(protocol, "http" | "https" | "ftp" | "ftps" | "sftp")
     }
 
     fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, Result<Answer>> {

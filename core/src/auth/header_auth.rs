@@ -22,6 +22,7 @@ pub struct HeaderAuth<'a> {
     attempt: Option<Box<Attempt<'a>>>,
     rounds: u64,
     sends_body: bool,
+    is_guess: bool,
 }
 
 /// Who a connection is logged in as. It may be reused only for an equal identity.
@@ -64,7 +65,7 @@ struct Offer<'a> {
 
 impl<'a> HeaderAuth<'a> {
     pub(crate) fn new(party: Party<'a>) -> Self {
-        Self { party, attempt: None, rounds: 0, sends_body: true }
+        Self { party, attempt: None, rounds: 0, sends_body: true, is_guess: false }
     }
 
     /// Says that the messages do not carry the request's body, as with CONNECT, so that it need not be intact.
@@ -89,6 +90,7 @@ impl<'a> HeaderAuth<'a> {
             cache.and_then(|cache| cache.covering(&self.party.site(), self.party.user(), self.party.path()))
         {
             Box::pin(self.resume(slot)).await?;
+            self.is_guess = self.attempt.is_some();
         }
         match &options.ahead {
             Some(name) if self.attempt.is_none() => Box::pin(self.start_ahead(name)).await,
@@ -107,6 +109,12 @@ impl<'a> HeaderAuth<'a> {
     /// Whether there is a login to sign with. If not, [`sign`](Self::sign) does nothing.
     pub fn is_active(&self) -> bool {
         self.attempt.is_some()
+    }
+
+    /// Whether the login is sent only because it worked on a nearby path. The server has not challenged
+    /// this request and may act on it at once, so the message must carry its real body.
+    pub fn is_guess(&self) -> bool {
+        self.is_guess
     }
 
     /// Adds the login to a message that is about to go out on a connection that stands as `link`.
@@ -148,6 +156,7 @@ impl<'a> HeaderAuth<'a> {
             }
             return Ok(false);
         }
+        self.is_guess = false;
         // Copies, since the cache keeps them, and a clone would keep the connection's whole buffer.
         let copy = |line: &HeaderValue| HeaderValue::from_bytes(line.as_bytes()).ok();
         let lines: Vec<HeaderValue> = headers.get_all(name).iter().filter_map(copy).collect();

@@ -78,7 +78,13 @@ impl Given {
     /// Takes the user and password out of `url`; the credentials of `auth` win over them.
     pub(crate) fn take(url: &mut Url, auth: &Auth) -> Result<Self> {
         let from_url = Self::take_from_url(url)?;
-        Ok(auth.credentials.clone().map_or(from_url, Self::Credentials))
+        let Some(credentials) = auth.credentials.clone() else { return Ok(from_url) };
+        // An SSH key does not name its user, so it adds to the URL's login and does not replace it.
+        Ok(Self::Credentials(match from_url {
+            Self::User(user) if credentials.is_key_without_user() => credentials.with_user(user),
+            Self::Credentials(login) if credentials.is_key_without_user() => credentials.with_login_of(&login),
+            _ => credentials,
+        }))
     }
 
     pub(crate) fn take_from_url(url: &mut Url) -> Result<Self> {

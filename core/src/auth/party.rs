@@ -15,6 +15,8 @@ pub(crate) struct Party<'a> {
     pub(super) request: &'a Request,
     proxy: Option<Box<Site>>,
     given: Cow<'a, Given>,
+    /// The user that the protocol has chosen, which replaces the request's.
+    user: Option<Box<str>>,
     /// What this transfer has had refused, which it never tries again.
     refused: Vec<Credentials>,
 }
@@ -33,7 +35,8 @@ pub(super) enum Found {
 
 impl<'a> Party<'a> {
     pub(crate) fn new(cx: &'a Context, request: &'a Request, proxy: Option<&Url>) -> Result<Self> {
-        let mut party = Self { cx, request, proxy: None, given: Cow::Borrowed(&request.given), refused: Vec::new() };
+        let mut party =
+            Self { cx, request, proxy: None, given: Cow::Borrowed(&request.given), user: None, refused: Vec::new() };
         if let Some(proxy) = proxy {
             let mut url = proxy.clone();
             let from_url = Given::take_from_url(&mut url)?;
@@ -43,6 +46,17 @@ impl<'a> Party<'a> {
             party.proxy = Some(Box::new(Site::proxy(url.scheme(), url.host_str().unwrap_or(""), port)));
         }
         Ok(party)
+    }
+
+    /// A copy that has had no refusals.
+    pub(super) fn restarted(&self) -> Self {
+        Self {
+            proxy: self.proxy.clone(),
+            given: self.given.clone(),
+            user: self.user.clone(),
+            refused: Vec::new(),
+            ..*self
+        }
     }
 
     pub(super) fn is_proxy(&self) -> bool {
@@ -65,7 +79,19 @@ impl<'a> Party<'a> {
     }
 
     pub(super) fn user(&self) -> Option<&str> {
-        self.given.user()
+        self.user.as_deref().or_else(|| self.given.user())
+    }
+
+    pub(super) fn set_user(&mut self, user: &str) {
+        self.user = Some(user.into());
+    }
+
+    /// The credentials that the request itself brought.
+    pub(super) fn own(&self) -> Option<&Credentials> {
+        match &*self.given {
+            Given::Credentials(own) => Some(own),
+            _ => None,
+        }
     }
 
     pub(super) fn question(&self, scheme: Option<&str>, realm: Option<&str>, need: Need) -> AuthRequest {
@@ -76,6 +102,8 @@ impl<'a> Party<'a> {
             user: self.user().filter(|user| !user.is_empty()).map(str::to_owned),
             challenge: None,
             challenge_lines: Vec::new(),
+            key_name: None,
+            interaction: None,
             is_ahead: false,
             failures: self.refused.len() as u32,
             last_tried: self.refused.last().cloned(),
@@ -84,9 +112,13 @@ impl<'a> Party<'a> {
     }
 
     pub(super) fn slot(&self, space: &ProtectionSpace) -> Slot {
+        self.slot_of(space, self.user())
+    }
+
+    pub(super) fn slot_of(&self, space: &ProtectionSpace, user: Option<&str>) -> Slot {
         match &self.cx.client().cache {
-            Some(cache) => cache.slot(space, self.user()),
-            None => Slot::new(space.clone(), self.user()),
+            Some(cache) => cache.slot(space, user),
+            None => Slot::new(space.clone(), user),
         }
     }
 
@@ -137,7 +169,7 @@ impl<'a> Party<'a> {
     pub(super) async fn accept(&self, login: &Login) -> Result<()> {
         let news = {
             let mut state = login.slot.state();
-            let is_own = matches!(&*self.given, Given::Credentials(own) if *own == login.credentials);
+            let is_own = self.own() == Some(&login.credentials);
             if is_own && state.held.as_ref().is_none_or(|held| held.credentials != login.credentials) {
                 state.held = Some(Held::new(login.credentials.clone(), Source::Request));
             }

@@ -7,9 +7,9 @@ use dyn_clone::DynClone;
 use http::HeaderValue;
 use url::Url;
 
-use super::{Challenge, Credentials, Need, ProtectionSpace};
+use super::{Challenge, Credentials, Interaction, Need, ProtectionSpace};
 use crate::settings::Settings;
-use crate::{BoxFuture, Result, TransferOption};
+use crate::{BoxFuture, Error, ErrorKind, Result, TransferOption};
 
 /// A source of credentials: a closure, a file, a prompt, a token service. It must be `Clone`.
 ///
@@ -73,6 +73,8 @@ pub struct AuthRequest {
     pub(super) user: Option<String>,
     pub(super) challenge: Option<Challenge>,
     pub(super) challenge_lines: Vec<HeaderValue>,
+    pub(super) key_name: Option<String>,
+    pub(super) interaction: Option<Interaction>,
     pub(super) is_ahead: bool,
     pub(super) failures: u32,
     pub(super) last_tried: Option<Credentials>,
@@ -110,6 +112,16 @@ impl AuthRequest {
         &self.challenge_lines
     }
 
+    /// For [`Need::Passphrase`], the key's path or fingerprint.
+    pub fn key_name(&self) -> Option<&str> {
+        self.key_name.as_deref()
+    }
+
+    /// For [`Need::Interactive`], the server's prompts.
+    pub fn interaction(&self) -> Option<&Interaction> {
+        self.interaction.as_ref()
+    }
+
     /// Whether the server has not asked yet, and may well serve the request without a login.
     /// A provider that would trouble a person should pass: it is asked again if the server insists.
     pub fn is_ahead(&self) -> bool {
@@ -129,6 +141,11 @@ impl AuthRequest {
     /// The request's options of type `T`.
     pub fn option<T: TransferOption>(&self) -> Option<&T> {
         self.settings.options.get()
+    }
+
+    /// The error for [`Answer::Cancel`], where there is no refusal from the server to return.
+    pub(super) fn cancelled(&self) -> Error {
+        Error::new(ErrorKind::LoginDenied, format!("the login to {} was cancelled", self.space))
     }
 }
 

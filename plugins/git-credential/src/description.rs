@@ -15,7 +15,7 @@ impl Description {
         description.add("protocol", site.protocol().as_bytes())?;
         // Helpers compare the text, and git stores what people type: no port where it is the usual one.
         let host = match (site.protocol(), site.port()) {
-            ("http", 80) | ("https", 443) | ("ftp", 21) | ("ftps", 990) => site.host().to_owned(),
+            ("http", 80) | ("https", 443) | ("ftp", 21) | ("ftps", 990) | ("sftp", 22) => site.host().to_owned(),
             (_, port) => format!("{}:{port}", site.host()),
         };
         description.add("host", host.as_bytes())?;

@@ -18,7 +18,7 @@ use crate::helper::Helper;
 
 /// A provider that runs a git credential helper: `get` on a challenge, then `store` or `erase`.
 ///
-/// It serves HTTP and FTP servers and proxies. A helper may prompt, so it is not run
+/// It serves HTTP, FTP and SFTP servers and proxies. A helper may prompt, so it is not run
 /// [ahead](AuthRequest::is_ahead) of a challenge. It is registered as `git-credential`, with the
 /// helper as the argument.
 ///
@@ -87,7 +87,7 @@ impl GitCredential {
 
 impl AuthProvider for GitCredential {
     fn serves(&self, protocol: &str) -> bool {
-        matches!(protocol, "http" | "https" | "ftp" | "ftps")
+        matches!(protocol, "http" | "https" | "ftp" | "ftps" | "sftp")
     }
 
     fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, Result<Answer>> {

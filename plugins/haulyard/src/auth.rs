@@ -3,6 +3,6 @@
 #[cfg(feature = "auth")]
 pub use haulyard_auth::{Cache, Netrc};
 pub use haulyard_core::auth::{
-    Answer, Auth, AuthCache, AuthProvider, AuthRequest, AuthScheme, Challenge, Credentials, Exchange, Message, Need,
-    Outcome, ProtectionSpace, Round, Site, Slot, from_blocking_fn, from_fn,
+    Answer, Auth, AuthCache, AuthProvider, AuthRequest, AuthScheme, Challenge, Credentials, Exchange, Interaction,
+    Message, Need, Outcome, Prompt, ProtectionSpace, Round, Site, Slot, from_blocking_fn, from_fn,
 };

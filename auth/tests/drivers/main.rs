@@ -1,0 +1,3 @@
+//! Providers and the cache, driven by protocols that live in memory.
+
+mod ssh;
