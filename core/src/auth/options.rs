@@ -16,6 +16,8 @@ pub struct Auth {
     pub(crate) credentials: Option<Credentials>,
     pub(super) schemes: Option<Vec<String>>,
     pub(super) ahead: Option<String>,
+    /// The latest comes last.
+    pub(super) parameters: Vec<(String, String)>,
 }
 
 impl Auth {
@@ -47,10 +49,20 @@ impl Auth {
         self
     }
 
+    /// Gives the scheme a named value, which it reads with [`AuthRequest::parameter`](super::AuthRequest::parameter).
+    ///
+    /// This lets one plugin configure another without depending on it: SigV4 reads `region` and
+    /// `service`. The value must not be a secret, because `Debug` shows it.
+    pub fn parameter(mut self, name: &str, value: impl Into<String>) -> Self {
+        self.parameters.push((name.to_owned(), value.into()));
+        self
+    }
+
     pub(crate) fn overlay(&mut self, later: Self) {
         self.credentials = later.credentials.or(self.credentials.take());
         self.schemes = later.schemes.or(self.schemes.take());
         self.ahead = later.ahead.or(self.ahead.take());
+        self.parameters.extend(later.parameters);
     }
 
     pub(super) fn allows(&self, scheme: &str) -> bool {

@@ -24,6 +24,11 @@ impl<'a> PasswordAuth<'a> {
         Self { party, slot, login: None }
     }
 
+    /// The credentials that the request itself brought, in its URL or its [`Auth`](super::Auth).
+    pub fn own(&self) -> Option<&Credentials> {
+        self.party.own()
+    }
+
     /// The credentials to try first. `None` means to try without, or anonymously.
     pub async fn first(&mut self) -> Result<Option<Credentials>> {
         let is_ahead = self.party.user().is_none();

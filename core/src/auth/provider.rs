@@ -138,6 +138,12 @@ impl AuthRequest {
         self.last_tried.as_ref()
     }
 
+    /// The value that [`Auth::parameter`](super::Auth::parameter) set for `name`.
+    pub fn parameter(&self, name: &str) -> Option<&str> {
+        let auth = if self.space.site().is_proxy() { &self.settings.proxy_auth } else { &self.settings.auth };
+        auth.parameters.iter().rev().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+    }
+
     /// The request's options of type `T`.
     pub fn option<T: TransferOption>(&self) -> Option<&T> {
         self.settings.options.get()

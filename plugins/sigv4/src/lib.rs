@@ -56,10 +56,20 @@ impl AuthScheme for Scheme {
             if site.is_proxy() {
                 return Err(Error::new(ErrorKind::Auth, "SigV4 cannot log in to a proxy"));
             }
-            let scope = Scope::new(ask.option().unwrap_or(&SigV4::new()), site.host())?;
+            let scope = Scope::new(&options(ask), site.host())?;
             Ok(Some(Box::new(Signer::new(scope, credentials.clone())) as _))
         })
     }
+}
+
+/// A protocol such as S3 names the scope in parameters, which replace the application's option.
+fn options(ask: &AuthRequest) -> SigV4 {
+    let region = ask.parameter("region").map(str::to_owned);
+    let service = ask.parameter("service").map(str::to_owned);
+    if region.is_none() && service.is_none() {
+        return ask.option().cloned().unwrap_or_default();
+    }
+    SigV4 { region, service, ..SigV4::new() }
 }
 
 const NAME: &str = "AWS4-HMAC-SHA256";
