@@ -6,6 +6,7 @@ mod connections;
 mod ftp;
 mod ftp_faults;
 mod memory;
+mod part_file_format;
 mod patterns;
 mod property;
 #[cfg(unix)]
