@@ -5,7 +5,7 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use url::Url;
 
-use super::pattern::{Mistake, Pattern};
+use super::pattern::{Pattern, SyntaxError};
 use crate::request::into_url::malformed;
 use crate::{Error, ErrorKind, IntoUrl, Result};
 
@@ -30,7 +30,7 @@ impl Address {
     /// With `is_custom`, the last part of the path is left unread.
     pub(super) fn parse(text: &str, is_custom: bool) -> Result<Self> {
         let (mut folder, path) = split_origin(text)?;
-        let (fixed, pattern, segments) = split_path(path, is_custom).map_err(|mistake| explain(path, &mistake))?;
+        let (fixed, pattern, segments) = split_path(path, is_custom).map_err(|error| explain(path, &error))?;
         folder.set_path(&fixed);
         Ok(Self { folder, segments, pattern: pattern.to_owned() })
     }
@@ -65,7 +65,7 @@ fn split_origin(text: &str) -> Result<(Url, &str)> {
 }
 
 /// Returns the encoded path of the last folder with no pattern, the text after it, and its segments.
-fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>), Mistake> {
+fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>), SyntaxError> {
     let (mut fixed, mut rest, mut segments) = (String::from("/"), path, Vec::new());
     let mut next = 0;
     for part in path.split('/') {
@@ -73,7 +73,10 @@ fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>
         next += part.len() + 1;
         let is_last = next > path.len();
         if is_last && part.is_empty() {
-            return Err(Mistake { at: start, what: "a name or pattern is missing; add * to match all in the folder" });
+            return Err(SyntaxError {
+                at: start,
+                what: "a name or pattern is missing; add * to match all in the folder",
+            });
         } else if is_last && is_custom {
             segments.push(Segment::Custom(part.to_owned()));
         } else if part == "**" {
@@ -82,7 +85,7 @@ fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>
             }
             segments.extend(is_last.then(|| Segment::Name(Pattern::anything())));
         } else {
-            let pattern = Pattern::parse(part).map_err(|mistake| Mistake { at: start + mistake.at, ..mistake })?;
+            let pattern = Pattern::parse(part).map_err(|error| SyntaxError { at: start + error.at, ..error })?;
             match pattern.as_name().as_deref() {
                 Some(name) if segments.is_empty() && !is_last => {
                     push_encoded(&mut fixed, name);
@@ -90,7 +93,7 @@ fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>
                     rest = path.get(next..).unwrap_or("");
                 }
                 Some(b"" | b".") if !is_last => {}
-                Some(b"." | b"..") => return Err(Mistake { at: start, what: "no listing holds . or .." }),
+                Some(b"." | b"..") => return Err(SyntaxError { at: start, what: "no listing holds . or .." }),
                 _ => segments.push(Segment::Name(pattern)),
             }
         }
@@ -98,11 +101,11 @@ fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>
     Ok((fixed, rest, segments))
 }
 
-fn explain(path: &str, mistake: &Mistake) -> Error {
-    let (before, after) = path.split_at_checked(mistake.at).unwrap_or((path, ""));
+fn explain(path: &str, error: &SyntaxError) -> Error {
+    let (before, after) = path.split_at_checked(error.at).unwrap_or((path, ""));
     let place = match after {
         "" => "at its end".to_owned(),
         _ => format!("at character {} (\"{after}\")", before.chars().count() + 2),
     };
-    Error::new(ErrorKind::InvalidPattern, format!("the pattern \"/{path}\" is malformed {place}: {}", mistake.what))
+    Error::new(ErrorKind::InvalidPattern, format!("the pattern \"/{path}\" is malformed {place}: {}", error.what))
 }

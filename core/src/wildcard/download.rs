@@ -7,19 +7,19 @@ use bytes::{Buf, Bytes};
 
 use super::Match;
 use super::callbacks::OnProgress;
+use super::endpoint::Attempts;
 use super::local::{Version, overlap};
-use super::server::Attempts;
 use crate::sync::lock;
 use crate::{Error, ErrorKind, Limit, Progress, Request, Response, Result, callback};
 
-pub(super) type Watcher = Arc<Mutex<Box<dyn OnProgress>>>;
+pub(super) type ProgressCallback = Arc<Mutex<Box<dyn OnProgress>>>;
 
 pub(super) struct Download {
     attempts: Attempts,
     request: Request,
     version: Version,
     found: Match,
-    watcher: Option<Watcher>,
+    on_progress: Option<ProgressCallback>,
     response: Option<Response>,
     /// The bytes of the file that have arrived.
     offset: u64,
@@ -39,14 +39,14 @@ impl Download {
         request: Request,
         version: Version,
         found: Match,
-        watcher: Option<Watcher>,
+        on_progress: Option<ProgressCallback>,
     ) -> Self {
         Self {
             attempts,
             request,
             version,
             found,
-            watcher,
+            on_progress,
             response: None,
             offset: 0,
             tail: Vec::new(),
@@ -144,10 +144,10 @@ impl Download {
         let kept = overlap(self.offset);
         self.tail.extend_from_slice(&chunk[chunk.len().saturating_sub(kept)..]);
         self.tail.drain(..self.tail.len().saturating_sub(kept));
-        let Some(watcher) = &self.watcher else { return Ok(()) };
+        let Some(on_progress) = &self.on_progress else { return Ok(()) };
         let download_size = self.version.size.map(|size| size.max(self.offset));
         let progress = Progress { downloaded: self.offset, download_size, ..Progress::default() };
-        callback::guard("the on_file_progress callback", || lock(watcher)(&self.found, progress))
+        callback::guard("the on_file_progress callback", || lock(on_progress)(&self.found, progress))
     }
 
     fn changed(&mut self) -> Error {

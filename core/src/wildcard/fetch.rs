@@ -5,23 +5,23 @@ use std::sync::Arc;
 use http::{Method, StatusCode};
 use tokio::sync::Mutex;
 
-use super::download::{Download, Watcher};
-use super::local::{Spot, Version};
-use super::server::{Attempts, Server};
+use super::download::{Download, ProgressCallback};
+use super::endpoint::{Attempts, Endpoint};
+use super::local::{LocalFile, Version};
 use super::walk::is_absence;
 use super::{Match, Outcome, SkipReason};
 use crate::protocol::unfold;
 use crate::{EntryKind, Response, Result, Sink};
 
 pub(super) enum Destination {
-    Folder(Spot),
+    Folder(LocalFile),
     Sink(Sink),
 }
 
 pub(super) struct Fetch {
-    pub(super) server: Arc<Server>,
+    pub(super) server: Arc<Endpoint>,
     pub(super) found: Match,
-    pub(super) watcher: Option<Watcher>,
+    pub(super) on_progress: Option<ProgressCallback>,
     pub(super) updates: bool,
     pub(super) more_follow: bool,
 }
@@ -48,25 +48,27 @@ impl Fetch {
             version = Box::pin(self.describe(&mut attempts)).await?.or(version);
         }
         let url = request.url.clone();
-        let download = Download::new(attempts, request, version, self.found.clone(), self.watcher.clone());
+        let download = Download::new(attempts, request, version, self.found.clone(), self.on_progress.clone());
         let download = Arc::new(Mutex::new(download));
-        let mut spot = match destination {
-            Destination::Sink(sink) => return Ok(Outcome::Saved { size: pour(&download, sink).await?, path: None }),
-            Destination::Folder(spot) => spot,
+        let mut local_file = match destination {
+            Destination::Sink(sink) => {
+                return Ok(Outcome::Saved { size: write_to(&download, sink).await?, path: None });
+            }
+            Destination::Folder(local_file) => local_file,
         };
-        if self.updates && spot.holds(version) {
-            spot.claim_partial(None).await?;
+        if self.updates && local_file.holds(version) {
+            local_file.claim_partial(None).await?;
             return Ok(Outcome::Skipped(SkipReason::Unchanged));
         }
         let source = version.fingerprint(&url);
-        let mut resumed = spot.claim_partial(source).await?;
+        let mut resumed = local_file.claim_partial(source).await?;
         loop {
             let (offset, tail) = resumed.as_ref().map(|part| (part.length, part.tail.clone())).unwrap_or_default();
             download.lock().await.start_at(offset, tail);
-            let sink = Sink::target(spot.writer(source, version.modified, resumed.take()));
-            match pour(&download, sink).await {
-                Ok(size) => return Ok(Outcome::Saved { size: offset + size, path: Some(spot.path()) }),
-                Err(_) if download.lock().await.cannot_resume() => spot.discard_partial(source).await?,
+            let sink = Sink::target(local_file.writer(source, version.modified, resumed.take()));
+            match write_to(&download, sink).await {
+                Ok(size) => return Ok(Outcome::Saved { size: offset + size, path: Some(local_file.path()) }),
+                Err(_) if download.lock().await.cannot_resume() => local_file.discard_partial(source).await?,
                 Err(error) => return Err(error),
             }
         }
@@ -84,7 +86,7 @@ impl Fetch {
     }
 
     async fn is_folder(&self) -> bool {
-        let place = self.found.place.enter(self.found.name_bytes());
+        let place = self.found.parent.enter(self.found.name_bytes());
         Attempts::new(self.server.clone(), None).list(&place.url).await.is_ok()
     }
 
@@ -94,7 +96,7 @@ impl Fetch {
 }
 
 /// A body must own its state, so the download is lent to it under a lock that nobody waits for.
-async fn pour(download: &Arc<Mutex<Download>>, sink: Sink) -> Result<u64> {
+async fn write_to(download: &Arc<Mutex<Download>>, sink: Sink) -> Result<u64> {
     let body = unfold(download.clone().lock_owned().await, |mut download| async move {
         Ok(download.next().await?.map(|chunk| (chunk, download)))
     });

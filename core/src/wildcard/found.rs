@@ -15,7 +15,7 @@ use crate::{Entry, printable};
 #[derive(Clone)]
 pub struct Match {
     pub(super) entry: Arc<Entry>,
-    pub(super) place: Arc<Place>,
+    pub(super) parent: Arc<Parent>,
 }
 
 impl Match {
@@ -26,12 +26,12 @@ impl Match {
 
     /// The exact path below the last folder that has no pattern, with `/` between its names.
     pub fn path_bytes(&self) -> Vec<u8> {
-        [&self.place.path, self.name_bytes()].concat()
+        [&self.parent.path, self.name_bytes()].concat()
     }
 
     /// The URL, which encodes the exact bytes of the name and holds no user or password.
     pub fn url(&self) -> Url {
-        self.place.url_of(self.name_bytes(), "")
+        self.parent.url_of(self.name_bytes(), "")
     }
 
     /// An entry that leaves a protocol to find out the size and time for itself.
@@ -55,14 +55,14 @@ impl fmt::Debug for Match {
 }
 
 /// A folder on the server.
-pub(super) struct Place {
+pub(super) struct Parent {
     /// Ends in a slash.
     pub(super) url: Url,
     /// Below the last folder that has no pattern. Each name is followed by a slash.
     pub(super) path: Vec<u8>,
 }
 
-impl Place {
+impl Parent {
     pub(super) fn enter(&self, name: &[u8]) -> Self {
         Self { url: self.url_of(name, "/"), path: [&self.path, name, b"/"].concat() }
     }

@@ -12,8 +12,9 @@ use http::Method;
 
 use super::address::Address;
 use super::callbacks::Callbacks;
-use super::run::{Choices, Run};
-use super::server::Server;
+use super::endpoint::Endpoint;
+use super::options::Options;
+use super::run::Run;
 use super::walk::Walk;
 use super::{IntoFlow, Match, Outcome, Report, RunError, Step};
 use crate::client::Shared;
@@ -38,22 +39,22 @@ pub struct Wildcard<C = Client> {
     shared: Arc<Shared>,
     draft: Draft,
     text: String,
-    choices: Choices,
+    options: Options,
     callbacks: Exclusive<Callbacks>,
 }
 
 impl<C> Wildcard<C> {
     pub(crate) fn new(client: C, shared: &Arc<Shared>, text: &str) -> Self {
-        let choices = Choices { connections: 4, updates: false, follows_links: false, fails_early: false };
+        let options = Options { connections: 4, updates: false, follows_links: false, fails_early: false };
         let (draft, callbacks) = (Draft::inheriting(&shared.settings), Exclusive::new(Callbacks::default()));
-        Self { client, shared: shared.clone(), draft, text: text.to_owned(), choices, callbacks }
+        Self { client, shared: shared.clone(), draft, text: text.to_owned(), options, callbacks }
     }
 
     /// Sets the most connections to use at once, from 1 to 1,024. Default: 4.
     ///
     /// The run makes do with fewer if the server refuses more. With 1, each match ends before the next begins.
-    pub fn connections(mut self, most: usize) -> Self {
-        self.choices.connections = most.clamp(1, 1024);
+    pub fn connections(mut self, max: usize) -> Self {
+        self.options.connections = max.clamp(1, 1024);
         self
     }
 
@@ -61,20 +62,20 @@ impl<C> Wildcard<C> {
     ///
     /// A listed time that is the local one cut to its minute or its day counts as the same.
     pub fn update(mut self, updates: bool) -> Self {
-        self.choices.updates = updates;
+        self.options.updates = updates;
         self
     }
 
     /// Saves what a link to a file points at, under the link's name, and lets `**` enter links to
     /// folders. Default: false.
     pub fn follow_links(mut self, follows: bool) -> Self {
-        self.choices.follows_links = follows;
+        self.options.follows_links = follows;
         self
     }
 
     /// Stops the run at the first file or folder that fails. Default: false.
     pub fn fail_early(mut self, fails: bool) -> Self {
-        self.choices.fails_early = fails;
+        self.options.fails_early = fails;
         self
     }
 
@@ -138,9 +139,9 @@ impl<C> Wildcard<C> {
         let matcher = self.callbacks.get().matcher.take();
         let Address { folder, segments, pattern } = Address::parse(&self.text, matcher.is_some())?;
         let (_, request) = RequestBuilder::from_draft(self.client, self.draft, Method::GET, Ok(folder)).finish()?;
-        let server = Arc::new(Server::new(self.shared, request, self.choices.connections));
-        let walk = Walk::new(server.clone(), segments, matcher, self.choices);
-        Ok((walk, Run::new(server, pattern, self.choices, std::mem::take(self.callbacks.get()))))
+        let server = Arc::new(Endpoint::new(self.shared, request, self.options.connections));
+        let walk = Walk::new(server.clone(), segments, matcher, self.options);
+        Ok((walk, Run::new(server, pattern, self.options, std::mem::take(self.callbacks.get()))))
     }
 }
 
@@ -169,7 +170,7 @@ impl Wildcard {
 impl<C> fmt::Debug for Wildcard<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // The text stays out, since it can hold a password.
-        f.debug_struct("Wildcard").field("choices", &self.choices).finish_non_exhaustive()
+        f.debug_struct("Wildcard").field("options", &self.options).finish_non_exhaustive()
     }
 }
 

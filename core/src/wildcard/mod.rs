@@ -33,16 +33,17 @@
 mod address;
 mod callbacks;
 mod download;
+mod endpoint;
 mod fetch;
 mod found;
 mod job;
 mod local;
+mod options;
 mod pattern;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod property;
 mod report;
 mod run;
-mod server;
 mod walk;
 
 pub use self::callbacks::{IntoFlow, Outcome, SkipReason, Step};

@@ -6,13 +6,13 @@ pub(super) struct Pattern(Vec<Token>);
 
 /// What is wrong with a pattern, and at which of its bytes.
 #[derive(Debug, PartialEq)]
-pub(super) struct Mistake {
+pub(super) struct SyntaxError {
     pub(super) at: usize,
     pub(super) what: &'static str,
 }
 
 impl Pattern {
-    pub(super) fn parse(text: &str) -> Result<Self, Mistake> {
+    pub(super) fn parse(text: &str) -> Result<Self, SyntaxError> {
         let mut reader = Reader { text, at: 0 };
         let mut tokens = Vec::new();
         loop {
@@ -133,7 +133,7 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     /// Reads what follows the `[` at `start`.
-    fn set(&mut self, start: usize) -> Result<Token, Mistake> {
+    fn set(&mut self, start: usize) -> Result<Token, SyntaxError> {
         let is_negated = self.eat("^") || self.eat("!");
         let mut members = Vec::new();
         while members.is_empty() || !self.eat("]") {
@@ -142,7 +142,8 @@ impl<'a> Reader<'a> {
                 members.push(class);
                 continue;
             }
-            let unclosed = Mistake { at: start, what: r"this [ is never closed; write \[ for the character itself" };
+            let unclosed =
+                SyntaxError { at: start, what: r"this [ is never closed; write \[ for the character itself" };
             let low = self.literal()?.ok_or(unclosed)?;
             let mut ahead = *self;
             members.push(match ahead.range_end()? {
@@ -151,7 +152,7 @@ impl<'a> Reader<'a> {
                     Member::Range(low, high)
                 }
                 Some(high) if low.is(char::is_alphanumeric) && high.is(char::is_alphanumeric) => {
-                    return Err(Mistake { at, what: "this range runs backwards" });
+                    return Err(SyntaxError { at, what: "this range runs backwards" });
                 }
                 // Punctuation in falling order is no range, as in `[][-!^]`.
                 _ => Member::Range(low, low),
@@ -160,11 +161,11 @@ impl<'a> Reader<'a> {
         Ok(Token::Set { is_negated, members })
     }
 
-    fn range_end(&mut self) -> Result<Option<Unit>, Mistake> {
+    fn range_end(&mut self) -> Result<Option<Unit>, SyntaxError> {
         if !self.eat("-") || self.eat("]") || self.class()?.is_some() { Ok(None) } else { self.literal() }
     }
 
-    fn class(&mut self) -> Result<Option<Member>, Mistake> {
+    fn class(&mut self) -> Result<Option<Member>, SyntaxError> {
         let (at, mut ahead) = (self.at, *self);
         if !ahead.eat("[:") {
             return Ok(None);
@@ -174,7 +175,7 @@ impl<'a> Reader<'a> {
             return Ok(None);
         }
         if !(ahead.eat(name) && ahead.eat(":]")) {
-            return Err(Mistake { at, what: "this class is never closed with :]" });
+            return Err(SyntaxError { at, what: "this class is never closed with :]" });
         }
         *self = ahead;
         Ok(Some(Member::Class(match name {
@@ -190,15 +191,16 @@ impl<'a> Reader<'a> {
             "space" => char::is_whitespace,
             "upper" => char::is_uppercase,
             "xdigit" => |char| char.is_ascii_hexdigit(),
-            _ => return Err(Mistake { at, what: UNKNOWN_CLASS }),
+            _ => return Err(SyntaxError { at, what: UNKNOWN_CLASS }),
         })))
     }
 
     /// Reads one character that stands for itself, however it is written.
-    fn literal(&mut self) -> Result<Option<Unit>, Mistake> {
+    fn literal(&mut self) -> Result<Option<Unit>, SyntaxError> {
         let at = self.at;
         if self.eat("\\") {
-            let dangling = Mistake { at, what: r"this backslash escapes nothing; write \\ for the character itself" };
+            let dangling =
+                SyntaxError { at, what: r"this backslash escapes nothing; write \\ for the character itself" };
             return self.char().map(Some).ok_or(dangling);
         }
         let (escapes, _) = self.rest().as_bytes().as_chunks::<3>();

@@ -16,8 +16,8 @@ pub(crate) fn check(input: &[u8]) -> bool {
             star_takes_any_run(&head, &tail, &joined, name.get(..24).unwrap_or(name));
             true
         }
-        (Err(mistake), _) => {
-            assert!(mistake.at < first.len() && first.is_char_boundary(mistake.at));
+        (Err(error), _) => {
+            assert!(error.at < first.len() && first.is_char_boundary(error.at));
             false
         }
         (Ok(_), Err(_)) => false,

@@ -9,17 +9,17 @@ use futures_util::stream::FuturesOrdered;
 
 use super::address::Segment;
 use super::callbacks::Matcher;
-use super::found::Place;
-use super::run::Choices;
-use super::server::{Attempts, Server};
+use super::endpoint::{Attempts, Endpoint};
+use super::found::Parent;
+use super::options::Options;
 use super::{Failure, Match};
 use crate::{Entry, EntryKind, Error, ErrorKind, Limit, Listing, Result, callback, printable};
 
 pub(super) struct Walk {
-    server: Arc<Server>,
+    server: Arc<Endpoint>,
     segments: Vec<Segment>,
     matcher: Option<Box<dyn Matcher>>,
-    choices: Choices,
+    options: Options,
     waiting: VecDeque<Folder>,
     found: VecDeque<Result<Match, Failure>>,
     /// Matches, folders and unreadable lines so far.
@@ -29,7 +29,7 @@ pub(super) struct Walk {
 
 /// A folder to list.
 struct Folder {
-    place: Arc<Place>,
+    place: Arc<Parent>,
     /// The segments that its entries are tried against, in rising order. A folder that several
     /// readings of the pattern lead to is still listed once.
     positions: Vec<usize>,
@@ -52,15 +52,15 @@ struct Visited {
 
 impl Walk {
     pub(super) fn new(
-        server: Arc<Server>,
+        server: Arc<Endpoint>,
         segments: Vec<Segment>,
         matcher: Option<Box<dyn Matcher>>,
-        choices: Choices,
+        options: Options,
     ) -> Self {
-        let place = Arc::new(Place { url: server.top().clone(), path: Vec::new() });
+        let place = Arc::new(Parent { url: server.top().clone(), path: Vec::new() });
         let positions = with_skips(&segments, vec![0]);
         let waiting = [Folder { place, positions, depth: 0, is_descent: false, is_link: false, parent: None }].into();
-        Self { server, segments, matcher, choices, waiting, found: VecDeque::new(), count: 0, is_stopped: false }
+        Self { server, segments, matcher, options, waiting, found: VecDeque::new(), count: 0, is_stopped: false }
     }
 
     pub(super) async fn next(&mut self) -> Option<Result<Match, Failure>> {
@@ -82,7 +82,7 @@ impl Walk {
     /// No listing is left under way: it would hold a connection, and a turn under the client's caps,
     /// for as long as the reader of a stream takes.
     async fn list_some(&mut self) {
-        let count = self.waiting.len().min(self.choices.connections * 8);
+        let count = self.waiting.len().min(self.options.connections * 8);
         let listings = self.waiting.drain(..count).map(|folder| {
             let mut attempts = Attempts::new(self.server.clone(), None);
             async move { (attempts.list(&folder.place.url).await, folder) }
@@ -143,7 +143,7 @@ impl Walk {
                 });
             }
             if is_match {
-                self.found.push_back(Ok(Match { entry: Arc::new(entry), place: folder.place.clone() }));
+                self.found.push_back(Ok(Match { entry: Arc::new(entry), parent: folder.place.clone() }));
             }
         }
         Ok(())
@@ -156,7 +156,7 @@ impl Walk {
         for &position in &folder.positions {
             let is_last = position + 1 == self.segments.len();
             match (&self.segments[position], &mut self.matcher) {
-                (Segment::Descend, _) if is_folder || is_link && self.choices.follows_links => {
+                (Segment::Descend, _) if is_folder || is_link && self.options.follows_links => {
                     positions.push(position);
                     is_descent = true;
                 }
@@ -187,7 +187,7 @@ impl Walk {
     }
 
     fn fail(&mut self, path: &[u8], error: Error) {
-        self.is_stopped |= self.choices.fails_early || self.server.halted().is_some();
+        self.is_stopped |= self.options.fails_early || self.server.halted().is_some();
         self.found.push_back(Err(Failure::new(path, error)));
     }
 }
@@ -226,7 +226,7 @@ fn fingerprint<'a, T: Hash>(listing: &'a Listing, part: impl Fn(&'a Entry) -> T)
     hasher.finish()
 }
 
-fn unreadable(place: &Place, listing: &Listing) -> Option<Failure> {
+fn unreadable(place: &Parent, listing: &Listing) -> Option<Failure> {
     let lines = listing.unreadable();
     let first = lines.first()?;
     let first = printable(first.get(..200).unwrap_or(first));

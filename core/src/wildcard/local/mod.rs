@@ -1,17 +1,17 @@
 //! The folder that a run saves to.
 
+mod destination;
 mod names;
 mod partial;
-mod spot;
-mod survey;
+mod scan;
 mod version;
 
 use std::io;
 use std::path::Path;
 
+pub(super) use self::destination::LocalFile;
 pub(super) use self::partial::overlap;
-pub(super) use self::spot::Spot;
-pub(super) use self::survey::survey;
+pub(super) use self::scan::scan;
 pub(super) use self::version::Version;
 use crate::{Error, ErrorKind, Result};
 

@@ -7,7 +7,7 @@ use crate::{Error, ErrorKind, Result, printable};
 
 /// Returns `name` as one component of a local path, which names an ordinary file in its folder.
 pub(super) fn local_name(name: &[u8]) -> Result<&OsStr> {
-    let checked = objection(name, cfg!(windows)).map_or_else(|| from_bytes(name).ok_or("it is not UTF-8"), Err);
+    let checked = problem(name, cfg!(windows)).map_or_else(|| from_bytes(name).ok_or("it is not UTF-8"), Err);
     checked.map_err(|why| Error::new(ErrorKind::Write, format!("\"{}\" cannot be saved: {why}", printable(name))))
 }
 
@@ -20,7 +20,7 @@ pub(super) fn folded(path: &[u8]) -> Vec<u8> {
     text.to_lowercase().into_bytes()
 }
 
-fn objection(name: &[u8], is_windows: bool) -> Option<&'static str> {
+fn problem(name: &[u8], is_windows: bool) -> Option<&'static str> {
     if matches!(name, b"" | b"." | b"..") || name.contains(&b'/') || name.contains(&0) {
         Some("it is not a file's name")
     } else if partial::parse_name(&name.to_ascii_lowercase()).is_some() {
@@ -62,18 +62,18 @@ mod tests {
     #[test]
     fn names_that_leave_the_folder_are_refused_everywhere() {
         for name in ["", ".", "..", "../a", "/etc/a", "a/b", "a\0b"] {
-            assert!(objection(name.as_bytes(), false).is_some(), "{name:?}");
+            assert!(problem(name.as_bytes(), false).is_some(), "{name:?}");
         }
     }
 
     #[test]
     fn windows_refuses_more() {
         for name in [r"..\a", "C:a", "a:stream", "nul", "Con.txt", "aux .a.b", "COM1", "lpt².x", "a.", ".. ", "a\tb"] {
-            assert!(objection(name.as_bytes(), true).is_some(), "{name:?}");
-            assert_eq!(objection(name.as_bytes(), false), None, "{name:?}");
+            assert!(problem(name.as_bytes(), true).is_some(), "{name:?}");
+            assert_eq!(problem(name.as_bytes(), false), None, "{name:?}");
         }
         for name in ["console.txt", "COM10", "com", ".profile", " a", "é.txt"] {
-            assert_eq!(objection(name.as_bytes(), true), None, "{name:?}");
+            assert_eq!(problem(name.as_bytes(), true), None, "{name:?}");
         }
     }
 

@@ -48,7 +48,7 @@ impl Folder {
 }
 
 /// Where one file goes, and what was there when the run began.
-pub(in crate::wildcard) struct Spot {
+pub(in crate::wildcard) struct LocalFile {
     folder: Arc<Folder>,
     path: PathBuf,
     name_hash: u64,
@@ -57,7 +57,7 @@ pub(in crate::wildcard) struct Spot {
     leftovers: Vec<Leftover>,
 }
 
-impl Spot {
+impl LocalFile {
     pub(super) fn new(
         folder: Arc<Folder>,
         path: PathBuf,

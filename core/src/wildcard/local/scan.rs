@@ -6,21 +6,21 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::destination::{Folder, LocalFile};
 use super::names::{folded, local_name};
 use super::partial::{self, Leftover, stable_hash};
-use super::spot::{Folder, Spot};
 use super::{off_thread, unwritable};
 use crate::wildcard::Match;
-use crate::wildcard::run::Choices;
+use crate::wildcard::options::Options;
 use crate::{Error, ErrorKind, Result};
 
 /// Returns an item for each match: `None` for what is not fetched, an error for what cannot be saved.
-pub(in crate::wildcard) async fn survey(
+pub(in crate::wildcard) async fn scan(
     mut top: PathBuf,
     matches: &[Match],
-    choices: Choices,
-) -> Result<Vec<Option<Result<Spot>>>> {
-    if !matches.iter().any(|found| choices.fetches(found.kind())) {
+    options: Options,
+) -> Result<Vec<Option<Result<LocalFile>>>> {
+    if !matches.iter().any(|found| options.fetches(found.kind())) {
         return Ok(Vec::new());
     }
     if top.as_os_str().is_empty() {
@@ -30,23 +30,23 @@ pub(in crate::wildcard) async fn survey(
     let is_wanted = Arc::downgrade(&wanted);
     off_thread(move || {
         fs::create_dir_all(&top).map_err(|cause| unwritable(&top, cause))?;
-        let mut survey = Survey { top, paths: HashSet::new(), folded_paths: HashSet::new(), ignores_case: None };
-        let mut spots = Vec::with_capacity(matches.len());
-        for neighbours in matches.chunk_by(|one, other| Arc::ptr_eq(&one.place, &other.place)) {
+        let mut scan = Scan { top, paths: HashSet::new(), folded_paths: HashSet::new(), ignores_case: None };
+        let mut local_files = Vec::with_capacity(matches.len());
+        for neighbours in matches.chunk_by(|one, other| Arc::ptr_eq(&one.parent, &other.parent)) {
             let mut contents = None;
             for found in neighbours.iter().take_while(|_| is_wanted.strong_count() > 0) {
-                spots.push(choices.fetches(found.kind()).then(|| {
-                    let contents = contents.get_or_insert_with(|| Contents::read(&survey.top, &found.place.path));
-                    survey.spot(found, contents.as_mut().map_err(|error| error.clone())?)
+                local_files.push(options.fetches(found.kind()).then(|| {
+                    let contents = contents.get_or_insert_with(|| Contents::read(&scan.top, &found.parent.path));
+                    scan.local_file(found, contents.as_mut().map_err(|error| error.clone())?)
                 }));
             }
         }
-        Ok(spots)
+        Ok(local_files)
     })
     .await?
 }
 
-struct Survey {
+struct Scan {
     top: PathBuf,
     paths: HashSet<Vec<u8>>,
     folded_paths: HashSet<Vec<u8>>,
@@ -54,8 +54,8 @@ struct Survey {
     ignores_case: Option<bool>,
 }
 
-impl Survey {
-    fn spot(&mut self, found: &Match, contents: &mut Contents) -> Result<Spot> {
+impl Scan {
+    fn local_file(&mut self, found: &Match, contents: &mut Contents) -> Result<LocalFile> {
         let path = contents.path.join(local_name(found.name_bytes())?);
         if self.is_taken(found.path_bytes()) {
             let message = format!("an earlier match also has the local name {}", path.display());
@@ -67,7 +67,7 @@ impl Survey {
         }
         let name_hash = stable_hash(&[found.name_bytes()]);
         let leftovers = contents.leftovers.remove(&name_hash).unwrap_or_default();
-        Ok(Spot::new(contents.folder.clone(), path, name_hash, earlier, leftovers))
+        Ok(LocalFile::new(contents.folder.clone(), path, name_hash, earlier, leftovers))
     }
 
     fn is_taken(&mut self, path: Vec<u8>) -> bool {

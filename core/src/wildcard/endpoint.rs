@@ -13,30 +13,30 @@ use crate::sync::lock;
 use crate::{Error, ErrorKind, Event, Limit, Listing, Request, Response, Result, Retry, engine};
 
 /// The right to use one connection.
-pub(super) type Slot = OwnedSemaphorePermit;
+pub(super) type Permit = OwnedSemaphorePermit;
 
 /// The server as one run sees it.
-pub(super) struct Server {
+pub(super) struct Endpoint {
     client: Arc<Shared>,
     /// A request for the top folder, with no retries: the engine would wait on a busy server where
     /// the run can use another connection.
     template: Request,
     retry: Retry,
-    slots: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
     state: Mutex<State>,
 }
 
 struct State {
-    slot_count: usize,
-    silences: u32,
+    permit_count: usize,
+    unanswered: u32,
     halt: Option<Error>,
 }
 
-impl Server {
+impl Endpoint {
     pub(super) fn new(client: Arc<Shared>, mut template: Request, connections: usize) -> Self {
         let retry = std::mem::replace(&mut Arc::make_mut(&mut template.settings).retry, Retry::times(0));
-        let state = Mutex::new(State { slot_count: connections, silences: 0, halt: None });
-        Self { client, template, retry, slots: Arc::new(Semaphore::new(connections)), state }
+        let state = Mutex::new(State { permit_count: connections, unanswered: 0, halt: None });
+        Self { client, template, retry, permits: Arc::new(Semaphore::new(connections)), state }
     }
 
     /// The last folder that has no pattern.
@@ -53,8 +53,8 @@ impl Server {
     }
 
     /// Waits for a free connection. Cancel-safe.
-    pub(super) async fn slot(&self) -> Option<Slot> {
-        self.slots.clone().acquire_owned().await.ok()
+    pub(super) async fn permit(&self) -> Option<Permit> {
+        self.permits.clone().acquire_owned().await.ok()
     }
 
     /// The error after which no request is worth making.
@@ -63,13 +63,13 @@ impl Server {
     }
 
     /// Gives up `slot` for good, and all that are free, if some other is in use.
-    fn shrink(&self, slot: &mut Option<Slot>) -> bool {
+    fn shrink(&self, permit: &mut Option<Permit>) -> bool {
         let mut state = lock(&self.state);
-        let others = state.slot_count.saturating_sub(self.slots.available_permits() + 1);
-        let Some(slot) = slot.take_if(|_| others > 0) else { return false };
-        slot.forget();
-        state.slot_count -= 1 + self.slots.forget_permits(usize::MAX);
-        log::debug!(target: "haulyard", "the server refuses more connections; going on with {}", state.slot_count);
+        let others = state.permit_count.saturating_sub(self.permits.available_permits() + 1);
+        let Some(permit) = permit.take_if(|_| others > 0) else { return false };
+        permit.forget();
+        state.permit_count -= 1 + self.permits.forget_permits(usize::MAX);
+        log::debug!(target: "haulyard", "the server refuses more connections; going on with {}", state.permit_count);
         true
     }
 
@@ -78,10 +78,10 @@ impl Server {
         use ErrorKind::*;
         let mut state = lock(&self.state);
         let is_silence = matches!(error.kind(), Resolve | ResolveProxy | Connect | Proxy | Timeout);
-        state.silences = if is_silence { state.silences + 1 } else { 0 };
+        state.unanswered = if is_silence { state.unanswered + 1 } else { 0 };
         let is_login = matches!(error.kind(), LoginDenied | Auth | Limit(crate::Limit::AuthAttempts));
         let is_trust = matches!(error.kind(), Certificate | TrustRoots | ClientCertificate | TlsRequired);
-        if is_login || is_trust || matches!(error.kind(), Busy | Aborted) || state.silences >= MOST_SILENCES {
+        if is_login || is_trust || matches!(error.kind(), Busy | Aborted) || state.unanswered >= MAX_UNANSWERED {
             state.halt.get_or_insert_with(|| error.clone());
         }
         error
@@ -90,21 +90,21 @@ impl Server {
 
 /// The attempts at one folder or file.
 pub(super) struct Attempts {
-    server: Arc<Server>,
-    slot: Option<Slot>,
+    server: Arc<Endpoint>,
+    permit: Option<Permit>,
     started: Instant,
     retries: u32,
     refusals: u32,
 }
 
 impl Attempts {
-    pub(super) fn new(server: Arc<Server>, slot: Option<Slot>) -> Self {
-        Self { server, slot, started: Instant::now(), retries: 0, refusals: 0 }
+    pub(super) fn new(server: Arc<Endpoint>, permit: Option<Permit>) -> Self {
+        Self { server, permit, started: Instant::now(), retries: 0, refusals: 0 }
     }
 
     pub(super) async fn list(&mut self, url: &Url) -> Result<Listing> {
         loop {
-            self.take_slot(url).await?;
+            self.take_permit(url).await?;
             match engine::list(&self.server.client, self.server.request(url.clone())).await {
                 Ok(listing) => return Ok(self.answered(listing)),
                 Err(error) => self.recover(error).await?,
@@ -114,7 +114,7 @@ impl Attempts {
 
     pub(super) async fn send(&mut self, request: &Request) -> Result<Response> {
         loop {
-            self.take_slot(&request.url).await?;
+            self.take_permit(&request.url).await?;
             let response = match engine::transfer(&self.server.client, request.clone()).await {
                 Ok(response) => response,
                 Err(error) if error.kind() == ErrorKind::Range => return Err(error),
@@ -133,11 +133,11 @@ impl Attempts {
     /// Returns when it is time to try again, or fails with `error`.
     pub(super) async fn recover(&mut self, error: Error) -> Result<()> {
         // A firewall's cap on connections shows as a failure to connect.
-        if matches!(error.kind(), ErrorKind::Busy | ErrorKind::Connect) && self.server.shrink(&mut self.slot) {
+        if matches!(error.kind(), ErrorKind::Busy | ErrorKind::Connect) && self.server.shrink(&mut self.permit) {
             return Ok(());
         }
         // A server goes on counting a connection for a moment after it has closed.
-        if error.kind() == ErrorKind::Busy && self.refusals < MOST_REFUSALS {
+        if error.kind() == ErrorKind::Busy && self.refusals < MAX_BUSY_RETRIES {
             tokio::time::sleep(Duration::from_millis(50 << self.refusals)).await;
             self.refusals += 1;
             return Ok(());
@@ -149,12 +149,12 @@ impl Attempts {
 
     /// Lets the next request have the connection.
     pub(super) fn release(&mut self) {
-        self.slot = None;
+        self.permit = None;
     }
 
-    async fn take_slot(&mut self, url: &Url) -> Result<()> {
-        if self.slot.is_none() {
-            self.slot = self.server.slot().await;
+    async fn take_permit(&mut self, url: &Url) -> Result<()> {
+        if self.permit.is_none() {
+            self.permit = self.server.permit().await;
         }
         self.server.halted().map_or(Ok(()), |error| Err(error.with_url(url)))
     }
@@ -172,12 +172,12 @@ impl Attempts {
     }
 
     fn answered<T>(&self, answer: T) -> T {
-        lock(&self.server.state).silences = 0;
+        lock(&self.server.state).unanswered = 0;
         answer
     }
 }
 
 /// Requests in a row that get no answer before the server counts as gone.
-const MOST_SILENCES: u32 = 10;
+const MAX_UNANSWERED: u32 = 10;
 /// Times that a run's only connection is tried again when the server is busy.
-const MOST_REFUSALS: u32 = 5;
+const MAX_BUSY_RETRIES: u32 = 5;
