@@ -94,7 +94,8 @@
 //! # Real servers and installed programs
 //!
 //! Debian's servers (Unix only) are unpacked on first use under `target/servers`, or the folder that
-//! `HAULYARD_SERVERS` names. What cannot be had comes back as `None` after recording a [`skip`], which is a
+//! `HAULYARD_SERVERS` names. MinIO, Caddy, rclone and [`recent_curl`] go there from conda-forge, through
+//! `micromamba`. What cannot be had comes back as `None` after recording a [`skip`], which is a
 //! failure when `CI=true`. When a test fails, the logs of its servers are printed.
 //!
 //! ```no_run
@@ -160,8 +161,8 @@ pub use proxy::{HttpProxy, SocksProxy, SocksRequest};
 pub use real::ssh;
 #[cfg(unix)]
 pub use real::{
-    AccessEntry, Apache, ApacheBuilder, FtpKind, Kerberos, Nginx, NginxBuilder, RealFtp, RealFtpBuilder,
-    SERVERS_VARIABLE, Squid, SquidBuilder, fetch_servers, lftp, rclone,
+    AccessEntry, Apache, ApacheBuilder, FileServer, FtpKind, Kerberos, Minio, Nginx, NginxBuilder, RealFtp,
+    RealFtpBuilder, SERVERS_VARIABLE, Squid, SquidBuilder, fetch_servers, lftp, rclone, recent_curl,
 };
 pub use relay::{Chunk, Direction, Fault, Harm, PassivePorts, Relay, RelayBuilder};
 pub use skip::{SKIP_LOG_VARIABLE, skip};

@@ -35,7 +35,7 @@ pub fn isolate(command: &mut Command) -> &mut Command {
 }
 
 #[track_caller]
-fn installed(name: &str) -> Option<Command> {
+pub(crate) fn installed(name: &str) -> Option<Command> {
     let file = format!("{name}{}", std::env::consts::EXE_SUFFIX);
     let path = std::env::var_os("PATH").unwrap_or_default();
     let Some(program) = std::env::split_paths(&path).map(|dir| dir.join(&file)).find(|path| path.is_file()) else {

@@ -16,9 +16,9 @@ use crate::{Certs, Identity, PASSWORD, USER};
 const DIGEST_HASH: &str = "5a230133926de3c59ec1b0eb4a981cbe";
 
 const MODULES: &str = "mpm_event actions alias auth_basic auth_digest auth_gssapi authn_core authn_file \
-                       authz_core authz_user cgi headers ssl";
+                       authz_core authz_user autoindex cgi dav dav_fs dir headers ssl";
 
-/// Stands in for mod_dav, whose lock database needs a driver that is only found once installed.
+/// Takes uploads when WebDAV is off.
 const PUT_SCRIPT: &str = "#!/bin/sh\ncat >\"$PATH_TRANSLATED\" && printf 'Status: 201 Created\\n\\n'\n";
 
 /// Apache, over plain and TLS HTTP/1.1. It answers `POST` like `GET`, and takes `PUT` into existing folders.
@@ -44,7 +44,7 @@ impl Apache {
 
     /// Describes a server over a new folder, with Basic and Digest.
     pub fn builder() -> ApacheBuilder {
-        ApacheBuilder { kerberos: None, ntlm: false, lines: Vec::new() }
+        ApacheBuilder { kerberos: None, ntlm: false, webdav: false, lines: Vec::new() }
     }
 
     /// Starts a server with the defaults, or skips the test.
@@ -119,6 +119,7 @@ impl Apache {
 pub struct ApacheBuilder {
     kerberos: Option<Service>,
     ntlm: bool,
+    webdav: bool,
     lines: Vec<String>,
 }
 
@@ -135,6 +136,17 @@ impl ApacheBuilder {
     pub fn ntlm(mut self) -> Self {
         self.ntlm = true;
         self.config(&gssapi_location("ntlm", "GssapiAllowedMech ntlmssp\nGssapiConnectionBound On"))
+    }
+
+    /// Serves an index page for each folder, with sort links, sizes and times.
+    pub fn index_pages(self) -> Self {
+        self.config("<Directory />\nOptions +Indexes\nIndexOptions FancyIndexing\n</Directory>")
+    }
+
+    /// Serves WebDAV everywhere, through mod_dav.
+    pub fn webdav(mut self) -> Self {
+        self.webdav = true;
+        self
     }
 
     /// Adds directives at the end, such as `<Location /digest/>` with `AuthDigestNonceLifetime 1`.
@@ -176,6 +188,11 @@ impl ApacheBuilder {
         let modules: String = MODULES.split_whitespace().map(load).collect();
         let ([plain, tls], (uid, gid)) = (ports.map(Port::address), site.owner());
         let [folder, cert, key] = [site.folder(), identity.cert_path(), identity.key_path()].map(Path::display);
+        let uploads = if self.webdav {
+            format!("DavLockDB \"{folder}/locks\"\n<Directory \"{folder}/root\">\nDav On\n</Directory>")
+        } else {
+            format!("ScriptAlias /put.cgi \"{folder}/put.cgi\"\nScript PUT /put.cgi")
+        };
         let lines = self.lines.join("\n");
         format!(
             r#"{modules}
@@ -197,8 +214,7 @@ MaxRequestWorkers 128
 KeepAliveTimeout 120
 MaxKeepAliveRequests 0
 DocumentRoot root
-ScriptAlias /put.cgi "{folder}/put.cgi"
-Script PUT /put.cgi
+{uploads}
 <VirtualHost {tls}>
     SSLEngine on
     SSLCertificateFile "{cert}"

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 
-use super::packages::NGINX;
+use super::packages::{NGINX, NGINX_DAV};
 use super::process::{Port, Process};
 use super::site::Site;
 use super::{AccessEntry, access_log};
@@ -36,6 +36,7 @@ impl Nginx {
             identity: None,
             hsts: "max-age=3600".to_owned(),
             log: true,
+            webdav: false,
             lines: String::new(),
         }
     }
@@ -125,6 +126,7 @@ pub struct NginxBuilder {
     identity: Option<Identity>,
     hsts: String,
     log: bool,
+    webdav: bool,
     lines: String,
 }
 
@@ -157,6 +159,17 @@ impl NginxBuilder {
         self.config("gzip on; gzip_types *; gzip_min_length 1;")
     }
 
+    /// Serves an index page for each folder.
+    pub fn index_pages(self) -> Self {
+        self.config("autoindex on;")
+    }
+
+    /// Serves WebDAV, through the dav-ext module. A `PUT` then needs its folder to exist.
+    pub fn webdav(mut self) -> Self {
+        self.webdav = true;
+        self
+    }
+
     /// Keeps no access log, as a benchmark would want.
     pub fn without_access_log(mut self) -> Self {
         self.log = false;
@@ -173,12 +186,17 @@ impl NginxBuilder {
     /// Starts the server, or skips the test.
     pub fn start(self) -> Option<Nginx> {
         let mut command = NGINX.require()?.command("usr/sbin/nginx");
+        let mut modules = String::new();
+        if self.webdav {
+            let module = NGINX_DAV.require()?.path("usr/lib/nginx/modules/ngx_http_dav_ext_module.so");
+            modules = format!("load_module \"{}\";\n", module.display());
+        }
         let site = Site::new();
         let identity = self.identity.clone().unwrap_or_else(|| Certs::new().server());
         let [plain, h2c, tls, tls_http1] = [(); 4].map(|()| Port::reserve(self.ip));
         let ports = Ports { plain, h2c, tls, tls_http1 };
         site.configure("users", format!("{USER}:{{PLAIN}}{PASSWORD}\n"));
-        let config = site.configure("nginx.conf", self.configuration(&site, &identity, &ports));
+        let config = site.configure("nginx.conf", modules + &self.configuration(&site, &identity, &ports));
         command.args(["-e", "stderr", "-p"]).arg(site.folder()).arg("-c").arg(config);
         let process = Process::start(&command, &site, &[&ports.plain, &ports.h2c, &ports.tls, &ports.tls_http1]);
         Some(Nginx { process, site, identity, ports })
@@ -190,6 +208,11 @@ impl NginxBuilder {
             [identity.cert_path(), identity.key_path(), identity.authority().ca_path()].map(Path::display);
         let user = if site.is_root() { "user root;" } else { "" };
         let log = if self.log { "access.log fields" } else { "off" };
+        let methods = if self.webdav {
+            "dav_methods PUT DELETE MKCOL COPY MOVE; dav_ext_methods PROPFIND OPTIONS;"
+        } else {
+            "dav_methods PUT DELETE; create_full_put_path on;"
+        };
         let Self { hsts, lines, .. } = self;
         format!(
             r#"daemon off;
@@ -222,8 +245,7 @@ http {{
         listen {tls} ssl http2 backlog=4096;
         listen {tls_http1} ssl backlog=4096;
         root root;
-        dav_methods PUT DELETE;
-        create_full_put_path on;
+        {methods}
         add_header Strict-Transport-Security $hsts always;
         location /private/ {{ auth_basic private; auth_basic_user_file users; }}
         {lines}

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::{Mutex, OnceLock};
 
+use super::conda;
 use super::site::Site;
 use crate::skip;
 
@@ -16,19 +17,22 @@ pub(super) static VSFTPD: Bundle = Bundle::new("vsftpd", &["vsftpd", "libnss-wra
 pub(super) static PROFTPD: Bundle = Bundle::new("proftpd", &["proftpd-core", "proftpd-mod-crypto"]);
 pub(super) static PURE_FTPD: Bundle = Bundle::new("pure-ftpd", &["pure-ftpd", "libnss-wrapper"]);
 pub(super) static NGINX: Bundle = Bundle::new("nginx", &["nginx"]);
+pub(super) static NGINX_DAV: Bundle = Bundle::new("nginx-dav", &["libnginx-mod-http-dav-ext"]);
 pub(super) static APACHE: Bundle = Bundle::new("apache", &["apache2-bin", "libapache2-mod-auth-gssapi"]);
 pub(super) static KERBEROS: Bundle =
     Bundle::new("kerberos", &["krb5-kdc", "krb5-admin-server", "krb5-user", "gss-ntlmssp"]);
 pub(super) static SQUID: Bundle = Bundle::new("squid", &["squid", "squid-langpack"]);
 pub(super) static LFTP: Bundle = Bundle::new("lftp", &["lftp"]);
-pub(super) static RCLONE: Bundle = Bundle::new("rclone", &["rclone"]);
 
 /// Unpacks each server that is not there yet. Returns the name of every one, with its folder or why it failed.
 ///
 /// Starting a server does this for its own packages, so tests need not call it.
 pub fn fetch_servers() -> Vec<(&'static str, Result<PathBuf, String>)> {
-    let bundles = [&VSFTPD, &PROFTPD, &PURE_FTPD, &NGINX, &APACHE, &KERBEROS, &SQUID, &super::ssh::OPENSSH];
-    bundles.map(|bundle| (bundle.name, bundle.fetch().clone().map(|unpacked| unpacked.0))).into()
+    let bundles = [&VSFTPD, &PROFTPD, &PURE_FTPD, &NGINX, &NGINX_DAV, &APACHE, &KERBEROS, &SQUID, &super::ssh::OPENSSH];
+    let from_debian = bundles.map(|bundle| (bundle.name, bundle.fetch().clone().map(|unpacked| unpacked.0)));
+    let packages = [&conda::CURL, &conda::RCLONE, &conda::MINIO, &conda::CADDY];
+    let from_conda = packages.map(|package| (package.program(), package.fetch().clone()));
+    from_debian.into_iter().chain(from_conda).collect()
 }
 
 /// The packages that one server needs, apart from libraries.
@@ -197,7 +201,7 @@ pub(super) fn run(command: &mut Command) -> io::Result<String> {
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
-fn base_folder() -> io::Result<PathBuf> {
+pub(super) fn base_folder() -> io::Result<PathBuf> {
     let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).expect("the workspace's root");
     // Tests run in their own crate's folder, so a relative path is taken from the workspace.
     let chosen = std::env::var_os(SERVERS_VARIABLE).filter(|value| !value.is_empty());

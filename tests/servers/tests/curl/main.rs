@@ -11,6 +11,8 @@ mod proxy;
 mod real_ftp;
 mod relay;
 mod tcp;
+#[cfg(unix)]
+mod web_folders;
 
 use std::path::{Path, PathBuf};
 
