@@ -1,4 +1,4 @@
-//! Finds a request its connection: an idle HTTP/1 one, a share of an HTTP/2 one, or a new one.
+//! Gets a connection for a request: an idle HTTP/1 one, a stream on an HTTP/2 one, or a new one.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -18,16 +18,16 @@ use crate::{HttpVersion, http1, http2};
 pub(crate) struct Connections {
     pub(crate) net: Connector,
     idle: Arc<http1::Idle>,
-    shared: Arc<http2::Shared>,
-    /// The routes where a connection is being made that may turn out to be one to share. The
-    /// channel closes when that is settled, and holds `true` if there is nothing to share.
+    http2: Arc<http2::Http2Pool>,
+    /// The routes with a new connection in progress that may become HTTP/2. The channel closes when
+    /// the attempt ends, and holds `true` if it left no connection to share.
     dialing: Mutex<HashMap<Route, watch::Receiver<bool>>>,
-    /// The routes that lately declined HTTP/2, where waiting for another's connection is no use.
+    /// The routes that recently declined HTTP/2. There a request does not wait for another's connection.
     declined: Pool<Route, ()>,
 }
 
 /// What a message needs of its connection.
-pub(crate) struct Want<'a> {
+pub(crate) struct Requirements<'a> {
     pub(crate) route: &'a Route,
     pub(crate) version: HttpVersion,
     pub(crate) identities: &'a Identities,
@@ -38,31 +38,34 @@ pub(crate) struct Want<'a> {
 
 pub(crate) enum Connection {
     Http1(Box<http1::Connection>),
-    Http2(http2::Slot),
+    Http2(http2::StreamPermit),
 }
 
 impl Connections {
     /// Returns the connection that carried the last message, if it can carry the next.
-    pub(crate) fn keep_using(
+    pub(crate) fn reuse(
         &self,
         mut connection: Box<http1::Connection>,
-        want: &Want<'_>,
+        required: &Requirements<'_>,
     ) -> Option<Box<http1::Connection>> {
-        (connection.standing.admits(want.identities) && connection.stream.is_idle()).then_some(connection)
+        (connection.login_state.allows(required.identities) && connection.stream.is_idle()).then_some(connection)
     }
 
     /// Takes an idle HTTP/1 connection, by preference one that is logged in already.
-    pub(crate) fn idle(&self, want: &Want<'_>) -> Option<Connection> {
-        if want.must_be_new || want.version == HttpVersion::Http2PriorKnowledge {
+    pub(crate) fn idle(&self, required: &Requirements<'_>) -> Option<Connection> {
+        if required.must_be_new || required.version == HttpVersion::Http2PriorKnowledge {
             return None;
         }
         let fits = |idle: &http1::Connection| {
-            idle.standing.admits(want.identities) && (idle.declined_http2 || !want.may_be_http2())
+            idle.login_state.allows(required.identities) && (idle.declined_http2 || !required.may_be_http2())
         };
-        let is_bound = want.identities.iter().any(Option::is_some);
+        let is_bound = required.identities.iter().any(Option::is_some);
         loop {
-            let bound = is_bound.then(|| self.idle.take_if(want.route, |idle| idle.standing.is_bound() && fits(idle)));
-            let mut connection = bound.flatten().or_else(|| self.idle.take_if(want.route, |idle| fits(idle)))?;
+            let mut found = None;
+            if is_bound {
+                found = self.idle.take_if(required.route, |idle| idle.login_state.is_bound() && fits(idle));
+            }
+            let mut connection = found.or_else(|| self.idle.take_if(required.route, |idle| fits(idle)))?;
             if connection.stream.is_idle() {
                 return Some(Connection::Http1(connection));
             }
@@ -70,114 +73,118 @@ impl Connections {
     }
 
     /// Shares an HTTP/2 connection, or makes a new one of either kind.
-    pub(crate) async fn obtain(&self, want: &Want<'_>) -> Result<Connection> {
-        if want.must_be_new || !want.may_be_http2() {
-            return Box::pin(self.dial(want)).await;
+    pub(crate) async fn obtain(&self, required: &Requirements<'_>) -> Result<Connection> {
+        if required.must_be_new || !required.may_be_http2() {
+            return Box::pin(self.dial(required)).await;
         }
-        match self.shared.slot_if_open(want.route, want.request).await {
-            Some(slot) => Ok(Connection::Http2(slot)),
-            None => Box::pin(self.dial_or_follow(want)).await,
+        match self.http2.acquire_checked(required.route, required.request).await {
+            Some(permit) => Ok(Connection::Http2(permit)),
+            None => Box::pin(self.dial_or_follow(required)).await,
         }
     }
 
     pub(crate) async fn close(&self) {
         drop(self.idle.drain());
-        self.shared.close().await;
+        self.http2.close().await;
     }
 
     /// Of the requests that start together, one connects and the others wait to see what it gets.
-    async fn dial_or_follow(&self, want: &Want<'_>) -> Result<Connection> {
-        let _connecting = want.cx.connecting();
+    async fn dial_or_follow(&self, required: &Requirements<'_>) -> Result<Connection> {
+        let _connecting = required.cx.connecting();
         loop {
-            let turn = {
+            let role = {
                 let mut dialing = lock(&self.dialing);
-                if let Some(slot) = self.shared.slot(want.route, want.request) {
-                    return Ok(Connection::Http2(slot));
+                if let Some(permit) = self.http2.acquire(required.route, required.request) {
+                    return Ok(Connection::Http2(permit));
                 }
-                if self.has_declined(want.route) {
+                if self.has_declined(required.route) {
                     break;
                 }
-                match dialing.get(want.route) {
-                    Some(leader) => Turn::Follow(leader.clone()),
+                match dialing.get(required.route) {
+                    Some(leader) => Role::Follow(leader.clone()),
                     None => {
                         let (outcome, followers) = watch::channel(false);
-                        dialing.insert(want.route.clone(), followers);
-                        Turn::Lead(Lead { connections: self, route: want.route, outcome })
+                        dialing.insert(required.route.clone(), followers);
+                        Role::Lead(Leader { connections: self, route: required.route, outcome })
                     }
                 }
             };
-            match turn {
-                Turn::Lead(lead) => {
-                    let connection = Box::pin(self.dial(want)).await;
+            match role {
+                Role::Lead(lead) => {
+                    let connection = Box::pin(self.dial(required)).await;
                     lead.outcome.send_replace(!matches!(connection, Ok(Connection::Http2(_))));
                     return connection;
                 }
-                Turn::Follow(leader) => {
-                    if is_left_alone(leader, want.route).await {
+                Role::Follow(leader) => {
+                    if must_connect_alone(leader, required.route).await {
                         break;
                     }
                 }
             }
         }
-        Box::pin(self.dial(want)).await
+        Box::pin(self.dial(required)).await
     }
 
-    async fn dial(&self, want: &Want<'_>) -> Result<Connection> {
-        let Want { route, version, request, cx, .. } = *want;
+    async fn dial(&self, required: &Requirements<'_>) -> Result<Connection> {
+        let Requirements { route, version, request, cx, .. } = *required;
         let offered: &[&[u8]] = match version {
             HttpVersion::Http10 | HttpVersion::Http11 => &[b"http/1.1"],
             HttpVersion::Http2 => &[b"h2", b"http/1.1"],
             HttpVersion::Http2PriorKnowledge => &[b"h2"],
         };
-        let stream = match want.is_secure() {
+        let stream = match required.is_secure() {
             true => self.net.connect_tls(route, offered, request, cx).await?,
             false => self.net.connect(route, request, cx).await?,
         };
         if version == HttpVersion::Http2PriorKnowledge || stream.alpn() == Some(b"h2") {
             self.declined.take(route);
-            return self.shared.start(stream, route, request).await.map(Connection::Http2);
+            return self.http2.start(stream, route, request).await.map(Connection::Http2);
         }
-        if want.may_be_http2() && !self.has_declined(route) {
+        if required.may_be_http2() && !self.has_declined(route) {
             self.declined.put(route, ());
         }
-        Ok(Connection::Http1(http1::Connection::new(stream, route, &self.idle, want.may_be_http2())))
+        Ok(Connection::Http1(http1::Connection::new(stream, route, &self.idle, required.may_be_http2())))
     }
 
     fn has_declined(&self, route: &Route) -> bool {
-        self.declined.take(route).map(|()| self.declined.put(route, ())).is_some()
+        let has_declined = self.declined.take(route).is_some();
+        if has_declined {
+            self.declined.put(route, ());
+        }
+        has_declined
     }
 }
 
 /// Waits for the leader, and returns whether each follower must now connect by itself.
-async fn is_left_alone(mut leader: watch::Receiver<bool>, route: &Route) -> bool {
+async fn must_connect_alone(mut leader: watch::Receiver<bool>, route: &Route) -> bool {
     let settled = async { leader.wait_for(|is_alone| *is_alone).await.is_ok() };
     if route.proxy_url().is_none() {
         return settled.await;
     }
     // The leader may be waiting for a person to give the proxy's password. A follower that connects
-    // joins that wait, during which its time limits stop and its turn is free.
-    tokio::time::timeout(PATIENCE_WITH_PROXY, settled).await.unwrap_or(true)
+    // joins that wait, during which its time limits stop and its permit is free.
+    tokio::time::timeout(MAX_WAIT_BEHIND_PROXY, settled).await.unwrap_or(true)
 }
 
-enum Turn<'a> {
-    Lead(Lead<'a>),
+enum Role<'a> {
+    Lead(Leader<'a>),
     Follow(watch::Receiver<bool>),
 }
 
-/// If the leader is cancelled, a follower takes over.
-struct Lead<'a> {
+/// The request that connects for the others. If it is cancelled, a follower takes over.
+struct Leader<'a> {
     connections: &'a Connections,
     route: &'a Route,
     outcome: watch::Sender<bool>,
 }
 
-impl Drop for Lead<'_> {
+impl Drop for Leader<'_> {
     fn drop(&mut self) {
         lock(&self.connections.dialing).remove(self.route);
     }
 }
 
-impl Want<'_> {
+impl Requirements<'_> {
     fn is_secure(&self) -> bool {
         self.request.url().scheme() == "https"
     }
@@ -199,25 +206,25 @@ impl Connection {
     pub(crate) fn is_reused(&self) -> bool {
         match self {
             Self::Http1(connection) => connection.is_reused,
-            Self::Http2(slot) => slot.is_reused,
+            Self::Http2(permit) => permit.is_reused,
         }
     }
 
     pub(crate) fn is_verified(&self) -> bool {
         match self {
             Self::Http1(connection) => connection.stream.is_verified(),
-            Self::Http2(slot) => slot.is_verified(),
+            Self::Http2(permit) => permit.is_verified(),
         }
     }
 
-    /// Tells the transfer about a connection that it did not make.
+    /// Records the addresses of a reused connection. A new one has recorded its own.
     pub(crate) fn announce(&self, cx: &Context) {
         if !self.is_reused() {
             return;
         }
         let addresses = match self {
             Self::Http1(connection) => connection.stream.addresses(),
-            Self::Http2(slot) => slot.addresses(),
+            Self::Http2(permit) => permit.addresses(),
         };
         match addresses {
             Some((local, peer)) => {
@@ -229,4 +236,4 @@ impl Connection {
     }
 }
 
-const PATIENCE_WITH_PROXY: Duration = Duration::from_secs(2);
+const MAX_WAIT_BEHIND_PROXY: Duration = Duration::from_secs(2);

@@ -1,4 +1,4 @@
-//! Why a message got no response, and how far it had come.
+//! Why a message got no response, and how far it got.
 
 use std::io;
 
@@ -7,12 +7,12 @@ use haulyard_net::connect::tls_error;
 
 pub(crate) struct Failure {
     pub(crate) error: Error,
-    pub(crate) reach: Reach,
+    pub(crate) delivery: Delivery,
 }
 
-/// What is known of a failed message's fate, which decides whether it can be sent again.
+/// What is known about the delivery of a failed message. It decides whether it can be sent again.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Reach {
+pub(crate) enum Delivery {
     /// Sending it again would not help, or the server has begun to answer.
     Final,
     /// The connection ended before any answer. The server may have acted on it.
@@ -27,15 +27,15 @@ pub(crate) enum Reach {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self { error, reach: Reach::Final }
+        Self { error, delivery: Delivery::Final }
     }
 }
 
-pub(crate) fn of_reading(cause: io::Error) -> Error {
+pub(crate) fn read_error(cause: io::Error) -> Error {
     tls_error(&cause).unwrap_or_else(|| Error::new(ErrorKind::Receive, "the connection broke").with_source(cause))
 }
 
-pub(crate) fn of_writing(cause: io::Error) -> Error {
+pub(crate) fn write_error(cause: io::Error) -> Error {
     Error::new(ErrorKind::Send, "the connection broke while the request was being sent").with_source(cause)
 }
 

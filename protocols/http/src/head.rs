@@ -7,12 +7,12 @@ use http::{StatusCode, Version};
 
 use crate::failure::malformed;
 use crate::fields::{self, Fields};
-use crate::received::Received;
+use crate::response_headers::ResponseHeaders;
 
 pub(crate) struct Head {
     pub(crate) status: StatusCode,
     pub(crate) version: Version,
-    pub(crate) headers: Received,
+    pub(crate) headers: ResponseHeaders,
     /// The bytes that the body has; for HEAD and 304, that it would have.
     pub(crate) length: Option<u64>,
 }
@@ -26,7 +26,8 @@ impl Head {
         }
         cx.alive();
         *interims += 1;
-        Limit::InterimReplies.check(*interims, request.limit(Limit::InterimReplies)).map(|()| true)
+        Limit::InterimReplies.check(*interims, request.limit(Limit::InterimReplies))?;
+        Ok(true)
     }
 
     /// Reads `Content-Length`, which may be repeated but not contradicted (RFC 9110, section 8.6).

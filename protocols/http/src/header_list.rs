@@ -18,9 +18,9 @@ impl HeaderList {
 
     /// Makes this the name's only line, in the place of its first.
     pub(crate) fn set(&mut self, name: HeaderName, value: HeaderValue) {
-        let place = self.0.iter().position(|(known, _)| *known == name).unwrap_or(self.0.len());
+        let index = self.0.iter().position(|(known, _)| *known == name).unwrap_or(self.0.len());
         self.remove(&name);
-        self.0.insert(place, (name, value));
+        self.0.insert(index, (name, value));
     }
 
     pub(crate) fn remove(&mut self, name: &HeaderName) {

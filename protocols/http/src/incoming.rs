@@ -10,7 +10,7 @@ use bytes::Bytes;
 use haulyard_core::Result;
 use haulyard_core::protocol::{Chunks, Context};
 
-use crate::logins::Standing;
+use crate::logins::LoginState;
 use crate::{http1, http2};
 
 pub(crate) struct Incoming {
@@ -34,9 +34,9 @@ impl Incoming {
         Self { exchange: Exchange::Http2(exchange), early: VecDeque::new(), has_ended: false }
     }
 
-    pub(crate) fn standing(&mut self) -> Option<&mut Standing> {
+    pub(crate) fn login_state(&mut self) -> Option<&mut LoginState> {
         match &mut self.exchange {
-            Exchange::Http1(exchange) => exchange.standing(),
+            Exchange::Http1(exchange) => exchange.login_state(),
             Exchange::Http2(_) => None,
         }
     }
@@ -65,7 +65,7 @@ impl Incoming {
     pub(crate) async fn finish_upload(&mut self) -> Result<()> {
         let mut held = 0;
         poll_fn(|task| {
-            while self.poll_upload(task)?.is_pending() && held < MOST_HELD {
+            while self.poll_upload(task)?.is_pending() && held < MAX_BUFFERED {
                 match ready!(self.poll_data(task))? {
                     Some(chunk) => {
                         held += chunk.len() + size_of::<Bytes>();
@@ -96,7 +96,7 @@ impl Incoming {
         let Exchange::Http1(mut exchange) = self.exchange else { return None };
         let drain = async {
             let mut size = 0;
-            while exchange.may_be_reused() && size <= MOST_HELD {
+            while exchange.may_be_reused() && size <= MAX_BUFFERED {
                 match poll_fn(|task| exchange.poll_data(task)).await.ok()? {
                     Some(chunk) => size += chunk.len(),
                     None => return exchange.take_connection(),
@@ -142,4 +142,4 @@ impl Chunks for Incoming {
     }
 }
 
-const MOST_HELD: usize = 1 << 20;
+const MAX_BUFFERED: usize = 1 << 20;

@@ -12,7 +12,6 @@ mod header_list;
 mod http1;
 mod http2;
 mod incoming;
-mod job;
 mod logins;
 mod multipart;
 mod options;
@@ -20,9 +19,10 @@ mod outgoing;
 mod payload;
 mod protocol;
 mod range;
-mod received;
 mod response;
+mod response_headers;
 mod trace;
+mod transfer;
 
 #[cfg(feature = "cookies")]
 pub use crate::cookies::{Cookie, CookieJar};

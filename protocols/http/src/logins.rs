@@ -11,7 +11,7 @@ use crate::connections::Connection;
 use crate::head::Head;
 use crate::outgoing::Outgoing;
 
-/// Whom a connection must be logged in as: to the origin, and to the proxy.
+/// The identities that a connection must be logged in with: at the origin, and at the proxy.
 pub(crate) type Identities = [Option<Identity>; 2];
 
 pub(crate) struct Logins<'a> {
@@ -51,10 +51,10 @@ impl<'a> Logins<'a> {
     ) -> Result<()> {
         let (link, certificate) = match connection {
             Connection::Http1(connection) => {
-                let link = bind(&mut connection.standing.origin, self.origin.identity(), is_held);
+                let link = bind(&mut connection.login_state.origin, self.origin.identity(), is_held);
                 (link, connection.stream.peer_certificate())
             }
-            Connection::Http2(slot) => (Link::Fresh, slot.certificate()),
+            Connection::Http2(permit) => (Link::Fresh, permit.certificate()),
         };
         sign(&mut self.origin, outgoing, certificate, link).await
     }
@@ -65,8 +65,9 @@ impl<'a> Logins<'a> {
         connection: &mut Connection,
         is_held: bool,
     ) -> Result<()> {
-        let (Some(proxy), Connection::Http1(connection)) = (&mut self.proxy, connection) else { return Ok(()) };
-        let link = bind(&mut connection.standing.proxy, proxy.identity(), is_held);
+        let Some(proxy) = &mut self.proxy else { return Ok(()) };
+        let Connection::Http1(connection) = connection else { return Ok(()) };
+        let link = bind(&mut connection.login_state.proxy, proxy.identity(), is_held);
         sign(proxy, outgoing, connection.stream.proxy_certificate(), link).await
     }
 
@@ -75,7 +76,7 @@ impl<'a> Logins<'a> {
     }
 
     /// Whether a response with this status needs a [review](Self::review).
-    pub(crate) fn cares_for(&self, status: StatusCode) -> bool {
+    pub(crate) fn needs_review(&self, status: StatusCode) -> bool {
         status == StatusCode::UNAUTHORIZED || self.origin.is_active() || self.proxy.is_some()
     }
 
@@ -99,14 +100,15 @@ async fn sign(
     certificate: Option<&[u8]>,
     link: Link,
 ) -> Result<()> {
-    let (request, mut headers) = (outgoing.request, outgoing.headers.take_map());
+    let request = outgoing.request;
+    let mut headers = outgoing.headers.take_map();
     let message = Message::new(request.method(), request.url(), outgoing.target, &mut headers, &outgoing.body);
     login.sign(&mut message.with_server_certificate(certificate), link).await?;
     outgoing.headers = (&headers).into();
     Ok(())
 }
 
-/// Ties a connection to `identity` for good, from before the first step of its login.
+/// Binds a connection to `identity` permanently, starting with the first step of its login.
 fn bind(binding: &mut Option<Binding>, identity: Option<Identity>, is_held: bool) -> Link {
     let Some(identity) = identity else { return Link::Fresh };
     match binding.get_or_insert(Binding { identity, is_accepted: false }).is_accepted {
@@ -116,9 +118,9 @@ fn bind(binding: &mut Option<Binding>, identity: Option<Identity>, is_held: bool
     }
 }
 
-/// Whom an HTTP/1 connection has logged in as, or tried to.
+/// The identities that an HTTP/1 connection has logged in with, or has tried to.
 #[derive(Default)]
-pub(crate) struct Standing {
+pub(crate) struct LoginState {
     origin: Option<Binding>,
     proxy: Option<Binding>,
 }
@@ -128,9 +130,9 @@ struct Binding {
     is_accepted: bool,
 }
 
-impl Standing {
+impl LoginState {
     /// Whether the connection may serve a request with these identities.
-    pub(crate) fn admits(&self, identities: &Identities) -> bool {
+    pub(crate) fn allows(&self, identities: &Identities) -> bool {
         let mut pairs = [&self.origin, &self.proxy].into_iter().zip(identities);
         pairs.all(|(binding, wanted)| binding.as_ref().is_none_or(|bound| Some(&bound.identity) == wanted.as_ref()))
     }
@@ -139,7 +141,7 @@ impl Standing {
         self.origin.is_some() || self.proxy.is_some()
     }
 
-    /// Takes the status of a response. A handshake's first step logs nobody in, whatever its answer.
+    /// Records the status of a response. The first step of a handshake never completes a login.
     pub(crate) fn record(&mut self, status: StatusCode, was_first_step: bool) {
         let passed_proxy = status != StatusCode::PROXY_AUTHENTICATION_REQUIRED;
         if let Some(proxy) = &mut self.proxy {

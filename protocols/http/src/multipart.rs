@@ -105,10 +105,11 @@ impl Part {
 
     /// Several files as one value, of type `multipart/mixed`.
     pub fn mixed(parts: impl IntoIterator<Item = Self>) -> Self {
-        Self::new(parts.into_iter().fold(Form::new(), |form, part| form.with("attachment", b"", part)).finish("mixed"))
+        let form = parts.into_iter().fold(Form::new(), |form, part| form.with("attachment", b"", part));
+        Self::new(form.finish("mixed"))
     }
 
-    /// Sets the file name. Unless a type is set, one is guessed from a few common endings.
+    /// Sets the file name. Unless a type is set, one is guessed from a few common extensions.
     pub fn file_name(mut self, name: impl AsRef<[u8]>) -> Self {
         self.file_name = Some(name.as_ref().to_vec());
         self
@@ -145,8 +146,8 @@ impl Part {
         }
         let guess = file_name.and_then(guess_type).or(self.fallback_type).map(str::as_bytes);
         let kind = self.body.content_type().map(HeaderValue::as_bytes).or(guess).map(|kind| ("Content-Type", kind));
-        for (name, value) in kind.into_iter().chain(self.headers.iter().map(|(name, value)| (&**name, value.as_ref())))
-        {
+        let others = self.headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes()));
+        for (name, value) in kind.into_iter().chain(others) {
             head.extend([name.as_bytes(), b": ", value, b"\r\n"].concat());
         }
         head.extend(b"\r\n");

@@ -1,11 +1,12 @@
-//! What the application says about HTTP.
+//! The options for HTTP requests.
 
 use std::time::Duration;
 
 use haulyard_core::{Request, TransferOption};
 use http::HeaderName;
 
-/// HTTP's own options, for `option` on a client or a request. A request's replace its client's.
+/// The options for HTTP. Pass them to `option` on a client or a request. A request's options replace
+/// its client's as a whole.
 ///
 /// ```
 /// use haulyard_core::{Client, header};
@@ -27,7 +28,7 @@ pub struct HttpOptions {
 }
 
 impl HttpOptions {
-    /// The defaults.
+    /// Creates the default options.
     pub const fn new() -> Self {
         Self {
             version: HttpVersion::Http2,
@@ -39,7 +40,7 @@ impl HttpOptions {
         }
     }
 
-    /// Sets the version to speak. Default: [`HttpVersion::Http2`].
+    /// Sets the HTTP version. Default: [`HttpVersion::Http2`].
     pub fn version(mut self, version: HttpVersion) -> Self {
         self.version = version;
         self
@@ -97,7 +98,7 @@ impl Default for HttpOptions {
 
 impl TransferOption for HttpOptions {}
 
-/// Which version of HTTP to speak.
+/// Which version of HTTP to use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum HttpVersion {

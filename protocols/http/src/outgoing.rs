@@ -1,4 +1,4 @@
-//! Composes the message that a request becomes.
+//! Builds the HTTP message for a request.
 
 use std::time::{Duration, SystemTime};
 
@@ -30,9 +30,9 @@ pub(crate) struct Outgoing<'a> {
 }
 
 impl<'a> Outgoing<'a> {
-    /// Works out all that does not depend on the connection.
+    /// Builds the parts that do not depend on the connection.
     pub(crate) fn new(request: &'a Request, is_forwarded: bool, cx: &Context) -> Result<Self> {
-        if request.headers().len() > MOST_HEADERS {
+        if request.headers().len() > MAX_HEADERS {
             return Err(too_many_headers());
         }
         let url = request.url();
@@ -54,17 +54,17 @@ impl<'a> Outgoing<'a> {
         Ok(outgoing)
     }
 
-    /// Settles how the body's end is told, and whether the body waits for `100 Continue`.
+    /// Chooses between `Content-Length` and chunks, and decides whether the body waits for `100 Continue`.
     pub(crate) fn frame(&mut self, request: &Request, version: Version, may_expect: bool) -> Result<()> {
         self.version = version;
-        let is_own_coding_chunked =
+        let ends_in_chunked =
             request.headers().items(&TRANSFER_ENCODING).last().map(|coding| coding.eq_ignore_ascii_case(b"chunked"));
-        if is_own_coding_chunked == Some(false) {
+        if ends_in_chunked == Some(false) {
             return Err(invalid("a request's Transfer-Encoding must end in chunked"));
         }
         // RFC 9110, section 8.6: a method that is meant to carry content says so when it has none.
         let announces = !self.body.is_none() || matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH);
-        if is_own_coding_chunked.is_some() && version == Version::HTTP_11 {
+        if ends_in_chunked.is_some() && version == Version::HTTP_11 {
             self.is_chunked = true;
             self.headers.remove(&CONTENT_LENGTH);
         } else if !request.headers().is_empty() {
@@ -98,7 +98,7 @@ impl<'a> Outgoing<'a> {
         if extra.contains_key(CONTENT_LENGTH) || extra.contains_key(TRANSFER_ENCODING) {
             return Err(invalid("a header for the proxy cannot be Content-Length or Transfer-Encoding"));
         }
-        if extra.len() > MOST_HEADERS {
+        if extra.len() > MAX_HEADERS {
             return Err(too_many_headers());
         }
         let mut headers = self.headers.take_map();
@@ -116,7 +116,9 @@ impl<'a> Outgoing<'a> {
             self.headers.remove(&name);
         }
         self.headers.set(CONTENT_LENGTH, 0.into());
-        (self.body, self.length, self.is_chunked) = (Body::empty(), Some(0), false);
+        self.body = Body::empty();
+        self.length = Some(0);
+        self.is_chunked = false;
         true
     }
 
@@ -134,9 +136,13 @@ impl<'a> Outgoing<'a> {
         let own = request.headers();
         let host = &request.url()[Position::BeforeHost..Position::AfterPort];
         if own.contains_key(HOST) || !self.options.omits(&HOST) {
-            self.headers.append(HOST, own.get(HOST).cloned().map_or_else(|| value(host), Ok)?);
+            let host = match own.get(HOST) {
+                Some(given) => given.clone(),
+                None => value(host)?,
+            };
+            self.headers.append(HOST, host);
         }
-        for (name, default) in [(USER_AGENT, OWN_NAME), (ACCEPT, ANYTHING)] {
+        for (name, default) in [(USER_AGENT, DEFAULT_USER_AGENT), (ACCEPT, DEFAULT_ACCEPT)] {
             if !own.contains_key(&name) {
                 self.add_default(name, default);
             }
@@ -152,7 +158,7 @@ impl<'a> Outgoing<'a> {
         if let Some(range) = range::wanted(request) {
             self.add_default(RANGE, value(range::header(range))?);
         }
-        if let Some(part) = range::of_upload(request)? {
+        if let Some(part) = range::upload_content_range(request)? {
             self.add_default(CONTENT_RANGE, value(part)?);
         }
         match request.condition() {
@@ -216,9 +222,9 @@ impl<'a> Outgoing<'a> {
         self.length != Some(0) || !self.body.is_repeatable()
     }
 
-    /// Over HTTP/2 nginx never says `100 Continue`, so each upload would sit out the wait.
+    /// Over HTTP/2 nginx never says `100 Continue`, so each upload would wait for the full timeout.
     fn should_expect(&self) -> bool {
-        let is_costly = self.length.is_none_or(|length| length > LARGEST_UNANNOUNCED);
+        let is_costly = self.length.is_none_or(|length| length > MAX_SIZE_WITHOUT_EXPECT);
         let by_default = is_costly && self.version == Version::HTTP_11;
         self.version != Version::HTTP_10 && self.options.expect_continue.unwrap_or(by_default)
     }
@@ -249,17 +255,17 @@ fn value(text: impl AsRef<[u8]>) -> Result<HeaderValue> {
 }
 
 fn too_many_headers() -> Error {
-    Error::new(ErrorKind::InvalidInput, format!("a request cannot have more than {MOST_HEADERS} headers"))
+    Error::new(ErrorKind::InvalidInput, format!("a request cannot have more than {MAX_HEADERS} headers"))
 }
 
 fn invalid(message: &'static str) -> Error {
     Error::new(ErrorKind::InvalidInput, message)
 }
 
-const OWN_NAME: HeaderValue = HeaderValue::from_static(concat!("haulyard/", env!("CARGO_PKG_VERSION")));
-const ANYTHING: HeaderValue = HeaderValue::from_static("*/*");
+const DEFAULT_USER_AGENT: HeaderValue = HeaderValue::from_static(concat!("haulyard/", env!("CARGO_PKG_VERSION")));
+const DEFAULT_ACCEPT: HeaderValue = HeaderValue::from_static("*/*");
 
-const LARGEST_UNANNOUNCED: u64 = 1 << 20;
+const MAX_SIZE_WITHOUT_EXPECT: u64 = 1 << 20;
 
 /// Well below the size at which a `HeaderMap` panics.
-const MOST_HEADERS: usize = 5_000;
+const MAX_HEADERS: usize = 5_000;

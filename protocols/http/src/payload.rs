@@ -1,4 +1,4 @@
-//! A request's body on its way out, in either version.
+//! A request's body while it is being sent, in either HTTP version.
 
 use std::pin::Pin;
 use std::task::{self, Poll, ready};
@@ -14,7 +14,7 @@ pub(crate) struct Payload {
     /// Runs while the body waits for `100 Continue`.
     wait: Option<Pin<Box<Sleep>>>,
     remaining: Option<u64>,
-    /// The piece that completes the declared length. It stays back until the body has ended, so
+    /// The piece that completes the declared length. It is held back until the body has ended, so
     /// that the server never takes the start of a longer body for a whole one.
     last: Bytes,
 }

@@ -6,7 +6,7 @@ use haulyard_core::protocol::{Context, Protocol};
 use haulyard_core::{BoxFuture, Request, Response, Result};
 
 use crate::connections::Connections;
-use crate::job;
+use crate::transfer;
 
 /// The protocol for `http` and `https`, with its pool of connections.
 ///
@@ -26,7 +26,7 @@ impl Http {
 
 impl Protocol for Http {
     fn transfer<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Response>> {
-        Box::pin(job::run(&self.connections, request, cx))
+        Box::pin(transfer::run(&self.connections, request, cx))
     }
 
     fn close(&self) -> BoxFuture<'_, ()> {

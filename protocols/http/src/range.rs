@@ -22,7 +22,7 @@ pub(crate) fn header(range: ByteRange) -> String {
 }
 
 /// The value of `Content-Range`, for an upload that resumes.
-pub(crate) fn of_upload(request: &Request) -> Result<Option<String>> {
+pub(crate) fn upload_content_range(request: &Request) -> Result<Option<String>> {
     let offset = request.resume_from();
     if offset == 0 || request.body().is_none() {
         return Ok(None);
@@ -36,7 +36,7 @@ pub(crate) fn of_upload(request: &Request) -> Result<Option<String>> {
 
 /// Whether the server refuses to resume without saying how large the file is, as Apache does. The
 /// download may then be whole already, or be longer than the server's file.
-pub(crate) fn leaves_size_open(request: &Request, head: &Head) -> bool {
+pub(crate) fn needs_size_probe(request: &Request, head: &Head) -> bool {
     head.status == StatusCode::RANGE_NOT_SATISFIABLE
         && request.method() == Method::GET
         && resumed_at(request).is_some()
@@ -49,20 +49,20 @@ pub(crate) fn last_known_byte(request: &Request) -> ByteRange {
     ByteRange::Span(offset, offset)
 }
 
-pub(crate) enum Verdict {
+pub(crate) enum RangeOutcome {
     /// The response is for the caller as it is.
-    Passes,
+    Usable,
     /// The download that was to resume is whole already.
-    NothingLeft,
+    AlreadyComplete,
 }
 
-/// With `asked_for_size`, the response is to [`last_known_byte`].
-pub(crate) fn check(request: &Request, head: &Head, asked_for_size: bool) -> Result<Verdict> {
+/// With `is_size_probe`, the response is to [`last_known_byte`].
+pub(crate) fn check(request: &Request, head: &Head, is_size_probe: bool) -> Result<RangeOutcome> {
     if let Some(offset) = resumed_at(request) {
         if head.status == StatusCode::OK && request.headers().contains_key(IF_RANGE) {
             return Err(failed(format!("the download cannot resume at {offset}: the file no longer fits If-Range")));
         }
-        return check_resumed(offset, head, asked_for_size);
+        return check_resumed(offset, head, is_size_probe);
     }
     let range = request.range().filter(|_| !request.headers().contains_key(RANGE));
     if let Some(ByteRange::From(start) | ByteRange::Span(start, _)) = range
@@ -71,18 +71,18 @@ pub(crate) fn check(request: &Request, head: &Head, asked_for_size: bool) -> Res
     {
         return Err(failed(format!("the server sent the part from byte {first}, not from {start}")));
     }
-    Ok(Verdict::Passes)
+    Ok(RangeOutcome::Usable)
 }
 
-fn check_resumed(offset: u64, head: &Head, asked_for_size: bool) -> Result<Verdict> {
+fn check_resumed(offset: u64, head: &Head, is_size_probe: bool) -> Result<RangeOutcome> {
     let part = ContentRange::of(head);
     // The last known byte only supplies the size that the refusal lacked.
-    let status = if asked_for_size && head.status == StatusCode::PARTIAL_CONTENT { 416 } else { head.status.as_u16() };
+    let status = if is_size_probe && head.status == StatusCode::PARTIAL_CONTENT { 416 } else { head.status.as_u16() };
     let why = match (status, part.span, part.size) {
-        (416, _, Some(size)) if size == offset => return Ok(Verdict::NothingLeft),
+        (416, _, Some(size)) if size == offset => return Ok(RangeOutcome::AlreadyComplete),
         (416, _, Some(size)) => format!("the server refuses that, and its file has {size} bytes"),
         (416, _, None) => "the server refuses that, so its file is probably smaller".into(),
-        (..200 | 300.., ..) => return Ok(Verdict::Passes),
+        (..200 | 300.., ..) => return Ok(RangeOutcome::Usable),
         (_, Some((first, _)), _) if first != offset => format!("the server sent the part from byte {first}"),
         (_, Some((_, last)), Some(size)) if last < size.saturating_sub(1) => {
             format!("the server's part ends at byte {last} of {size}")
@@ -92,9 +92,9 @@ fn check_resumed(offset: u64, head: &Head, asked_for_size: bool) -> Result<Verdi
         {
             "the server's Content-Range and Content-Length disagree".into()
         }
-        (_, Some(_), _) => return Ok(Verdict::Passes),
+        (_, Some(_), _) => return Ok(RangeOutcome::Usable),
         (206, None, _) => "the server does not say which part it sent".into(),
-        (_, None, _) if head.length == Some(offset) => return Ok(Verdict::NothingLeft),
+        (_, None, _) if head.length == Some(offset) => return Ok(RangeOutcome::AlreadyComplete),
         (_, None, _) => "the server sent the whole file".into(),
     };
     Err(failed(format!("the download cannot resume at {offset}: {why}")).with_code(status))

@@ -8,34 +8,34 @@ use http::{Method, StatusCode};
 use crate::fields::Fields;
 use crate::head::Head;
 use crate::incoming::Incoming;
-use crate::range::{self, Verdict};
+use crate::range::{self, RangeOutcome};
 
 pub(crate) fn build(
     request: &Request,
     head: Head,
     mut incoming: Incoming,
-    asked_for_size: bool,
+    is_size_probe: bool,
     #[cfg_attr(not(feature = "compression"), expect(unused_variables))] cx: &Context,
 ) -> Result<Response> {
     let bodiless = match unmet_condition(request, &head) {
         Some(status) => Some(status),
         None if request.method() == Method::HEAD => None,
-        None => match range::check(request, &head, asked_for_size)? {
-            Verdict::NothingLeft => Some(StatusCode::PARTIAL_CONTENT),
-            Verdict::Passes => None,
+        None => match range::check(request, &head, is_size_probe)? {
+            RangeOutcome::AlreadyComplete => Some(StatusCode::PARTIAL_CONTENT),
+            RangeOutcome::Usable => None,
         },
     };
     let response = Response::new(bodiless.unwrap_or(head.status)).with_version(head.version);
     if bodiless.is_some() {
-        return Ok(head.headers.give_to(response).with_content_length(Some(0)));
+        return Ok(head.headers.attach_to(response).with_content_length(Some(0)));
     }
     #[cfg(feature = "compression")]
     if must_decode(request, &head) {
         let encoded = crate::decompress::Counted(incoming, cx.clone());
         let body = crate::decompress::decode(&head.headers, encoded, request.limit(haulyard_core::Limit::Encodings));
-        return Ok(head.headers.give_to(response).with_body(body));
+        return Ok(head.headers.attach_to(response).with_body(body));
     }
-    let response = head.headers.give_to(response).with_content_length(head.length);
+    let response = head.headers.attach_to(response).with_content_length(head.length);
     Ok(match incoming.take_whole() {
         Some(body) if body.is_empty() => response,
         Some(body) => response.with_body(body),

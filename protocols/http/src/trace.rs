@@ -1,4 +1,4 @@
-//! Shows heads to whoever listens.
+//! Reports request and response heads to the event callback and the log.
 
 use haulyard_core::Event;
 use haulyard_core::protocol::{Context, masked};

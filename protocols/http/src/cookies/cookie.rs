@@ -66,20 +66,20 @@ impl Cookie {
         self.expires.is_none_or(|expires| expires > now)
     }
 
-    /// Whether it fits a `Cookie` header and a line of a jar file, and keeps its prefix's promise.
-    pub(super) fn is_sound(&self) -> bool {
+    /// Whether it fits a `Cookie` header and a line of a jar file, and follows the rules of its name's prefix.
+    pub(super) fn is_valid(&self) -> bool {
         let has_prefix = |prefix| strip_prefix_ignoring_case(&self.name, prefix).is_some();
         let is_clean = |text: &[u8]| !text.iter().any(u8::is_ascii_control);
         let is_host_bound = self.is_secure && !self.includes_subdomains && self.path == b"/";
-        (!self.name.is_empty() && self.name.len() + self.value.len() <= LARGEST)
+        (!self.name.is_empty() && self.name.len() + self.value.len() <= MAX_SIZE)
             && (is_clean(&self.name) && is_clean(&self.value) && is_clean(&self.path))
             && (!self.name.contains(&b'=') && !self.name.contains(&b';') && !self.value.contains(&b';'))
             && (self.is_secure || !has_prefix("__Secure-"))
             && (is_host_bound || !has_prefix("__Host-"))
     }
 
-    pub(super) fn goes_to(&self, host: &str) -> bool {
-        host == self.domain || (self.includes_subdomains && is_within(host, &self.domain))
+    pub(super) fn matches_host(&self, host: &str) -> bool {
+        host == self.domain || (self.includes_subdomains && is_same_or_subdomain(host, &self.domain))
     }
 
     pub(super) fn covers(&self, path: &[u8]) -> bool {
@@ -95,7 +95,7 @@ impl fmt::Debug for Cookie {
     }
 }
 
-/// The one spelling of a host: lower-case ASCII, with no outer dot and no brackets.
+/// The canonical form of a host: lower-case ASCII, with no outer dot and no brackets.
 pub(super) fn canonical_host(text: &[u8]) -> Option<String> {
     let text = str::from_utf8(text).ok()?;
     let text = text.strip_prefix('.').unwrap_or(text);
@@ -109,13 +109,13 @@ pub(super) fn canonical_host(text: &[u8]) -> Option<String> {
 }
 
 /// Whether `host` is `domain` or a name below it.
-pub(super) fn is_within(host: &str, domain: &str) -> bool {
+pub(super) fn is_same_or_subdomain(host: &str, domain: &str) -> bool {
     host.strip_suffix(domain).is_some_and(|rest| rest.is_empty() || (rest.ends_with('.') && !is_address(host)))
 }
 
-/// The name that somebody registered, within which hosts may share cookies. An address or a public
+/// The registrable domain, within which hosts may share cookies. An address or a public
 /// suffix has none.
-pub(super) fn registered_name(host: &str) -> Option<&str> {
+pub(super) fn registrable_domain(host: &str) -> Option<&str> {
     if is_address(host) { None } else { psl::domain_str(host) }
 }
 
@@ -124,4 +124,4 @@ fn is_address(host: &str) -> bool {
 }
 
 /// Bytes in the name and value together.
-const LARGEST: usize = 4096;
+const MAX_SIZE: usize = 4096;

@@ -6,12 +6,27 @@ use crate::fields::strip_prefix_ignoring_case;
 
 /// Seconds since 1970, which can be negative.
 pub(super) fn parse(text: &[u8]) -> Option<i64> {
-    let (mut time, mut day, mut month, mut year) = (None, None, None, None);
+    let mut time = None;
+    let mut day = None;
+    let mut month = None;
+    let mut year = None;
     for token in text.split(|byte| b" \t".contains(byte) || byte.is_ascii_punctuation() && *byte != b':') {
-        let _ = fill(&mut time, clock_time(token))
-            || fill(&mut day, leading_number(token, 1, 2))
-            || fill(&mut month, month_number(token))
-            || fill(&mut year, leading_number(token, 2, 4));
+        // A token fills the first empty field that it fits.
+        if time.is_none()
+            && let Some(found) = clock_time(token)
+        {
+            time = Some(found);
+        } else if day.is_none()
+            && let Some(found) = leading_number(token, 1, 2)
+        {
+            day = Some(found);
+        } else if month.is_none()
+            && let Some(found) = month_number(token)
+        {
+            month = Some(found);
+        } else if year.is_none() {
+            year = leading_number(token, 2, 4);
+        }
     }
     let year = match year? {
         year @ ..70 => year + 2000,
@@ -24,22 +39,21 @@ pub(super) fn parse(text: &[u8]) -> Option<i64> {
     Some(moment.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_secs())
 }
 
-/// Returns whether `found` went into an empty `slot`.
-fn fill<T>(slot: &mut Option<T>, found: Option<T>) -> bool {
-    slot.is_none() && found.map(|found| *slot = Some(found)).is_some()
-}
-
 fn clock_time(token: &[u8]) -> Option<[i16; 3]> {
     let mut parts = token.split(|&byte| byte == b':');
-    let (hour, minute, second) = (parts.next()?, parts.next()?, parts.next()?);
+    let hour = parts.next()?;
+    let minute = parts.next()?;
+    let second = parts.next()?;
     // Only the seconds may have something after them.
-    hour.iter().chain(minute).all(u8::is_ascii_digit).then_some(())?;
+    if !hour.iter().chain(minute).all(u8::is_ascii_digit) {
+        return None;
+    }
     Some([leading_number(hour, 1, 2)?, leading_number(minute, 1, 2)?, leading_number(second, 1, 2)?])
 }
 
-fn leading_number(token: &[u8], fewest: usize, most: usize) -> Option<i16> {
+fn leading_number(token: &[u8], min: usize, max: usize) -> Option<i16> {
     let digits = token.iter().take_while(|byte| byte.is_ascii_digit());
-    (fewest..=most)
+    (min..=max)
         .contains(&digits.clone().count())
         .then(|| digits.fold(0, |sum, digit| sum * 10 + i16::from(digit - b'0')))
 }

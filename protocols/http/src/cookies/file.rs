@@ -1,4 +1,4 @@
-//! The jar file that curl, wget and browsers' exporters share. Its format is a promise: see docs/http.md.
+//! The jar file that curl, wget and browsers' exporters share. Its format is stable: see docs/http.md.
 
 use http::HeaderName;
 
@@ -42,8 +42,10 @@ pub(super) fn write_line(cookie: &Cookie, text: &mut Vec<u8>) {
     let mark = if cookie.is_http_only { HTTP_ONLY } else { "" };
     let dot = if cookie.includes_subdomains { "." } else { "" };
     let hosts = format!("{mark}{dot}{}\t{}\t", cookie.domain, flag(cookie.includes_subdomains));
-    let terms = format!("\t{}\t{}\t", flag(cookie.is_secure), cookie.expires.unwrap_or(0));
-    text.extend([hosts.as_bytes(), &cookie.path, terms.as_bytes(), &cookie.name, b"\t", &cookie.value, b"\n"].concat());
+    let attributes = format!("\t{}\t{}\t", flag(cookie.is_secure), cookie.expires.unwrap_or(0));
+    text.extend(
+        [hosts.as_bytes(), &cookie.path, attributes.as_bytes(), &cookie.name, b"\t", &cookie.value, b"\n"].concat(),
+    );
 }
 
 fn is_from_response_head(line: &[u8]) -> bool {
@@ -82,7 +84,7 @@ fn from_columns<'a>(mut columns: impl Iterator<Item = &'a [u8]>) -> Option<Cooki
         value: columns.next().unwrap_or_default().to_vec(),
         is_http_only: false,
     };
-    cookie.is_sound().then_some(cookie)
+    cookie.is_valid().then_some(cookie)
 }
 
 fn read_flag(text: &[u8]) -> Option<bool> {

@@ -25,7 +25,7 @@ use http::header::{HOST, SET_COOKIE};
 
 pub use self::cookie::Cookie;
 use self::file::Line;
-use self::set_cookie::Place;
+use self::set_cookie::Endpoint;
 use self::store::Store;
 
 /// Keeps the cookies that servers set, and sends them back. Give it to `option` on a client or a
@@ -49,7 +49,7 @@ struct Contents {
     /// The lines that could not be read, for each file that has any.
     unreadable: Vec<(PathBuf, Vec<u8>)>,
     /// Seconds by which the clock of the last client was ahead of the system's.
-    clock_lead: i64,
+    clock_offset: i64,
 }
 
 impl CookieJar {
@@ -69,11 +69,13 @@ impl CookieJar {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
             read => read.map_err(|cause| storage_error("read", path, cause))?,
         };
-        let file = identify(path);
+        let file = canonical_path(path);
         let mut contents = lock(&self.0);
         let (numbers, lines) = contents.read(&text);
         contents.unreadable.retain(|(known, _)| *known != file);
-        contents.unreadable.extend((!lines.is_empty()).then_some((file, lines)));
+        if !lines.is_empty() {
+            contents.unreadable.push((file, lines));
+        }
         drop(contents);
         for number in &numbers {
             log::warn!(target: "haulyard", "{}:{number}: not a cookie; the line is skipped", path.display());
@@ -88,10 +90,11 @@ impl CookieJar {
     }
 
     /// Replaces a file with the live cookies, session cookies too, in curl's format. A failure leaves
-    /// the old file whole, and a new file is for its owner alone. This blocks while it writes.
+    /// the old file whole, and only its owner can read a new file. This blocks while it writes.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
-        let (file, mut text) = (identify(path), self.to_bytes());
+        let file = canonical_path(path);
+        let mut text = self.to_bytes();
         if let Some((_, lines)) = lock(&self.0).unreadable.iter().find(|(known, _)| *known == file) {
             text.extend(lines);
         }
@@ -102,7 +105,8 @@ impl CookieJar {
 
     /// The live cookies in curl's format.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (contents, mut text) = (lock(&self.0), Vec::from(file::HEADING));
+        let contents = lock(&self.0);
+        let mut text = Vec::from(file::HEADING);
         contents.store.all(contents.now()).rev().for_each(|cookie| file::write_line(cookie, &mut text));
         text
     }
@@ -112,7 +116,7 @@ impl CookieJar {
         let url = url.into_url()?;
         let mut contents = lock(&self.0);
         let now = contents.now();
-        Place::new(&url, None)
+        Endpoint::new(&url, None)
             .ok_or("the URL has no host")
             .and_then(|sender| contents.accept(set_cookie.as_ref(), &sender, now))
             .map_err(|why| Error::new(ErrorKind::InvalidInput, format!("the cookie is refused: {why}")).with_url(&url))
@@ -124,27 +128,27 @@ impl CookieJar {
         contents.store.all(contents.now()).cloned().collect()
     }
 
-    /// Forgets every cookie.
+    /// Removes every cookie.
     pub fn clear(&self) {
         lock(&self.0).store = Store::default();
     }
 
     /// The jar's part of the request's `Cookie` header.
     pub(crate) fn header_for(&self, request: &Request, cx: &Context) -> Vec<u8> {
-        let Some(place) = place_of(request) else { return Vec::new() };
+        let Some(endpoint) = endpoint_of(request) else { return Vec::new() };
         let now = seconds(cx.now());
-        let (header, left_out) = lock(&self.0).header(&place, now);
+        let (header, left_out) = lock(&self.0).header(&endpoint, now);
         if left_out > 0 {
-            cx.note(format_args!("{left_out} cookies are left out, to keep the header within {LONGEST_HEADER} bytes"));
+            cx.note(format_args!("{left_out} cookies are left out, to keep the header within {MAX_HEADER_SIZE} bytes"));
         }
         header
     }
 
-    /// Takes the cookies of a response.
+    /// Stores the cookies of a response.
     pub(crate) fn learn(&self, request: &Request, headers: &HeaderMap, cx: &Context) {
-        let Some(sender) = headers.get(SET_COOKIE).and_then(|_| place_of(request)) else { return };
+        let Some(sender) = headers.get(SET_COOKIE).and_then(|_| endpoint_of(request)) else { return };
         let now = cx.now();
-        lock(&self.0).clock_lead = match now.duration_since(SystemTime::now()) {
+        lock(&self.0).clock_offset = match now.duration_since(SystemTime::now()) {
             Ok(ahead) => ahead.as_secs() as i64,
             Err(behind) => -(behind.duration().as_secs() as i64),
         };
@@ -168,7 +172,9 @@ impl fmt::Debug for CookieJar {
 impl Contents {
     /// Returns the numbers and the text of the unreadable lines.
     fn read(&mut self, text: &[u8]) -> (Vec<usize>, Vec<u8>) {
-        let (now, mut numbers, mut unreadable) = (self.now(), Vec::new(), Vec::new());
+        let now = self.now();
+        let mut numbers = Vec::new();
+        let mut unreadable = Vec::new();
         for (number, line) in (1..).zip(file::lines(&storage::to_utf8(text))) {
             match file::read_line(line, now) {
                 Line::Cookie(cookie) => self.store.insert(cookie),
@@ -182,17 +188,18 @@ impl Contents {
         (numbers, unreadable)
     }
 
-    fn accept(&mut self, line: &[u8], sender: &Place<'_>, now: u64) -> Result<(), &'static str> {
+    fn accept(&mut self, line: &[u8], sender: &Endpoint<'_>, now: u64) -> Result<(), &'static str> {
         self.store.accept(set_cookie::parse(line, Some(sender), now)?, sender, now)
     }
 
     /// Returns the header, and how many cookies did not fit.
-    fn header(&self, place: &Place<'_>, now: u64) -> (Vec<u8>, usize) {
-        let (mut header, mut left_out) = (Vec::new(), 0);
-        for cookie in self.store.matching(place, now) {
+    fn header(&self, endpoint: &Endpoint<'_>, now: u64) -> (Vec<u8>, usize) {
+        let mut header = Vec::new();
+        let mut left_out = 0;
+        for cookie in self.store.matching(endpoint, now) {
             let separator: &[u8] = if header.is_empty() { b"" } else { b"; " };
             let pieces = [separator, &cookie.name, b"=", &cookie.value];
-            if header.len() + pieces.iter().map(|piece| piece.len()).sum::<usize>() > LONGEST_HEADER {
+            if header.len() + pieces.iter().map(|piece| piece.len()).sum::<usize>() > MAX_HEADER_SIZE {
                 left_out += 1;
             } else {
                 pieces.into_iter().for_each(|piece| header.extend_from_slice(piece));
@@ -202,19 +209,19 @@ impl Contents {
     }
 
     fn now(&self) -> u64 {
-        seconds(SystemTime::now()).saturating_add_signed(self.clock_lead)
+        seconds(SystemTime::now()).saturating_add_signed(self.clock_offset)
     }
 }
 
-fn place_of(request: &Request) -> Option<Place<'_>> {
-    Place::new(request.url(), request.headers().get(HOST).map(|host| host.as_bytes()))
+fn endpoint_of(request: &Request) -> Option<Endpoint<'_>> {
+    Endpoint::new(request.url(), request.headers().get(HOST).map(|host| host.as_bytes()))
 }
 
 fn seconds(time: SystemTime) -> u64 {
     time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |age| age.as_secs())
 }
 
-fn identify(path: &Path) -> PathBuf {
+fn canonical_path(path: &Path) -> PathBuf {
     fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
 }
 
@@ -223,4 +230,4 @@ fn storage_error(verb: &str, path: &Path, cause: io::Error) -> Error {
 }
 
 /// With its name, the header then fits the 8 KiB line that nginx and Apache allow.
-const LONGEST_HEADER: usize = 8180;
+const MAX_HEADER_SIZE: usize = 8180;

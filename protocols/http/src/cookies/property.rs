@@ -4,7 +4,7 @@ use url::Url;
 
 use super::cookie::Cookie;
 use super::file::{self, Line};
-use super::set_cookie::Place;
+use super::set_cookie::Endpoint;
 use super::{Contents, CookieJar, date};
 
 /// The input's first line is the sender's URL.
@@ -12,7 +12,7 @@ pub(crate) fn check_set_cookie(input: &[u8]) -> bool {
     let mut parts = input.splitn(2, |byte| *byte == b'\n');
     let (url, line) = (String::from_utf8_lossy(parts.next().unwrap_or_default()), parts.next().unwrap_or_default());
     let Some(url) = Url::parse(&url).ok().filter(|url| url.scheme().starts_with("http")) else { return false };
-    let Some(sender) = Place::new(&url, None) else { return false };
+    let Some(sender) = Endpoint::new(&url, None) else { return false };
     let mut jar = Contents::default();
     let _ = jar.accept(line, &sender, NOW);
     let Some(cookie) = jar.store.all(NOW).next() else { return false };
@@ -21,7 +21,7 @@ pub(crate) fn check_set_cookie(input: &[u8]) -> bool {
     let pair = line.split(|byte| *byte == b';').next().unwrap();
     let pair = pair.splitn(2, |byte| *byte == b'=').map(<[u8]>::trim_ascii).collect::<Vec<_>>().join(&b'=');
     let sent_to =
-        |host: &str, is_secure| jar.header(&Place { host: host.into(), path: &cookie.path, is_secure }, NOW).0;
+        |host: &str, is_secure| jar.header(&Endpoint { host: host.into(), path: &cookie.path, is_secure }, NOW).0;
     assert_eq!(sent_to(&sender.host, sender.is_secure), pair);
     assert!(!pair.iter().any(u8::is_ascii_control));
     assert_eq!(sent_to(&sender.host, false).is_empty(), cookie.is_secure);
@@ -106,9 +106,9 @@ fn reference_date(text: &[u8]) -> Option<i64> {
     exists.then_some((days + day - 1) * 86_400 + hour * 3600 + minute * 60 + second)
 }
 
-fn digits(text: &[u8], fewest: usize, most: usize) -> Option<(i64, &[u8])> {
+fn digits(text: &[u8], min: usize, max: usize) -> Option<(i64, &[u8])> {
     let (digits, rest) = text.split_at(text.iter().position(|byte| !byte.is_ascii_digit()).unwrap_or(text.len()));
-    (fewest..=most).contains(&digits.len()).then(|| (str::from_utf8(digits).unwrap().parse().unwrap(), rest))
+    (min..=max).contains(&digits.len()).then(|| (str::from_utf8(digits).unwrap().parse().unwrap(), rest))
 }
 
 const NOW: u64 = 1_700_000_000;

@@ -2,18 +2,18 @@
 
 use url::{Host, Url};
 
-use super::cookie::{Cookie, canonical_host, is_within, registered_name};
+use super::cookie::{Cookie, canonical_host, is_same_or_subdomain, registrable_domain};
 use super::date;
 use crate::fields::{number, split_once};
 
 /// Where a request goes, as cookies see it.
-pub(crate) struct Place<'a> {
+pub(crate) struct Endpoint<'a> {
     pub(super) host: String,
     pub(super) path: &'a [u8],
     pub(super) is_secure: bool,
 }
 
-impl<'a> Place<'a> {
+impl<'a> Endpoint<'a> {
     /// An application that sets `Host` means that host's cookies, as in curl.
     pub(crate) fn new(url: &'a Url, host_header: Option<&[u8]>) -> Option<Self> {
         let named = host_header.and_then(|value| http::uri::Authority::try_from(value).ok());
@@ -28,7 +28,7 @@ impl<'a> Place<'a> {
 }
 
 /// The cookie, or why it is refused. A line from a file has no `sender`, and must name its domain.
-pub(super) fn parse(line: &[u8], sender: Option<&Place<'_>>, now: u64) -> Result<Cookie, &'static str> {
+pub(super) fn parse(line: &[u8], sender: Option<&Endpoint<'_>>, now: u64) -> Result<Cookie, &'static str> {
     let mut parts = line.split(|&byte| byte == b';');
     let (name, value) = parts.next().and_then(|pair| split_once(pair, b'=')).ok_or("it has no name")?;
     let attributes = Attributes::read(parts, now);
@@ -41,12 +41,12 @@ pub(super) fn parse(line: &[u8], sender: Option<&Place<'_>>, now: u64) -> Result
         value: value.trim_ascii().to_vec(),
         domain,
         includes_subdomains,
-        path: attributes.path.unwrap_or_else(|| sender.map_or(b"/", |sender| folder_of(sender.path))).to_vec(),
+        path: attributes.path.unwrap_or_else(|| sender.map_or(b"/", |sender| default_path(sender.path))).to_vec(),
         expires: attributes.max_age.or(attributes.expires).map(|expires| expires.clamp(1, i64::MAX as u64)),
         is_secure: attributes.is_secure,
         is_http_only: attributes.is_http_only,
     };
-    if cookie.is_sound() { Ok(cookie) } else { Err("it is malformed or too large, or breaks the rule of its prefix") }
+    if cookie.is_valid() { Ok(cookie) } else { Err("it is malformed or too large, or breaks the rule of its prefix") }
 }
 
 #[derive(Default)]
@@ -71,11 +71,11 @@ impl<'a> Attributes<'a> {
             match &name.trim_ascii().to_ascii_lowercase()[..] {
                 b"secure" => found.is_secure = true,
                 b"httponly" => found.is_http_only = true,
-                _ if value.len() > LONGEST_ATTRIBUTE => {}
+                _ if value.len() > MAX_ATTRIBUTE_SIZE => {}
                 b"domain" if !value.is_empty() => found.domain = Some(value),
                 b"path" => found.path = Some(value).filter(|path| path.starts_with(b"/")),
                 b"expires" => found.expires = date::parse(value).map(|time| time.max(0) as u64).or(found.expires),
-                b"max-age" => found.max_age = end_of_age(value, now).or(found.max_age),
+                b"max-age" => found.max_age = max_age_expiry(value, now).or(found.max_age),
                 _ => {}
             }
         }
@@ -83,7 +83,7 @@ impl<'a> Attributes<'a> {
     }
 }
 
-fn end_of_age(value: &[u8], now: u64) -> Option<u64> {
+fn max_age_expiry(value: &[u8], now: u64) -> Option<u64> {
     let digits = value.strip_prefix(b"-").unwrap_or(value);
     if digits.is_empty() || !digits.iter().all(u8::is_ascii_digit) {
         return None;
@@ -93,15 +93,17 @@ fn end_of_age(value: &[u8], now: u64) -> Option<u64> {
 }
 
 /// The cookie's domain, and whether it covers the hosts below.
-fn scope(named: Option<&[u8]>, sender: Option<&Place<'_>>) -> Result<(String, bool), &'static str> {
+fn scope(named: Option<&[u8]>, sender: Option<&Endpoint<'_>>) -> Result<(String, bool), &'static str> {
     let Some(named) = named else {
         return sender.map(|sender| (sender.host.clone(), false)).ok_or("it names no domain");
     };
     let domain = canonical_host(named).ok_or("its domain is malformed")?;
-    let registered = registered_name(&domain);
+    let registered = registrable_domain(&domain);
     match sender.map(|sender| &sender.host).filter(|host| **host != domain) {
-        Some(host) if !is_within(host, &domain) => Err("it is for another domain"),
-        Some(host) if registered.is_none() || registered != registered_name(host) => Err("it is for a public suffix"),
+        Some(host) if !is_same_or_subdomain(host, &domain) => Err("it is for another domain"),
+        Some(host) if registered.is_none() || registered != registrable_domain(host) => {
+            Err("it is for a public suffix")
+        }
         _ => {
             let includes_subdomains = registered.is_some();
             Ok((domain, includes_subdomains))
@@ -109,8 +111,8 @@ fn scope(named: Option<&[u8]>, sender: Option<&Place<'_>>) -> Result<(String, bo
     }
 }
 
-fn folder_of(path: &[u8]) -> &[u8] {
+fn default_path(path: &[u8]) -> &[u8] {
     memchr::memrchr(b'/', path).filter(|&slash| slash > 0).map_or(b"/", |slash| &path[..slash])
 }
 
-const LONGEST_ATTRIBUTE: usize = 1024;
+const MAX_ATTRIBUTE_SIZE: usize = 1024;

@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
-use super::cookie::{Cookie, is_within, registered_name};
-use super::set_cookie::Place;
+use super::cookie::{Cookie, is_same_or_subdomain, registrable_domain};
+use super::set_cookie::Endpoint;
 
 #[derive(Default)]
 pub(super) struct Store {
@@ -25,11 +25,12 @@ struct Stored {
 }
 
 impl Store {
-    /// Stores a cookie from a server, or says why not. One that has expired deletes its namesake.
-    pub(super) fn accept(&mut self, cookie: Cookie, sender: &Place<'_>, now: u64) -> Result<(), &'static str> {
-        let (site, key) = (site_of(&cookie.domain), key_of(&cookie));
-        let mut neighbours = self.sites.get(site).into_iter().flat_map(BTreeMap::values);
-        if !sender.is_secure && neighbours.any(|old| old.cookie.is_live(now) && shadows(&cookie, &old.cookie)) {
+    /// Stores a cookie from a server, or says why not. One that has expired deletes the one that it replaces.
+    pub(super) fn accept(&mut self, cookie: Cookie, sender: &Endpoint<'_>, now: u64) -> Result<(), &'static str> {
+        let site = site_of(&cookie.domain);
+        let key = key_of(&cookie);
+        let mut same_site = self.sites.get(site).into_iter().flat_map(BTreeMap::values);
+        if !sender.is_secure && same_site.any(|old| old.cookie.is_live(now) && shadows(&cookie, &old.cookie)) {
             return Err("it came without TLS and would hide a Secure cookie");
         }
         if !cookie.is_live(now) {
@@ -43,20 +44,23 @@ impl Store {
         Ok(())
     }
 
-    /// Stores a cookie whatever the caps, which are for servers: loading a file loses nothing.
+    /// Stores a cookie without checking the caps. They limit servers; loading a file must lose nothing.
     pub(super) fn insert(&mut self, cookie: Cookie) {
         self.serial += 1;
-        let (cookies, key) = (self.sites.entry(site_of(&cookie.domain).to_owned()).or_default(), key_of(&cookie));
+        let cookies = self.sites.entry(site_of(&cookie.domain).to_owned()).or_default();
+        let key = key_of(&cookie);
         let created = cookies.get(&key).map_or(self.serial, |old| old.created);
-        self.count += usize::from(cookies.insert(key, Stored { cookie, created, renewed: self.serial }).is_none());
+        if cookies.insert(key, Stored { cookie, created, renewed: self.serial }).is_none() {
+            self.count += 1;
+        }
     }
 
     /// The cookies to send, the most specific first, with ties broken as in curl.
-    pub(super) fn matching(&self, place: &Place<'_>, now: u64) -> impl Iterator<Item = &Cookie> {
-        let neighbours = self.sites.get(site_of(&place.host)).into_iter().flat_map(BTreeMap::values);
-        let mut found: Vec<_> = neighbours
-            .filter(|Stored { cookie, .. }| cookie.is_live(now) && (place.is_secure || !cookie.is_secure))
-            .filter(|Stored { cookie, .. }| cookie.goes_to(&place.host) && cookie.covers(place.path))
+    pub(super) fn matching(&self, endpoint: &Endpoint<'_>, now: u64) -> impl Iterator<Item = &Cookie> {
+        let same_site = self.sites.get(site_of(&endpoint.host)).into_iter().flat_map(BTreeMap::values);
+        let mut found: Vec<_> = same_site
+            .filter(|Stored { cookie, .. }| cookie.is_live(now) && (endpoint.is_secure || !cookie.is_secure))
+            .filter(|Stored { cookie, .. }| cookie.matches_host(&endpoint.host) && cookie.covers(endpoint.path))
             .collect();
         found.sort_by_key(|Stored { cookie, created, .. }| {
             Reverse((cookie.path.len(), cookie.domain.len(), cookie.name.len(), *created))
@@ -71,15 +75,15 @@ impl Store {
         all.into_iter().map(|stored| &stored.cookie).filter(move |cookie| cookie.is_live(now))
     }
 
-    /// A site only ever pushes out its own cookies, and without TLS none that is Secure.
-    fn make_room(&mut self, site: &str, sender: &Place<'_>, now: u64) -> Result<(), &'static str> {
-        if self.count >= MOST_IN_ALL && self.swept_at.replace(now) != Some(now) {
+    /// A site evicts only its own cookies, and without TLS none that is Secure.
+    fn make_room(&mut self, site: &str, sender: &Endpoint<'_>, now: u64) -> Result<(), &'static str> {
+        if self.count >= MAX_TOTAL && self.swept_at.replace(now) != Some(now) {
             self.sites.values_mut().for_each(|cookies| cookies.retain(|_, stored| stored.cookie.is_live(now)));
             self.sites.retain(|_, cookies| !cookies.is_empty());
             self.count = self.sites.values().map(BTreeMap::len).sum();
         }
         let cookies = self.sites.get(site);
-        if self.count < MOST_IN_ALL && cookies.map_or(0, BTreeMap::len) < MOST_IN_SITE {
+        if self.count < MAX_TOTAL && cookies.map_or(0, BTreeMap::len) < MAX_PER_SITE {
             return Ok(());
         }
         let (key, _) = (cookies.into_iter().flatten())
@@ -92,7 +96,9 @@ impl Store {
 
     fn remove(&mut self, site: &str, key: &Key) {
         let Some(cookies) = self.sites.get_mut(site) else { return };
-        self.count -= usize::from(cookies.remove(key).is_some());
+        if cookies.remove(key).is_some() {
+            self.count -= 1;
+        }
         if cookies.is_empty() {
             self.sites.remove(site);
         }
@@ -100,10 +106,10 @@ impl Store {
 }
 
 fn site_of(host: &str) -> &str {
-    registered_name(host).unwrap_or(host)
+    registrable_domain(host).unwrap_or(host)
 }
 
-/// A final slash makes no other cookie. curl writes one after a path that the server left out, and
+/// Paths that differ only in a final slash name the same cookie. curl writes one after a path that the server left out, and
 /// the server's next value must replace that cookie.
 fn key_of(cookie: &Cookie) -> Key {
     let path = cookie.path.strip_suffix(b"/").unwrap_or(&cookie.path);
@@ -111,9 +117,9 @@ fn key_of(cookie: &Cookie) -> Key {
 }
 
 fn shadows(new: &Cookie, old: &Cookie) -> bool {
-    let shares_hosts = is_within(&new.domain, &old.domain) || is_within(&old.domain, &new.domain);
+    let shares_hosts = is_same_or_subdomain(&new.domain, &old.domain) || is_same_or_subdomain(&old.domain, &new.domain);
     old.is_secure && old.name == new.name && shares_hosts && old.covers(&new.path)
 }
 
-const MOST_IN_SITE: usize = 180;
-const MOST_IN_ALL: usize = 50_000;
+const MAX_PER_SITE: usize = 180;
+const MAX_TOTAL: usize = 50_000;

@@ -6,7 +6,7 @@ use super::*;
 
 fn sent(jar: &CookieJar, url: &str) -> String {
     let (url, contents) = (Url::parse(url).unwrap(), lock(&jar.0));
-    String::from_utf8(contents.header(&Place::new(&url, None).unwrap(), contents.now()).0).unwrap()
+    String::from_utf8(contents.header(&Endpoint::new(&url, None).unwrap(), contents.now()).0).unwrap()
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn header_is_capped_and_longer_paths_come_first() {
     }
     jar.set("http://a.test/", "deep=1; Path=/x").unwrap();
     let header = sent(&jar, "http://a.test/x");
-    assert!(header.starts_with("deep=1; ") && (8000..=LONGEST_HEADER).contains(&header.len()));
+    assert!(header.starts_with("deep=1; ") && (8000..=MAX_HEADER_SIZE).contains(&header.len()));
 }
 
 #[test]

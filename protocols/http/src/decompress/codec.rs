@@ -82,13 +82,18 @@ impl Codec {
     pub(super) fn step(&mut self, input: &[u8], output: &mut [u8]) -> io::Result<Step> {
         match self {
             Self::Flate(flate, _) => {
-                let before = (flate.total_in(), flate.total_out());
+                let read_before = flate.total_in();
+                let written_before = flate.total_out();
                 let status = flate.decompress(input, output, FlushDecompress::None)?;
-                let (read, written) = ((flate.total_in() - before.0) as usize, (flate.total_out() - before.1) as usize);
+                let read = (flate.total_in() - read_before) as usize;
+                let written = (flate.total_out() - written_before) as usize;
                 Ok(Step { read, written, has_ended: status == Status::StreamEnd })
             }
             Self::Brotli(state) => {
-                let (mut unread, mut room, mut read, mut written) = (input.len(), output.len(), 0, 0);
+                let mut unread = input.len();
+                let mut room = output.len();
+                let mut read = 0;
+                let mut written = 0;
                 match BrotliDecompressStream(
                     &mut unread,
                     &mut read,
@@ -124,7 +129,7 @@ impl Codec {
     }
 
     /// Bytes after the end that mean nothing. Servers that cut off zlib's header leave its checksum.
-    pub(super) fn slack(&self) -> usize {
+    pub(super) fn ignored_trailing_bytes(&self) -> usize {
         if matches!(self, Self::Flate(_, Wrapper::None)) { 4 } else { 0 }
     }
 }

@@ -26,8 +26,8 @@ pub(crate) fn is_encoded(headers: &impl Fields) -> bool {
 
 /// Undoes the encodings that `headers` name. One that cannot be undone fails only when there are
 /// bytes to decode, so that it does not spoil a redirect or an empty body.
-pub(crate) fn decode(headers: &impl Fields, body: impl Chunks + Unpin, most: u64) -> Decoded {
-    Decoded(match codings(headers, most) {
+pub(crate) fn decode(headers: &impl Fields, body: impl Chunks + Unpin, max: u64) -> Decoded {
+    Decoded(match codings(headers, max) {
         Ok(codings) => {
             codings.into_iter().rev().fold(Box::pin(body), |inner, coding| Box::pin(Layer::new(inner, coding)))
         }
@@ -37,8 +37,8 @@ pub(crate) fn decode(headers: &impl Fields, body: impl Chunks + Unpin, most: u64
     })
 }
 
-fn codings(headers: &impl Fields, most: u64) -> Result<Vec<Coding>> {
-    Limit::Encodings.check(names(headers).count() as u64, most)?;
+fn codings(headers: &impl Fields, max: u64) -> Result<Vec<Coding>> {
+    Limit::Encodings.check(names(headers).count() as u64, max)?;
     let unknown = |name| {
         let name = String::from_utf8_lossy(name);
         Error::new(ErrorKind::Decode, format!("the body's encoding, \"{name}\", is not one of {ACCEPTED}"))
@@ -109,12 +109,12 @@ impl Layer {
             let input = std::mem::take(&mut self.input);
             self.state = State::Trailing(count.saturating_add(input.len()));
             // Padding and stray line ends are harmless; anything else may be a damaged member.
-            let mut excess = input.iter().skip(codec.slack().saturating_sub(count));
+            let mut excess = input.iter().skip(codec.ignored_trailing_bytes().saturating_sub(count));
             let is_padding = excess.all(|byte| *byte == 0 || byte.is_ascii_whitespace());
             return if is_padding { Ok(0) } else { Err(io::Error::other("other data follows its end")) };
         }
-        if self.output.is_empty() || (self.state == State::MayHaveOutput && self.output.len() < LARGEST_CHUNK) {
-            self.output = vec![0; (self.output.len() * 4).clamp(FIRST_CHUNK, LARGEST_CHUNK)];
+        if self.output.is_empty() || (self.state == State::MayHaveOutput && self.output.len() < MAX_CHUNK) {
+            self.output = vec![0; (self.output.len() * 4).clamp(FIRST_CHUNK, MAX_CHUNK)];
         }
         let step = codec.step(&self.input, &mut self.output)?;
         if step.read == 0 && step.written == 0 && !step.has_ended && !self.input.is_empty() {
@@ -162,4 +162,4 @@ impl Chunks for Layer {
 }
 
 const FIRST_CHUNK: usize = 8 << 10;
-const LARGEST_CHUNK: usize = 128 << 10;
+const MAX_CHUNK: usize = 128 << 10;

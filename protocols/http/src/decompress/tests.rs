@@ -33,7 +33,7 @@ async fn run(encoding: &str, packed: &[u8], piece: usize) -> Result<Vec<u8>, Err
     });
     let (mut decoded, mut plain) = (decode(&headers, source, 5), Vec::new());
     while let Some(chunk) = decoded.next_chunk().await.map_err(|error| error.kind())? {
-        assert!((1..=LARGEST_CHUNK).contains(&chunk.len()));
+        assert!((1..=MAX_CHUNK).contains(&chunk.len()));
         plain.extend_from_slice(&chunk);
     }
     Ok(plain)

@@ -14,10 +14,10 @@ use crate::head::Head;
 #[derive(Default)]
 pub(super) struct Decoder {
     state: State,
-    /// Whether the head leaves room for doubt about where the body ends.
-    is_doubtful: bool,
-    longest_line: u64,
-    most_trailer_bytes: u64,
+    /// Whether the head is ambiguous about where the body ends. The connection is then not reused.
+    is_ambiguous: bool,
+    max_line_length: u64,
+    max_trailer_size: u64,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -49,13 +49,12 @@ impl Decoder {
             return Ok(Self::default());
         }
         let coding_name = TRANSFER_ENCODING;
-        let codings = || head.headers.items(&coding_name);
-        let codings = || codings().filter(|coding| !coding.eq_ignore_ascii_case(b"identity"));
+        let codings = || head.headers.items(&coding_name).filter(|coding| !coding.eq_ignore_ascii_case(b"identity"));
         if request.method() == Method::HEAD || status == 204 || status == 304 {
             let length = head.declared_length().ok().flatten();
-            let is_doubtful = status == 204 && (length > Some(0) || codings().next().is_some());
+            let is_ambiguous = status == 204 && (length > Some(0) || codings().next().is_some());
             head.length = if status == 204 { Some(0) } else { length };
-            return Ok(Self { state: State::Ended, is_doubtful, ..Self::default() });
+            return Ok(Self { state: State::Ended, is_ambiguous, ..Self::default() });
         }
         let Some(last) = codings().last() else {
             head.length = head.declared_length()?;
@@ -70,16 +69,16 @@ impl Decoder {
         if !is_chunked(last) {
             return Ok(Self::default());
         }
-        let is_doubtful = head.version == Version::HTTP_10 || head.headers.has(&CONTENT_LENGTH);
-        Ok(Self { is_doubtful, ..Self::chunked(request.limit(Limit::LineLength), request.limit(Limit::HeaderSize)) })
+        let is_ambiguous = head.version == Version::HTTP_10 || head.headers.has(&CONTENT_LENGTH);
+        Ok(Self { is_ambiguous, ..Self::chunked(request.limit(Limit::LineLength), request.limit(Limit::HeaderSize)) })
     }
 
-    pub(super) fn chunked(longest_line: u64, most_trailer_bytes: u64) -> Self {
-        Self { state: State::ChunkSize, is_doubtful: false, longest_line, most_trailer_bytes }
+    pub(super) fn chunked(max_line_length: u64, max_trailer_size: u64) -> Self {
+        Self { state: State::ChunkSize, is_ambiguous: false, max_line_length, max_trailer_size }
     }
 
     pub(super) fn leaves_connection_clean(&self) -> bool {
-        !self.is_doubtful && self.state != State::UntilClose
+        !self.is_ambiguous && self.state != State::UntilClose
     }
 
     pub(super) fn has_ended(&self) -> bool {
@@ -126,7 +125,7 @@ impl Decoder {
                 }
                 State::ChunkSize => {
                     let end = line_end(input);
-                    Limit::LineLength.check(end.unwrap_or(input.len()) as u64, self.longest_line)?;
+                    Limit::LineLength.check(end.unwrap_or(input.len()) as u64, self.max_line_length)?;
                     let Some(end) = end else { return Ok(Step::NeedsInput) };
                     let size = chunk_size(&input[..end]).ok_or_else(|| malformed("an invalid chunk size"))?;
                     input.advance(end);
@@ -135,7 +134,7 @@ impl Decoder {
                 State::Trailers(size) => {
                     let end = line_end(input);
                     let size = size + end.unwrap_or(input.len()) as u64;
-                    Limit::HeaderSize.check(size, self.most_trailer_bytes)?;
+                    Limit::HeaderSize.check(size, self.max_trailer_size)?;
                     let Some(end) = end else { return Ok(Step::NeedsInput) };
                     let line = input.split_to(end).freeze();
                     if !matches!(&line[..], b"\n" | b"\r\n") {
@@ -148,10 +147,10 @@ impl Decoder {
         }
     }
 
-    /// Takes the end of the connection, which is an error unless it is what ends the body.
+    /// Handles the end of the connection. That is an error, unless the close is what ends the body.
     pub(super) fn close(&mut self, cause: Option<io::Error>) -> Result<()> {
         let message = match (self.state, cause) {
-            (_, Some(cause)) if cause.kind() != io::ErrorKind::UnexpectedEof => return Err(failure::of_reading(cause)),
+            (_, Some(cause)) if cause.kind() != io::ErrorKind::UnexpectedEof => return Err(failure::read_error(cause)),
             (State::UntilClose, None) => {
                 self.state = State::Ended;
                 return Ok(());
@@ -172,8 +171,8 @@ impl State {
     }
 }
 
-fn take(input: &mut BytesMut, most: u64) -> Bytes {
-    input.split_to(most.min(input.len() as u64) as usize).freeze()
+fn take(input: &mut BytesMut, max: u64) -> Bytes {
+    input.split_to(max.min(input.len() as u64) as usize).freeze()
 }
 
 fn line_end(input: &[u8]) -> Option<usize> {

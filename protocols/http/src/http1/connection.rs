@@ -9,13 +9,13 @@ use bytes::BytesMut;
 use haulyard_net::connect::{Pool, Route, Stream};
 use tokio::io::AsyncReadExt;
 
-use crate::logins::Standing;
+use crate::logins::LoginState;
 
 pub(crate) type Idle = Pool<Route, Box<Connection>>;
 
 pub(crate) struct Connection {
     pub(crate) stream: Stream,
-    pub(crate) standing: Standing,
+    pub(crate) login_state: LoginState,
     pub(crate) is_reused: bool,
     pub(crate) declined_http2: bool,
     pub(super) input: BytesMut,
@@ -23,10 +23,11 @@ pub(crate) struct Connection {
     /// Grows while reads fill the buffer, so that a fast body takes few calls and a slow one little memory.
     read_size: usize,
     has_grown: bool,
-    home: Arc<Home>,
+    pool_link: Arc<PoolLink>,
 }
 
-struct Home {
+/// Where the connection goes when it is idle.
+struct PoolLink {
     pool: Weak<Idle>,
     route: Route,
 }
@@ -35,14 +36,14 @@ impl Connection {
     pub(crate) fn new(stream: Stream, route: &Route, pool: &Arc<Idle>, declined_http2: bool) -> Box<Self> {
         Box::new(Self {
             stream,
-            standing: Standing::default(),
+            login_state: LoginState::default(),
             is_reused: false,
             declined_http2,
             input: BytesMut::new(),
             output: Vec::new(),
-            read_size: SMALLEST_READ,
+            read_size: MIN_READ,
             has_grown: false,
-            home: Arc::new(Home { pool: Arc::downgrade(pool), route: route.clone() }),
+            pool_link: Arc::new(PoolLink { pool: Arc::downgrade(pool), route: route.clone() }),
         })
     }
 
@@ -50,37 +51,39 @@ impl Connection {
     pub(super) fn poll_read(&mut self, expected: Option<u64>, task: &mut Context<'_>) -> Poll<io::Result<usize>> {
         let size = expected.map_or(self.read_size, |expected| expected.min(self.read_size as u64) as usize);
         // Taking the old allocation back, once its chunks are dropped, is free and keeps the cache warm.
-        let wanted = size.max(SMALLEST_READ);
+        let wanted = size.max(MIN_READ);
         if !self.input.try_reclaim(wanted) && self.input.capacity() - self.input.len() < size.div_ceil(2) {
             self.input.reserve(wanted);
         }
         let room = self.input.capacity() - self.input.len();
         let count = ready!(pin!(self.stream.read_buf(&mut self.input)).poll(task))?;
         if count == room && count >= self.read_size / 2 {
-            self.read_size = (self.read_size * 4).min(LARGEST_READ);
+            self.read_size = (self.read_size * 4).min(MAX_READ);
             self.has_grown = true;
         } else if count < self.read_size / 16 {
-            self.read_size = (self.read_size / 2).max(SMALLEST_READ);
+            self.read_size = (self.read_size / 2).max(MIN_READ);
         }
         Poll::Ready(Ok(count))
     }
 
     /// Ends an exchange, and frees what an idle connection should not hold.
-    pub(super) fn rest(&mut self) {
+    pub(super) fn reset_for_reuse(&mut self) {
         self.is_reused = true;
-        if std::mem::take(&mut self.has_grown) {
-            (self.input, self.read_size) = (BytesMut::new(), SMALLEST_READ);
+        if self.has_grown {
+            self.has_grown = false;
+            self.input = BytesMut::new();
+            self.read_size = MIN_READ;
         }
-        self.output.shrink_to(SMALLEST_READ);
+        self.output.shrink_to(MIN_READ);
     }
 
     pub(super) fn into_pool(self: Box<Self>) {
-        let home = self.home.clone();
-        if let Some(pool) = home.pool.upgrade() {
-            pool.put(&home.route, self);
+        let pool_link = self.pool_link.clone();
+        if let Some(pool) = pool_link.pool.upgrade() {
+            pool.put(&pool_link.route, self);
         }
     }
 }
 
-const SMALLEST_READ: usize = 8 << 10;
-const LARGEST_READ: usize = 512 << 10;
+const MIN_READ: usize = 8 << 10;
+const MAX_READ: usize = 512 << 10;

@@ -23,17 +23,17 @@ pub(crate) use self::connection::{Connection, Idle};
 use self::parse::Scanner;
 use self::send::Sender;
 pub(crate) use self::send::write_head;
-use crate::failure::{self, Failure, Reach};
+use crate::failure::{self, Delivery, Failure};
 use crate::fields::Fields;
 use crate::head::Head;
-use crate::logins::Standing;
+use crate::logins::LoginState;
 use crate::outgoing::Outgoing;
 use crate::trace;
 
 /// One request and its response. When it is dropped, a connection that is at the clean end of both
 /// goes back to the pool, and any other closes.
 pub(crate) struct Exchange {
-    /// `None` once both have ended and the connection has moved on.
+    /// `None` once the connection has been released.
     connection: Option<Box<Connection>>,
     sender: Sender,
     decoder: Decoder,
@@ -64,9 +64,10 @@ impl Exchange {
 
     /// Sends the request until the head of the final response has arrived.
     pub(crate) async fn head(&mut self, request: &Request) -> Result<Head, Failure> {
-        let mut wait = Wait { scanner: Scanner::new(request), interims: 0, has_begun: false, has_heard: false };
+        let mut wait = Wait { scanner: Scanner::new(request), interims: 0, has_started: false, has_received: false };
         let mut head = poll_fn(|task| {
-            if !std::mem::replace(&mut wait.has_begun, true) {
+            if !wait.has_started {
+                wait.has_started = true;
                 let _ = self.poll_upload(task)?;
             }
             // From then on the answer comes first, since a fast upload can use up the task's whole budget.
@@ -125,8 +126,8 @@ impl Exchange {
         self.decoder.take_whole(&mut self.connection.as_mut()?.input)
     }
 
-    pub(crate) fn standing(&mut self) -> Option<&mut Standing> {
-        self.connection.as_mut().map(|connection| &mut connection.standing)
+    pub(crate) fn login_state(&mut self) -> Option<&mut LoginState> {
+        self.connection.as_mut().map(|connection| &mut connection.login_state)
     }
 
     pub(crate) fn may_be_reused(&self) -> bool {
@@ -137,7 +138,7 @@ impl Exchange {
     pub(crate) fn take_connection(&mut self) -> Option<Box<Connection>> {
         let has_ended = self.may_be_reused() && self.decoder.has_ended();
         let mut connection = self.connection.take_if(|connection| has_ended && connection.input.is_empty())?;
-        connection.rest();
+        connection.reset_for_reuse();
         Some(connection)
     }
 
@@ -167,36 +168,36 @@ impl Exchange {
                 }
             }
             match ready!(connection.poll_read(None, task)) {
-                Ok(1..) if wait.has_heard => {}
+                Ok(1..) if wait.has_received => {}
                 Ok(1..) => {
-                    wait.has_heard = true;
+                    wait.has_received = true;
                     self.cx.mark(Phase::FirstByte);
                 }
                 ended => {
                     let is_within_head = !connection.input.is_empty();
-                    return Poll::Ready(Err(self.unanswered(ended.err(), wait.has_heard, is_within_head)));
+                    return Poll::Ready(Err(self.unanswered(ended.err(), wait.has_received, is_within_head)));
                 }
             }
         }
     }
 
-    fn unanswered(&mut self, cause: Option<std::io::Error>, has_heard: bool, is_within_head: bool) -> Failure {
-        let read = cause.filter(|cause| cause.kind() != std::io::ErrorKind::UnexpectedEof).map(failure::of_reading);
+    fn unanswered(&mut self, cause: Option<std::io::Error>, has_received: bool, is_within_head: bool) -> Failure {
+        let read = cause.filter(|cause| cause.kind() != std::io::ErrorKind::UnexpectedEof).map(failure::read_error);
         let error = match (read, self.sender.take_failure()) {
             (Some(refusal), _) if refusal.kind() != ErrorKind::Receive => return refusal.into(),
-            (_, Some(cause)) => failure::of_writing(cause),
+            (_, Some(cause)) => failure::write_error(cause),
             (Some(error), None) => error,
             (None, None) if is_within_head => {
                 Error::new(ErrorKind::Receive, "the connection closed in the middle of the response's headers")
             }
             (None, None) => failure::empty_reply(),
         };
-        let reach = match self.sender.has_written() {
-            _ if has_heard => Reach::Final,
-            true => Reach::Unanswered,
-            false => Reach::Unsent,
+        let delivery = match self.sender.has_written() {
+            _ if has_received => Delivery::Final,
+            true => Delivery::Unanswered,
+            false => Delivery::Unsent,
         };
-        Failure { error, reach }
+        Failure { error, delivery }
     }
 
     /// RFC 9112, section 9.3, and the header that proxies still use in its place.
@@ -212,7 +213,7 @@ impl Exchange {
 
 impl Drop for Exchange {
     fn drop(&mut self) {
-        // An unwanted body that has arrived whole need not cost the connection.
+        // If the unread body is already in the buffer, skipping it keeps the connection usable.
         if let Some(connection) = self.connection.as_mut().filter(|_| self.keeps_alive) {
             while let Ok(Step::Data(_) | Step::Trailer(_)) = self.decoder.step(&mut connection.input) {}
         }
@@ -224,6 +225,6 @@ impl Drop for Exchange {
 struct Wait {
     scanner: Scanner,
     interims: u64,
-    has_begun: bool,
-    has_heard: bool,
+    has_started: bool,
+    has_received: bool,
 }

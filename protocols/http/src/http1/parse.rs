@@ -8,12 +8,12 @@ use http::{StatusCode, Version};
 
 use crate::failure::malformed;
 use crate::head::Head;
-use crate::received::{MOST_HEADERS, Places, Received};
+use crate::response_headers::{HeaderSpans, MAX_HEADERS, ResponseHeaders};
 
-/// Looks for the end of a head, at each byte once, and keeps it within the limits.
+/// Finds the end of a head and enforces the limits. It scans each byte only once.
 pub(super) struct Scanner {
-    most_bytes: u64,
-    most_headers: u64,
+    max_size: u64,
+    max_headers: u64,
     /// Stray line ends before the head, which count towards its size.
     skipped: usize,
     scanned: usize,
@@ -26,19 +26,19 @@ impl Scanner {
         Self::with_limits(request.limit(Limit::HeaderSize), request.limit(Limit::HeaderCount))
     }
 
-    pub(super) fn with_limits(most_bytes: u64, most_headers: u64) -> Self {
-        let most_headers = most_headers.min(MOST_HEADERS);
-        Self { most_bytes, most_headers, skipped: 0, scanned: 0, line_start: 0, headers: 0 }
+    pub(super) fn with_limits(max_size: u64, max_headers: u64) -> Self {
+        let max_headers = max_headers.min(MAX_HEADERS);
+        Self { max_size, max_headers, skipped: 0, scanned: 0, line_start: 0, headers: 0 }
     }
 
-    /// Takes a whole head off `input`, and returns its text with what that reads as.
+    /// Takes a whole head off `input`, and returns its text and the result of parsing it.
     pub(super) fn take_head(&mut self, input: &mut BytesMut) -> Result<Option<(Bytes, Result<Head>)>> {
         if input.is_empty() {
             return Ok(None);
         }
         if self.scanned + self.skipped == 0
             && input[0] == b'H'
-            && let Some((text, head)) = self.take_ordinary(input)
+            && let Some((text, head)) = self.parse_fast(input)
         {
             return Ok(Some((text, Ok(head))));
         }
@@ -57,36 +57,37 @@ impl Scanner {
             let is_header = self.line_start > 0 && !matches!(line.first(), Some(b' ' | b'\t'));
             self.scanned += offset + 1;
             self.line_start = self.scanned;
-            Limit::HeaderSize.check((self.skipped + self.scanned) as u64, self.most_bytes)?;
+            Limit::HeaderSize.check((self.skipped + self.scanned) as u64, self.max_size)?;
             if matches!(line, b"" | b"\r") {
                 let text = input.split_to(self.scanned).freeze();
-                let head = read_loosely(&text, self.headers);
-                *self = Self::with_limits(self.most_bytes, self.most_headers);
+                let head = parse_lenient(&text, self.headers);
+                *self = Self::with_limits(self.max_size, self.max_headers);
                 return Ok(Some((text, head)));
             }
             self.headers += usize::from(is_header);
-            Limit::HeaderCount.check(self.headers as u64, self.most_headers)?;
+            Limit::HeaderCount.check(self.headers as u64, self.max_headers)?;
         }
         self.scanned = input.len();
-        Limit::HeaderSize.check((self.skipped + self.scanned) as u64, self.most_bytes).map(|()| None)
+        Limit::HeaderSize.check((self.skipped + self.scanned) as u64, self.max_size).map(|()| None)
     }
 
     /// Reads, in one pass, a small head that has come in one piece and breaks no rule or limit.
-    fn take_ordinary(&self, input: &mut BytesMut) -> Option<(Bytes, Head)> {
-        let start = &input[..input.len().min(self.most_bytes.min(LARGEST_ORDINARY as u64) as usize)];
-        let (mut parsed, mut room) = (httparse::Response::new(&mut []), [const { MaybeUninit::uninit() }; 64]);
+    fn parse_fast(&self, input: &mut BytesMut) -> Option<(Bytes, Head)> {
+        let start = &input[..input.len().min(self.max_size.min(MAX_FAST_PATH_SIZE as u64) as usize)];
+        let mut parsed = httparse::Response::new(&mut []);
+        let mut room = [const { MaybeUninit::uninit() }; 64];
         let outcome =
             httparse::ParserConfig::default().parse_response_with_uninit_headers(&mut parsed, start, &mut room);
         let Ok(httparse::Status::Complete(size)) = outcome else { return None };
-        let (status, version) = status_line(&parsed).filter(|_| parsed.headers.len() as u64 <= self.most_headers)?;
-        let places = Places::of(parsed.headers, start);
+        let (status, version) = status_line(&parsed).filter(|_| parsed.headers.len() as u64 <= self.max_headers)?;
+        let spans = HeaderSpans::of(parsed.headers, start);
         let text = input.split_to(size).freeze();
-        Some((text.clone(), Head { status, version, headers: Received::Text(text, places), length: None }))
+        Some((text.clone(), Head { status, version, headers: ResponseHeaders::Text(text, spans), length: None }))
     }
 }
 
-/// Reads a head of up to `count` headers, as loosely as browsers do. A line that is no header is passed over.
-fn read_loosely(text: &Bytes, count: usize) -> Result<Head> {
+/// Reads a head of up to `count` headers, as leniently as browsers do. A line that is not a header is skipped.
+fn parse_lenient(text: &Bytes, count: usize) -> Result<Head> {
     let mut room = vec![httparse::EMPTY_HEADER; count + 1];
     let mut parsed = httparse::Response::new(&mut room);
     let outcome = httparse::ParserConfig::default()
@@ -97,9 +98,9 @@ fn read_loosely(text: &Bytes, count: usize) -> Result<Head> {
         .parse_response(&mut parsed, text);
     let (status, version) = status_line(&parsed).ok_or_else(|| malformed("an invalid status line"))?;
     if !outcome.is_ok_and(|outcome| outcome.is_complete()) {
-        return Err(malformed("a NUL, a stray CR or another byte that cannot stand in its head"));
+        return Err(malformed("a NUL, a stray CR or another byte that is not allowed in its head"));
     }
-    let headers = Places::of(parsed.headers, text).to_map(text)?.into();
+    let headers = HeaderSpans::of(parsed.headers, text).to_map(text)?.into();
     Ok(Head { status, version, headers, length: None })
 }
 
@@ -110,4 +111,4 @@ fn status_line(parsed: &httparse::Response<'_, '_>) -> Option<(StatusCode, Versi
 
 /// A map takes every byte that httparse does, and refuses only a huge name or a huge count. A head
 /// within this size has neither, so making its map cannot fail, and can wait.
-const LARGEST_ORDINARY: usize = 8 << 10;
+const MAX_FAST_PATH_SIZE: usize = 8 << 10;

@@ -35,11 +35,10 @@ impl Sender {
     pub(super) fn new(connection: &mut Connection, method: &Method, outgoing: &Outgoing<'_>, cx: &Context) -> Self {
         connection.output.clear();
         write_head(method, outgoing, &mut connection.output, |_, value, text| text.extend_from_slice(value.as_bytes()));
-        let (payload, is_chunked) = (outgoing.payload(cx), outgoing.is_chunked);
         Self {
             state: State::Sending,
-            payload,
-            is_chunked,
+            payload: outgoing.payload(cx),
+            is_chunked: outgoing.is_chunked,
             written: 0,
             piece: Bytes::new(),
             tail: b"",
@@ -55,7 +54,8 @@ impl Sender {
     }
 
     pub(super) fn stop(&mut self) {
-        (self.state, self.payload) = (State::Stopped(None), None);
+        self.state = State::Stopped(None);
+        self.payload = None;
     }
 
     pub(super) fn is_sending(&self) -> bool {
@@ -84,7 +84,8 @@ impl Sender {
                 self.queue(piece, &mut connection.output);
             }
             if let Err(cause) = ready!(self.poll_write(connection, task)) {
-                (self.state, self.payload) = (State::Stopped(Some(cause)), None);
+                self.state = State::Stopped(Some(cause));
+                self.payload = None;
             }
         }
         Poll::Ready(Ok(()))
@@ -103,7 +104,8 @@ impl Sender {
 
     /// Makes one write, or with nothing left to write, flushes.
     fn poll_write(&mut self, connection: &mut Connection, task: &mut task::Context<'_>) -> Poll<io::Result<()>> {
-        let (stream, output) = (Pin::new(&mut connection.stream), &connection.output[self.written..]);
+        let stream = Pin::new(&mut connection.stream);
+        let output = &connection.output[self.written..];
         let count = if !self.piece.is_empty() || !self.tail.is_empty() {
             ready!(stream.poll_write_vectored(task, &[output, &self.piece, self.tail].map(IoSlice::new)))?
         } else if !output.is_empty() {
@@ -163,9 +165,9 @@ pub(crate) fn write_head(
 /// Some old servers know no other form than `Content-Type`.
 fn write_title_case(name: &HeaderName, text: &mut Vec<u8>) {
     let mut starts_word = true;
-    text.extend(
-        name.as_str().bytes().map(|byte| {
-            if std::mem::replace(&mut starts_word, byte == b'-') { byte.to_ascii_uppercase() } else { byte }
-        }),
-    );
+    text.extend(name.as_str().bytes().map(|byte| {
+        let written = if starts_word { byte.to_ascii_uppercase() } else { byte };
+        starts_word = byte == b'-';
+        written
+    }));
 }

@@ -22,7 +22,7 @@ impl Driver {
     pub(super) fn spawn(connection: Connection<Socket>) -> Self {
         let owned = Arc::new(Mutex::new(Some(connection)));
         let connection = Arc::downgrade(&owned);
-        // Each stream hears of the connection's failure by itself.
+        // The error can be dropped, since h2 reports it to each stream.
         let task = tokio::spawn(poll_fn(move |task| match &mut *lock(&owned) {
             Some(connection) => Pin::new(connection).poll(task).map(drop),
             None => Poll::Ready(()),

@@ -2,7 +2,7 @@
 
 mod driver;
 mod errors;
-mod shared;
+mod pool;
 mod socket;
 
 use std::future::poll_fn;
@@ -18,8 +18,8 @@ use http::header::{CONNECTION, HOST, TE, TRANSFER_ENCODING, UPGRADE};
 use http::response::Parts;
 use http::{HeaderName, StatusCode, Uri, Version};
 
-pub(crate) use self::shared::{Shared, Slot};
-use crate::failure::{Failure, Reach};
+pub(crate) use self::pool::{Http2Pool, StreamPermit};
+use crate::failure::{Delivery, Failure};
 use crate::fields::Fields;
 use crate::head::Head;
 use crate::outgoing::Outgoing;
@@ -31,10 +31,10 @@ pub(crate) struct Exchange {
     response: ResponseFuture,
     body: Option<RecvStream>,
     upload: Option<Upload>,
-    /// Whether the last thing that happened was that the server had nothing for us.
+    /// Whether the last poll found nothing from the server.
     is_waiting: bool,
     cx: Context,
-    slot: Slot,
+    permit: StreamPermit,
 }
 
 struct Upload {
@@ -45,7 +45,7 @@ struct Upload {
 
 impl Exchange {
     pub(crate) fn start(
-        mut slot: Slot,
+        mut permit: StreamPermit,
         mut outgoing: Outgoing<'_>,
         request: &Request,
         cx: &Context,
@@ -55,13 +55,13 @@ impl Exchange {
         }
         trace::sent(cx, request.method(), &outgoing);
         let payload = outgoing.payload(cx);
-        let (response, stream) = slot.send(message(outgoing, request)?, payload.is_none()).map_err(|cause| {
-            slot.retire();
-            let Failure { error, reach } = errors::before_head(cause, &slot, request);
-            Failure { error, reach: if reach == Reach::Refused { reach } else { Reach::Unsent } }
+        let (response, stream) = permit.send(message(outgoing, request)?, payload.is_none()).map_err(|cause| {
+            permit.retire();
+            let Failure { error, delivery } = errors::before_head(cause, &permit, request);
+            Failure { error, delivery: if delivery == Delivery::Refused { delivery } else { Delivery::Unsent } }
         })?;
         let upload = payload.map(|payload| Upload { stream, payload, piece: Piece::default() });
-        Ok(Self { response, body: None, upload, is_waiting: false, cx: cx.clone(), slot })
+        Ok(Self { response, body: None, upload, is_waiting: false, cx: cx.clone(), permit })
     }
 
     /// Sends the body until the head of the final response has arrived.
@@ -82,7 +82,7 @@ impl Exchange {
                 let mut head = read_head(parts, request)?;
                 trace::received_over_http2(&self.cx, &mut head);
                 let is_interim = head.is_interim(&mut interims, request, &self.cx);
-                let is_interim = is_interim.inspect_err(|_| self.slot.retire())?;
+                let is_interim = is_interim.inspect_err(|_| self.permit.retire())?;
                 if let Some(upload) = self.upload.as_mut().filter(|_| !is_interim || head.status == 100) {
                     upload.payload.proceed();
                 }
@@ -98,7 +98,7 @@ impl Exchange {
         self.upload.is_some()
     }
 
-    /// Leaves the stream open, since ending it would pass half a body off as a whole one.
+    /// Leaves the stream open, since ending it would tell the server that the body is complete.
     pub(crate) fn stop_upload(&mut self) {
         self.upload = None;
     }
@@ -135,9 +135,9 @@ impl Exchange {
         self.is_waiting = false;
         Poll::Ready(outcome.map_err(|cause| {
             if !cause.is_reset() {
-                self.slot.retire();
+                self.permit.retire();
             }
-            errors::within_body(cause, &self.slot)
+            errors::within_body(cause, &self.permit)
         }))
     }
 
@@ -150,21 +150,21 @@ impl Exchange {
         Poll::Ready(Ok(parts))
     }
 
-    fn broken(&self, cause: h2::Error, has_heard: bool, request: &Request) -> Failure {
+    fn broken(&self, cause: h2::Error, has_received: bool, request: &Request) -> Failure {
         if !cause.is_reset() {
-            self.slot.retire();
+            self.permit.retire();
         }
-        let failure = errors::before_head(cause, &self.slot, request);
-        if has_heard && failure.reach == Reach::Unanswered { failure.error.into() } else { failure }
+        let failure = errors::before_head(cause, &self.permit, request);
+        if has_received && failure.delivery == Delivery::Unanswered { failure.error.into() } else { failure }
     }
 }
 
 impl Drop for Exchange {
-    /// A request that is given up while it waits may have met a dead connection, which the next one
-    /// must not inherit. Streams that are running go on.
+    /// A request that is cancelled while it waits may have met a dead connection, so the next one
+    /// must not use it. Streams that are running go on.
     fn drop(&mut self) {
         if self.is_waiting {
-            self.slot.retire();
+            self.permit.retire();
         }
     }
 }
@@ -207,7 +207,8 @@ fn remove_connection_headers(outgoing: &mut Outgoing<'_>) {
 
 fn message(mut outgoing: Outgoing<'_>, request: &Request) -> Result<http::Request<()>> {
     let mut headers = outgoing.headers.take_map();
-    let (url, host) = (request.url(), headers.remove(HOST));
+    let url = request.url();
+    let host = headers.remove(HOST);
     let authority = host.as_ref().map_or(url.authority().as_bytes(), |host| host.as_bytes());
     let uri = Uri::builder().scheme(url.scheme()).authority(authority).path_and_query(outgoing.target).build();
     let mut message = http::Request::new(());

@@ -9,67 +9,67 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use crate::failure::malformed;
 use crate::fields::Fields;
 
-pub(crate) enum Received {
-    /// An ordinary head, of which a map can always be made.
-    Text(Bytes, Places),
+pub(crate) enum ResponseHeaders {
+    /// A head from the fast path, which always converts to a map.
+    Text(Bytes, HeaderSpans),
     Map(Box<HeaderMap>),
 }
 
-impl Received {
+impl ResponseHeaders {
     pub(crate) fn map(&mut self) -> &HeaderMap {
         match self {
             Self::Map(map) => map,
-            Self::Text(text, places) => {
-                *self = places.to_map(text).unwrap_or_default().into();
+            Self::Text(text, spans) => {
+                *self = spans.to_map(text).unwrap_or_default().into();
                 self.map()
             }
         }
     }
 
-    pub(crate) fn give_to(self, response: Response) -> Response {
+    pub(crate) fn attach_to(self, response: Response) -> Response {
         match self {
             Self::Map(map) => response.with_headers(*map),
-            Self::Text(text, places) => response.with_lazy_headers(move || places.to_map(&text).unwrap_or_default()),
+            Self::Text(text, spans) => response.with_lazy_headers(move || spans.to_map(&text).unwrap_or_default()),
         }
     }
 }
 
-impl From<HeaderMap> for Received {
+impl From<HeaderMap> for ResponseHeaders {
     fn from(map: HeaderMap) -> Self {
         Self::Map(Box::new(map))
     }
 }
 
-impl Fields for Received {
+impl Fields for ResponseHeaders {
     fn lines<'a>(&'a self, name: &'a HeaderName) -> impl Iterator<Item = &'a [u8]> {
-        let (text, mut places, mut values) = match self {
-            Self::Text(text, places) => (&text[..], places.0.iter(), None),
+        let (text, mut spans, mut values) = match self {
+            Self::Text(text, spans) => (&text[..], spans.0.iter(), None),
             Self::Map(map) => (&[][..], [].iter(), Some(map.lines(name))),
         };
         let name = name.as_str().as_bytes();
         std::iter::from_fn(move || match &mut values {
             Some(values) => values.next(),
-            None => places
-                .find(|[place, _]| place.len() == name.len() && is_same_name(&text[place.clone()], name))
-                .map(|[_, place]| &text[place.clone()]),
+            None => spans
+                .find(|[span, _]| span.len() == name.len() && is_same_name(&text[span.clone()], name))
+                .map(|[_, span]| &text[span.clone()]),
         })
     }
 }
 
 /// Where each name and its value are in the text of a head.
-pub(crate) struct Places(Vec<[Range<usize>; 2]>);
+pub(crate) struct HeaderSpans(Vec<[Range<usize>; 2]>);
 
-impl Places {
+impl HeaderSpans {
     pub(crate) fn of(headers: &[httparse::Header<'_>], text: &[u8]) -> Self {
-        let place = |part: &[u8]| {
+        let span = |part: &[u8]| {
             let start = part.first().and_then(|first| text.element_offset(first)).unwrap_or(0);
             start..start + part.len()
         };
-        Self(headers.iter().map(|header| [place(header.name.as_bytes()), place(header.value)]).collect())
+        Self(headers.iter().map(|header| [span(header.name.as_bytes()), span(header.value)]).collect())
     }
 
     pub(crate) fn to_map(&self, text: &Bytes) -> Result<HeaderMap> {
-        let too_many = |_| Limit::HeaderCount.exceeded(MOST_HEADERS);
+        let too_many = |_| Limit::HeaderCount.exceeded(MAX_HEADERS);
         let mut map = HeaderMap::try_with_capacity(self.0.len()).map_err(too_many)?;
         for [name, value] in self.0.iter().cloned() {
             let name = HeaderName::from_bytes(&text[name]).map_err(|_| malformed("an invalid header name"))?;
@@ -91,5 +91,5 @@ fn unfold(value: &[u8]) -> Result<HeaderValue> {
     HeaderValue::from_bytes(&lines.collect::<Vec<_>>().join(&b' ')).map_err(|_| malformed("an invalid header value"))
 }
 
-/// A `HeaderMap` holds little more.
-pub(crate) const MOST_HEADERS: u64 = 20_000;
+/// A `HeaderMap` cannot hold many more.
+pub(crate) const MAX_HEADERS: u64 = 20_000;

@@ -9,8 +9,8 @@ use haulyard_net::connect::{Route, RouteKind};
 use http::StatusCode;
 use http::header::STRICT_TRANSPORT_SECURITY;
 
-use crate::connections::{Connection, Connections, Want};
-use crate::failure::{Failure, Reach};
+use crate::connections::{Connection, Connections, Requirements};
+use crate::failure::{Delivery, Failure};
 use crate::fields::Fields;
 use crate::head::Head;
 use crate::incoming::Incoming;
@@ -19,30 +19,30 @@ use crate::outgoing::Outgoing;
 use crate::{HttpOptions, HttpVersion, http1, http2, range, response};
 
 pub(crate) async fn run(connections: &Connections, request: &Request, cx: &Context) -> Result<Response> {
-    let mut job = Job::new(connections, request, cx)?;
-    job.logins.prepare().await?;
+    let mut transfer = Transfer::new(connections, request, cx)?;
+    transfer.logins.prepare().await?;
     let mut held = None;
     loop {
-        let mut answer = match job.exchange(held.take()).await {
-            Ok(answer) => answer,
+        let mut reply = match transfer.exchange(held.take()).await {
+            Ok(reply) => reply,
             Err(failure) => {
-                job.recover(failure)?;
+                transfer.recover(failure)?;
                 continue;
             }
         };
-        let Answer { head, incoming, sent } = &mut *answer;
-        if job.must_repeat(head, incoming, *sent).await? {
-            held = Box::pin(answer.incoming.discard(answer.sent.is_bound)).await;
+        let Reply { head, incoming, sent } = &mut *reply;
+        if transfer.must_repeat(head, incoming, *sent).await? {
+            held = Box::pin(reply.incoming.discard(reply.sent.is_bound)).await;
         } else {
             if incoming.is_uploading() {
                 Box::pin(incoming.finish_upload()).await?;
             }
-            return response::build(request, answer.head, answer.incoming, job.asks_for_size, cx);
+            return response::build(request, reply.head, reply.incoming, transfer.is_size_probe, cx);
         }
     }
 }
 
-struct Job<'a> {
+struct Transfer<'a> {
     connections: &'a Connections,
     request: &'a Request,
     cx: &'a Context,
@@ -55,28 +55,28 @@ struct Job<'a> {
     refusals: u32,
     may_expect: bool,
     may_withhold_body: bool,
-    /// Whether the message now only asks how large the file is that could not be resumed.
-    asks_for_size: bool,
+    /// Whether the message only asks for the size of a file that could not be resumed.
+    is_size_probe: bool,
 }
 
-/// It is boxed, to keep the future of [`run`] small enough for an allocator's quick path.
-struct Answer {
+/// A final response's head and body. It is boxed, to keep the future of [`run`] small enough for an allocator's fast path.
+struct Reply {
     head: Head,
     incoming: Incoming,
     sent: Sent,
 }
 
-/// How a message went out.
+/// Facts about how a message was sent.
 #[derive(Clone, Copy)]
 struct Sent {
     is_verified: bool,
-    /// Whether it is the connection that logs in.
+    /// Whether the login belongs to the connection, as with NTLM.
     is_bound: bool,
     expects_continue: bool,
     withholds_body: bool,
 }
 
-impl<'a> Job<'a> {
+impl<'a> Transfer<'a> {
     fn new(connections: &'a Connections, request: &'a Request, cx: &'a Context) -> Result<Self> {
         let version = HttpOptions::of(request).version;
         let route = connections.net.route(request, cx)?;
@@ -93,28 +93,28 @@ impl<'a> Job<'a> {
             refusals: 0,
             may_expect: true,
             may_withhold_body: true,
-            asks_for_size: false,
+            is_size_probe: false,
         })
     }
 
     /// Sends the message once, and waits for the head of its final response.
-    async fn exchange(&mut self, held: Option<Box<http1::Connection>>) -> Result<Box<Answer>, Failure> {
-        let (request, cx) = (self.request, self.cx);
+    async fn exchange(&mut self, held: Option<Box<http1::Connection>>) -> Result<Box<Reply>, Failure> {
+        let Self { request, cx, .. } = *self;
         let mut outgoing = Outgoing::new(request, self.route.kind() == RouteKind::Forward, cx)?;
-        if self.asks_for_size {
+        if self.is_size_probe {
             outgoing.replace_range(range::last_known_byte(request))?;
         }
         let identities = self.logins.identities();
         let is_bound = identities.iter().any(Option::is_some);
         let version = if is_bound { self.version.below_http2() } else { self.version };
         let must_be_new = std::mem::take(&mut self.needs_new_connection);
-        let want = Want { route: &self.route, version, identities: &identities, must_be_new, request, cx };
+        let required = Requirements { route: &self.route, version, identities: &identities, must_be_new, request, cx };
 
-        let held = held.and_then(|connection| self.connections.keep_using(connection, &want));
+        let held = held.and_then(|connection| self.connections.reuse(connection, &required));
         let is_held = held.is_some();
-        let mut connection = match held.map(Connection::Http1).or_else(|| self.connections.idle(&want)) {
+        let mut connection = match held.map(Connection::Http1).or_else(|| self.connections.idle(&required)) {
             Some(connection) => connection,
-            None => Box::pin(self.connections.obtain(&want)).await?,
+            None => Box::pin(self.connections.obtain(&required)).await?,
         };
         self.was_reused = connection.is_reused();
         connection.announce(cx);
@@ -137,17 +137,17 @@ impl<'a> Job<'a> {
                 let mut exchange = http1::Exchange::start(connection, outgoing, request, cx);
                 (exchange.head(request).await?, Incoming::http1(exchange))
             }
-            Connection::Http2(slot) => {
-                let mut exchange = Box::new(http2::Exchange::start(slot, outgoing, request, cx)?);
+            Connection::Http2(permit) => {
+                let mut exchange = Box::new(http2::Exchange::start(permit, outgoing, request, cx)?);
                 (exchange.head(request).await?, Incoming::http2(exchange))
             }
         };
-        Ok(Box::new(Answer { head, incoming, sent }))
+        Ok(Box::new(Reply { head, incoming, sent }))
     }
 
-    /// Learns what a response teaches, and returns whether it calls for the message again.
+    /// Stores the response's cookies and HSTS entry, and returns whether the message must be sent again.
     async fn must_repeat(&mut self, head: &mut Head, incoming: &mut Incoming, sent: Sent) -> Result<bool> {
-        let (request, cx) = (self.request, self.cx);
+        let Self { request, cx, .. } = *self;
         if !head.status.is_success() {
             incoming.stop_upload(cx);
         }
@@ -166,15 +166,15 @@ impl<'a> Job<'a> {
             self.may_expect = false;
             return Ok(true);
         }
-        if let Some(standing) = incoming.standing().filter(|_| sent.is_bound) {
-            standing.record(head.status, self.logins.expects_challenge());
+        if let Some(login_state) = incoming.login_state().filter(|_| sent.is_bound) {
+            login_state.record(head.status, self.logins.expects_challenge());
         }
-        if self.logins.cares_for(head.status) && Box::pin(self.logins.review(head)).await? {
+        if self.logins.needs_review(head.status) && Box::pin(self.logins.review(head)).await? {
             return Ok(true);
         }
-        if !self.asks_for_size && range::leaves_size_open(request, head) {
+        if !self.is_size_probe && range::needs_size_probe(request, head) {
             cx.note(format_args!("asking for the file's size, to see whether the download is whole already"));
-            self.asks_for_size = true;
+            self.is_size_probe = true;
             return Ok(true);
         }
         let lacks_body = sent.withholds_body && !matches!(head.status.as_u16(), 401 | 407);
@@ -187,21 +187,21 @@ impl<'a> Job<'a> {
 
     /// Returns the failure's error, unless it is both safe and useful to send the message again.
     #[cold]
-    fn recover(&mut self, Failure { error, reach }: Failure) -> Result<()> {
-        let is_safe = match reach {
-            Reach::Final => false,
-            Reach::Unanswered => self.was_reused && self.request.method().is_idempotent(),
-            Reach::Unsent => self.was_reused,
-            Reach::Refused => self.refusals < MOST_REFUSALS,
-            Reach::NeedsHttp1 => self.version == HttpVersion::Http2,
+    fn recover(&mut self, Failure { error, delivery }: Failure) -> Result<()> {
+        let is_safe = match delivery {
+            Delivery::Final => false,
+            Delivery::Unanswered => self.was_reused && self.request.method().is_idempotent(),
+            Delivery::Unsent => self.was_reused,
+            Delivery::Refused => self.refusals < MAX_REFUSALS,
+            Delivery::NeedsHttp1 => self.version == HttpVersion::Http2,
         };
         if !is_safe || !self.request.body().is_intact() {
             return Err(error);
         }
         self.cx.note(format_args!("{error}; sending the request again"));
-        match reach {
-            Reach::NeedsHttp1 => self.version = HttpVersion::Http11,
-            Reach::Refused => {
+        match delivery {
+            Delivery::NeedsHttp1 => self.version = HttpVersion::Http11,
+            Delivery::Refused => {
                 // On a connection of its own the request is first in line.
                 self.refusals += 1;
                 self.needs_new_connection = self.refusals > 2;
@@ -212,4 +212,4 @@ impl<'a> Job<'a> {
     }
 }
 
-const MOST_REFUSALS: u32 = 5;
+const MAX_REFUSALS: u32 = 5;

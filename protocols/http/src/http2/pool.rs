@@ -18,43 +18,50 @@ use super::driver::Driver;
 use super::socket::Socket;
 
 /// A connection stays in the pool while it is in use. One that leaves it lasts until its streams end.
-pub(crate) struct Shared(Mutex<Pool<Route, Arc<Connection>>>);
+pub(crate) struct Http2Pool(Mutex<Pool<Route, Arc<Connection>>>);
 
 struct Connection {
     sender: SendRequest<Bytes>,
     driver: Driver,
     streams: AtomicUsize,
-    header_room: u32,
+    header_list_size: u32,
     tls_failure: Arc<OnceLock<Error>>,
     addresses: Option<(SocketAddr, SocketAddr)>,
     certificate: Option<Vec<u8>>,
     is_verified: bool,
     route: Route,
-    home: Weak<Shared>,
+    pool_link: Weak<Http2Pool>,
 }
 
 /// The right to one stream of a connection.
-pub(crate) struct Slot {
+pub(crate) struct StreamPermit {
     sender: SendRequest<Bytes>,
     connection: Arc<Connection>,
     pub(crate) is_reused: bool,
 }
 
-impl Shared {
-    /// Speaks HTTP/2 on a new stream, without waiting for the server's settings.
-    pub(crate) async fn start(self: &Arc<Self>, stream: Stream, route: &Route, request: &Request) -> Result<Slot> {
-        let (addresses, is_verified) = (stream.addresses(), stream.is_verified());
+impl Http2Pool {
+    /// Starts HTTP/2 on a new stream, without waiting for the server's settings.
+    pub(crate) async fn start(
+        self: &Arc<Self>,
+        stream: Stream,
+        route: &Route,
+        request: &Request,
+    ) -> Result<StreamPermit> {
+        let addresses = stream.addresses();
+        let is_verified = stream.is_verified();
         let certificate = stream.peer_certificate().map(Vec::from);
-        let (tls_failure, header_room) = (Arc::<OnceLock<Error>>::default(), header_room(request));
-        // The frame size stays at 16 KiB: h2 allows the fewer frames of headers the larger they may be.
+        let tls_failure = Arc::<OnceLock<Error>>::default();
+        let header_list_size = header_list_size(request);
+        // The frame size stays at 16 KiB: the larger it is, the fewer CONTINUATION frames h2 accepts.
         let (sender, io) = Builder::new()
             .enable_push(false)
             .initial_window_size(STREAM_WINDOW)
-            .initial_connection_window_size(STREAM_WINDOW * MOST_STREAMS as u32)
-            .data_frame_budget(MOST_FRAME_OVERHEAD)
+            .initial_connection_window_size(STREAM_WINDOW * MAX_STREAMS as u32)
+            .data_frame_budget(MAX_FRAME_OVERHEAD)
             .initial_max_send_streams(ASSUMED_STREAMS)
-            .max_concurrent_reset_streams(MOST_STREAMS)
-            .max_header_list_size(header_room)
+            .max_concurrent_reset_streams(MAX_STREAMS)
+            .max_header_list_size(header_list_size)
             .handshake(Socket::new(stream, tls_failure.clone()))
             .await
             .map_err(|cause| {
@@ -65,61 +72,62 @@ impl Shared {
             sender,
             driver: Driver::spawn(io),
             streams: AtomicUsize::new(0),
-            header_room,
+            header_list_size,
             tls_failure,
             addresses,
             certificate,
             is_verified,
             route: route.clone(),
-            home: Arc::downgrade(self),
+            pool_link: Arc::downgrade(self),
         });
-        let slot = Slot::new(connection.clone(), false);
+        let permit = StreamPermit::new(connection.clone(), false);
         lock(&self.0).put(route, connection);
-        Ok(slot)
+        Ok(permit)
     }
 
     /// Finds a connection with a stream to spare. When all are full another is made, since waiting
     /// for responses that the application has yet to read could be waiting for ever.
-    pub(crate) fn slot(&self, route: &Route, request: &Request) -> Option<Slot> {
-        let (pool, header_room) = (lock(&self.0), header_room(request));
+    pub(crate) fn acquire(&self, route: &Route, request: &Request) -> Option<StreamPermit> {
+        let header_list_size = header_list_size(request);
+        let pool = lock(&self.0);
         loop {
-            let connection = pool.take_if(route, |it| it.header_room == header_room && it.has_room())?;
-            let mut slot = Slot::new(connection.clone(), true);
-            if slot.is_open() {
+            let connection = pool.take_if(route, |it| it.header_list_size == header_list_size && it.has_room())?;
+            let mut permit = StreamPermit::new(connection.clone(), true);
+            if permit.is_open() {
                 pool.put(route, connection);
-                return Some(slot);
+                return Some(permit);
             }
         }
     }
 
-    /// Like [`slot`](Self::slot), but before a request that cannot be repeated, lets an idle
+    /// Like [`acquire`](Self::acquire), but before a request that cannot be repeated, lets an idle
     /// connection's task run. Under the blocking client it has not since the last call, and so knows
     /// nothing of a close.
-    pub(crate) async fn slot_if_open(&self, route: &Route, request: &Request) -> Option<Slot> {
+    pub(crate) async fn acquire_checked(&self, route: &Route, request: &Request) -> Option<StreamPermit> {
         let can_repeat = request.method().is_idempotent() && request.body().is_repeatable();
         loop {
-            let mut slot = self.slot(route, request)?;
-            if can_repeat || slot.connection.streams.load(Ordering::Relaxed) > 1 {
-                return Some(slot);
+            let mut permit = self.acquire(route, request)?;
+            if can_repeat || permit.connection.streams.load(Ordering::Relaxed) > 1 {
+                return Some(permit);
             }
             // Once for the runtime to look at its sockets, and once for the task.
             tokio::task::yield_now().await;
             tokio::task::yield_now().await;
-            if slot.is_open() {
-                return Some(slot);
+            if permit.is_open() {
+                return Some(permit);
             }
         }
     }
 
-    /// Says GOAWAY on each idle connection. The others close when their streams end.
+    /// Sends GOAWAY on each idle connection. The others close when their streams end.
     pub(crate) async fn close(&self) {
         let connections = lock(&self.0).drain();
-        let goodbyes = join_all(connections.into_iter().filter_map(Arc::into_inner).map(|it| it.driver.join()));
-        let _ = tokio::time::timeout(Duration::from_secs(1), goodbyes).await;
+        let shutdowns = join_all(connections.into_iter().filter_map(Arc::into_inner).map(|it| it.driver.join()));
+        let _ = tokio::time::timeout(Duration::from_secs(1), shutdowns).await;
     }
 }
 
-impl Default for Shared {
+impl Default for Http2Pool {
     fn default() -> Self {
         Self(Mutex::new(Pool::new().with_caps(256, 512)))
     }
@@ -127,11 +135,11 @@ impl Default for Shared {
 
 impl Connection {
     fn has_room(&self) -> bool {
-        self.streams.load(Ordering::Relaxed) < self.sender.current_max_send_streams().min(MOST_STREAMS)
+        self.streams.load(Ordering::Relaxed) < self.sender.current_max_send_streams().min(MAX_STREAMS)
     }
 }
 
-impl Slot {
+impl StreamPermit {
     fn new(connection: Arc<Connection>, is_reused: bool) -> Self {
         connection.streams.fetch_add(1, Ordering::Relaxed);
         Self { sender: connection.sender.clone(), connection, is_reused }
@@ -156,15 +164,15 @@ impl Slot {
     pub(super) fn send(
         &mut self,
         message: http::Request<()>,
-        is_whole: bool,
+        has_no_body: bool,
     ) -> Result<(ResponseFuture, SendStream<Bytes>), h2::Error> {
-        self.sender.send_request(message, is_whole)
+        self.sender.send_request(message, has_no_body)
     }
 
     /// Keeps further requests off the connection.
     pub(super) fn retire(&self) {
-        if let Some(home) = self.connection.home.upgrade() {
-            lock(&home.0).take_if(&self.connection.route, |other| Arc::ptr_eq(other, &self.connection));
+        if let Some(pool_link) = self.connection.pool_link.upgrade() {
+            lock(&pool_link.0).take_if(&self.connection.route, |other| Arc::ptr_eq(other, &self.connection));
         }
     }
 
@@ -173,7 +181,7 @@ impl Slot {
     }
 }
 
-impl Drop for Slot {
+impl Drop for StreamPermit {
     fn drop(&mut self) {
         self.connection.streams.fetch_sub(1, Ordering::Relaxed);
     }
@@ -181,7 +189,7 @@ impl Drop for Slot {
 
 /// What h2 may decode of one head. It is above the limits, so that the exchange can tell which of
 /// them a head passes; h2 counts 32 bytes more for each header.
-fn header_room(request: &Request) -> u32 {
+fn header_list_size(request: &Request) -> u32 {
     let size = request.limit(Limit::HeaderSize).max(Limit::HeaderSize.default_value()).saturating_mul(2);
     size.saturating_add(request.limit(Limit::HeaderCount).clamp(20_000, 1 << 20) * 32).min(1 << 30) as u32
 }
@@ -190,10 +198,10 @@ fn header_room(request: &Request) -> u32 {
 const STREAM_WINDOW: u32 = 4 << 20;
 
 /// The connection's window covers them all, so that unread responses never hold up the others.
-const MOST_STREAMS: usize = 256;
+const MAX_STREAMS: usize = 256;
 
 /// The least that a server should allow (RFC 9113, section 6.5.2).
 const ASSUMED_STREAMS: usize = 100;
 
 /// Memory that unread tiny frames may take beyond their data.
-const MOST_FRAME_OVERHEAD: usize = 32 << 20;
+const MAX_FRAME_OVERHEAD: usize = 32 << 20;
