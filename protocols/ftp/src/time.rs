@@ -16,28 +16,50 @@ pub(crate) struct Date {
     pub(crate) day: i8,
 }
 
+/// The order of the three numbers in a date.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Order {
+    MonthFirst,
+    DayFirst,
+    YearFirst,
+}
+
 impl Date {
-    /// Reads three numbers parted by `-`, `/` or `.`. The month comes before the day, unless there are
+    /// Reads three numbers separated by `-`, `/` or `.`. The month comes before the day, unless there are
     /// dots or it cannot be the month.
     pub(crate) fn numeric(word: &[u8]) -> Option<Self> {
-        let separator = *leading_digits(word).1.first().filter(|byte| b"-/.".contains(byte))?;
-        let mut parts = word.split(|byte| *byte == separator);
-        let (first, second, third, None) = (parts.next()?, parts.next()?, parts.next()?, parts.next()) else {
-            return None;
+        let [first, second, _] = three_numbers(word)?;
+        let order = match number::<u64>(first)? {
+            _ if first.len() == 4 => Order::YearFirst,
+            32.. => Order::YearFirst,
+            13.. => Order::DayFirst,
+            _ if word.contains(&b'.') && number::<u64>(second)? <= 12 => Order::DayFirst,
+            _ => Order::MonthFirst,
         };
-        if first.len() == 4 || number::<u64>(first)? > 31 {
-            return Some(Self { year: year(first)?, month: number(second)?, day: number(third)? });
-        }
-        let (first, second) = (number(first)?, number(second)?);
-        let (month, day) =
-            if first > 12 || (separator == b'.' && second <= 12) { (second, first) } else { (first, second) };
-        Some(Self { year: year(third)?, month, day })
+        Self::in_order(word, order)
+    }
+
+    /// Reads three numbers whose order is known.
+    pub(crate) fn in_order(word: &[u8], order: Order) -> Option<Self> {
+        let [first, second, third] = three_numbers(word)?;
+        Some(match order {
+            Order::MonthFirst => Self { month: number(first)?, day: number(second)?, year: year(third)? },
+            Order::DayFirst => Self { day: number(first)?, month: number(second)?, year: year(third)? },
+            Order::YearFirst => Self { year: year(first)?, month: number(second)?, day: number(third)? },
+        })
     }
 
     pub(crate) fn at(self, clock: Clock) -> Option<SystemTime> {
         let time = DateTime::new(self.year, self.month, self.day, clock.hour, clock.minute, clock.second, 0).ok()?;
         from_epoch(Offset::UTC.to_timestamp(time).ok()?.as_second())
     }
+}
+
+fn three_numbers(word: &[u8]) -> Option<[&[u8]; 3]> {
+    let separator = *leading_digits(word).1.first().filter(|byte| b"-/.".contains(byte))?;
+    let mut parts = word.split(|byte| *byte == separator);
+    let numbers = [parts.next()?, parts.next()?, parts.next()?];
+    parts.next().is_none().then_some(numbers)
 }
 
 /// A time of day, which need not exist.
@@ -93,11 +115,11 @@ pub(crate) fn compact(word: &[u8]) -> Option<SystemTime> {
     date.at(Clock { hour: next()?, minute: next()?, second: next()?.min(59), has_seconds: true })
 }
 
-/// Reads a year of four digits, or of two for 1970 to 2069.
+/// Reads a year of four digits, or of two for 1970 to 2069. OS/2 prints three, counted from 1900.
 pub(crate) fn year(digits: &[u8]) -> Option<i16> {
     match (digits.len(), number(digits)?) {
         (4, year) => Some(year),
-        (2, year @ 70..) => Some(1900 + year),
+        (3, year @ 100..200) | (2, year @ 70..) => Some(1900 + year),
         (2, year) => Some(2000 + year),
         _ => None,
     }

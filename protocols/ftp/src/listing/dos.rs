@@ -3,14 +3,14 @@
 use haulyard_core::{Entry, EntryKind};
 
 use super::{Hints, Line};
-use crate::time::{Clock, Date};
+use crate::time::Clock;
 use crate::words::{Words, grouped_number, split_once, text};
 
 pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
     if is_heading(words) {
         return Some(Line::Nothing);
     }
-    let date = Date::numeric(words.get(0)?)?;
+    let date = hints.date(words.get(0)?)?;
     let (clock, last) = clock(words)?;
     let (column, rest) = (words.get(last + 1)?, words.after(last + 1)?);
     let (kind, size) = match column {

@@ -11,7 +11,7 @@ pub(super) fn parse(line: &[u8], hints: &Hints) -> Option<Line> {
         Some(name) if hints.is_mlsd => (Facts::default(), name),
         // ProFTPD lets a fact hold spaces, and a few servers leave out the last semicolon.
         _ => {
-            let (facts, name) = split_once(line, b"; ").or_else(|| split_once(line, b" "))?;
+            let (facts, name) = split_after_facts(line)?;
             (Facts::read(facts).filter(|facts| hints.is_mlsd || facts.kind.is_some())?, name)
         }
     };
@@ -39,6 +39,13 @@ pub(super) fn parse(line: &[u8], hints: &Hints) -> Option<Line> {
         .raw_time(facts.modify.map(text).as_deref())
         .raw_permissions(facts.mode.or(facts.perm).map(text).as_deref());
     Some(Line::Entry(entry.build()))
+}
+
+fn split_after_facts(line: &[u8]) -> Option<(&[u8], &[u8])> {
+    match line.windows(2).position(|pair| matches!(pair, b"; " | b";\t")) {
+        Some(end) => Some((line.get(..end)?, line.get(end + 2..)?)),
+        None => split_once(line, b" "),
+    }
 }
 
 #[derive(Default)]

@@ -1,24 +1,32 @@
 //! Turns the bytes of a listing into entries, wherever they are split and whichever system wrote them.
 
+mod date_order;
 mod dos;
 mod eplf;
+mod jes;
 mod ls_time;
+mod mailbox;
 mod mlsd;
 mod month;
 mod mvs;
 mod netware;
+mod nonstop;
 mod os400;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod property;
+mod size_first;
 #[cfg(test)]
 mod tests;
 mod unix;
 mod vms;
+mod zvm;
 
 use std::time::SystemTime;
 
 use haulyard_core::{Entry, Limit, Listing, Result};
 
+use self::date_order::DateOrder;
+use crate::time::{Date, Order};
 use crate::words::Words;
 
 /// Takes a listing piece by piece.
@@ -34,6 +42,9 @@ pub(crate) struct Parser {
     entries: Vec<Entry>,
     unreadable: Vec<Vec<u8>>,
     identity: Option<Vec<u8>>,
+    date_order: DateOrder,
+    /// The index and the line of each entry whose date must be read again once the order is known.
+    ambiguous: Vec<(usize, Box<[u8]>)>,
 }
 
 /// What a line alone does not tell.
@@ -42,6 +53,14 @@ struct Hints {
     is_mlsd: bool,
     padded_names: bool,
     members_follow: bool,
+    order: Option<Order>,
+}
+
+impl Hints {
+    /// Reads a date of three numbers, in the listing's order if that is known.
+    fn date(&self, word: &[u8]) -> Option<Date> {
+        self.order.and_then(|order| Date::in_order(word, order)).or_else(|| Date::numeric(word))
+    }
 }
 
 enum Line {
@@ -59,7 +78,7 @@ enum Line {
 impl Parser {
     pub(crate) fn new(now: SystemTime, is_mlsd: bool, padded_names: bool, limit: impl Fn(Limit) -> u64) -> Self {
         Self {
-            hints: Hints { now, is_mlsd, padded_names, members_follow: false },
+            hints: Hints { now, is_mlsd, padded_names, members_follow: false, order: None },
             longest_line: limit(Limit::LineLength),
             largest_listing: limit(Limit::ListingSize),
             size: 0,
@@ -68,6 +87,8 @@ impl Parser {
             entries: Vec::new(),
             unreadable: Vec::new(),
             identity: None,
+            date_order: DateOrder::new(now),
+            ambiguous: Vec::new(),
         }
     }
 
@@ -96,12 +117,24 @@ impl Parser {
     /// if the listing gave none.
     pub(crate) fn finish(mut self, path: Option<Vec<u8>>) -> Result<Listing> {
         self.end_partial()?;
-        self.unreadable.extend(self.unfinished);
+        self.unreadable.extend(self.unfinished.take());
+        self.settle_dates();
         let listing = Listing::new(self.entries).with_unreadable(self.unreadable);
         Ok(match self.identity.or(path) {
             Some(identity) => listing.with_identity(identity),
             None => listing,
         })
+    }
+
+    fn settle_dates(&mut self) {
+        self.hints.order = self.date_order.decide();
+        for (index, line) in std::mem::take(&mut self.ambiguous) {
+            if let (Some(Line::Entry(entry)), Some(slot)) = (parse(&line, &self.hints), self.entries.get_mut(index))
+                && entry.name_bytes() == slot.name_bytes()
+            {
+                *slot = entry;
+            }
+        }
     }
 
     fn add_partial(&mut self, bytes: &[u8]) -> Result<()> {
@@ -122,7 +155,7 @@ impl Parser {
         }
         if let Some(start) = self.unfinished.take() {
             match vms::parse(&Words::of(&[&start, &b" "[..], line].concat())) {
-                Some(Line::Entry(entry)) if line.first().is_some_and(u8::is_ascii_whitespace) => {
+                Some(Line::Entry(entry)) if vms::is_continuation(line) => {
                     self.add_entry(entry, &start);
                     return self.check_count();
                 }
@@ -144,7 +177,13 @@ impl Parser {
         match entry.name_bytes() {
             b"" => self.unreadable.push(line.to_vec()),
             b"." | b".." => {}
-            _ => self.entries.push(entry),
+            _ => {
+                let date = entry.raw_time().and_then(|time| time.split_ascii_whitespace().next());
+                if date.is_some_and(|date| self.date_order.observe(date.as_bytes())) {
+                    self.ambiguous.push((self.entries.len(), line.into()));
+                }
+                self.entries.push(entry);
+            }
         }
     }
 
@@ -172,7 +211,12 @@ fn parse(line: &[u8], hints: &Hints) -> Option<Line> {
         .or_else(|| mlsd::parse(line, hints))
         .or_else(|| netware::parse(&words, hints))
         .or_else(|| vms::parse(&words))
-        .or_else(|| os400::parse(&words))
+        .or_else(|| os400::parse(&words, hints))
+        .or_else(|| mailbox::parse(&words, hints))
+        .or_else(|| nonstop::parse(&words))
+        .or_else(|| zvm::parse(&words, hints))
+        .or_else(|| size_first::parse(&words, hints))
+        .or_else(|| jes::parse(&words))
         .or_else(|| mvs::parse(&words, hints))
 }
 

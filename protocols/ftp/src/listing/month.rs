@@ -1,6 +1,27 @@
 //! The months as `ls` abbreviates them in common locales.
 
+use crate::time::{self, Date};
 use crate::words::{leading_digits, number, text};
+
+/// Reads `16-dec-21`, `Sep-13-2014` or `2014-Sep-13`, also with `/` or `.` between the parts.
+pub(super) fn named_date(word: &[u8]) -> Option<Date> {
+    let mut parts = word.split(|byte| b"-/.".contains(byte));
+    let (first, second, third) = (parts.next()?, parts.next()?, parts.next()?);
+    if parts.next().is_some() {
+        return None;
+    }
+    Some(match month(first) {
+        Some(month) => Date { month, day: number(second)?, year: time::year(third)? },
+        None if first.len() == 4 => Date { year: time::year(first)?, month: month(second)?, day: number(third)? },
+        None => Date { day: number(first)?, month: month(second)?, year: time::year(third)? },
+    })
+}
+
+/// The month that two words name, as in Vietnamese: `Thg 2`.
+pub(super) fn two_word_month(label: &[u8], digits: &[u8]) -> Option<i8> {
+    let is_label = ["thg", "th", "tháng"].iter().any(|known| label.eq_ignore_ascii_case(known.as_bytes()));
+    number(digits.strip_suffix(b",").unwrap_or(digits)).filter(|month| is_label && (1..=12).contains(month))
+}
 
 /// The month, from 1, that a word names.
 pub(super) fn month(word: &[u8]) -> Option<i8> {
@@ -8,6 +29,7 @@ pub(super) fn month(word: &[u8]) -> Option<i8> {
     if let (digits @ [_, ..], sign) = leading_digits(word) {
         return number(digits).filter(|month| (1..=12).contains(month) && !sign.is_ascii());
     }
+    let word = word.strip_suffix(b",").unwrap_or(word);
     let word = word.strip_suffix(b".").unwrap_or(word);
     if let Some((_, month)) = ENGLISH.iter().zip(1..).find(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes())) {
         return Some(month);

@@ -14,7 +14,7 @@ pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
     };
     let (rights, owner) = if touching.is_empty() { (words.get(1)?, 2) } else { (touching, 1) };
     rights.strip_prefix(b"[")?.strip_suffix(b"]")?;
-    let found = ls_time::find(words, owner, hints.now)?;
+    let found = ls_time::find(words, owner, hints)?;
     // Older versions print a link count, and pad before the name.
     let owner = owner + usize::from(found.size > owner + 1 && words.get(owner).and_then(number::<u64>).is_some());
     let entry = Entry::builder(words.after(found.last)?.trim_ascii_start(), kind)

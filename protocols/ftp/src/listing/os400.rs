@@ -2,11 +2,11 @@
 
 use haulyard_core::{Entry, EntryKind};
 
-use super::Line;
-use crate::time::{Clock, Date};
+use super::{Hints, Line};
+use crate::time::Clock;
 use crate::words::{Words, number, text};
 
-pub(super) fn parse(words: &Words<'_>) -> Option<Line> {
+pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
     // The member of a database file has no size or time, and on some releases no owner.
     let is_member = |at: &usize| words.get(*at) == Some(b"*MEM");
     let at = (0..=1).find(is_member).unwrap_or(4);
@@ -22,7 +22,7 @@ pub(super) fn parse(words: &Words<'_>) -> Option<Line> {
     if at == 4 {
         entry = entry
             .size(Some(number(words.get(1)?)?))
-            .modified(Date::numeric(words.get(2)?)?.at(Clock::read(words.get(3)?)?))
+            .modified(hints.date(words.get(2)?)?.at(Clock::read(words.get(3)?)?))
             .raw_time(words.between(2, 3).map(text).as_deref());
     }
     Some(Line::Entry(entry.build()))

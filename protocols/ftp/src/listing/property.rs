@@ -31,6 +31,12 @@ impl Style {
         Parser::new(now(), self.is_mlsd, self.padded_names, limit)
     }
 
+    fn fed(self, line: &[u8]) -> Parser {
+        let mut parser = self.parser(|_| u64::MAX);
+        parser.add_line(line).unwrap();
+        parser
+    }
+
     fn read(self, text: &[u8]) -> Listing {
         self.read_in_pieces(text, usize::MAX, |_| u64::MAX).unwrap()
     }
@@ -64,7 +70,12 @@ fn no_line_is_lost(input: &[u8], listing: &Listing, style: Style) {
         has_context |= matches!(parsed, Some(Line::Unfinished | Line::MembersFollow));
         continued += usize::from(matches!(parsed, Some(Line::Unfinished)));
         match (alone.entries(), alone.unreadable(), parsed) {
-            ([entry], [], _) => assert!(memmem::find(line, entry.name_bytes()).is_some()),
+            ([entry], [], _) => {
+                // z/VM's name and type are joined by a dot.
+                let mut parts = entry.name_bytes().split(|byte| *byte == b'.');
+                assert!(parts.all(|part| memmem::find(line, part).is_some()));
+                has_context |= !style.fed(line).ambiguous.is_empty();
+            }
             ([], [reported], _) => assert_eq!(reported, line),
             ([], [], Some(Line::Entry(entry))) => assert!(matches!(entry.name_bytes(), b"." | b"..")),
             ([], [], _) => assert!(looks_like_heading(line), "dropped in silence"),
@@ -86,7 +97,12 @@ fn looks_like_heading(line: &[u8]) -> bool {
     let line = String::from_utf8_lossy(line).to_ascii_lowercase();
     match line.split([' ', '\t']).filter(|word| !word.is_empty()).collect::<Vec<_>>()[..] {
         ["total" | "grand" | "directory" | "volume" | "name", _, ..] => true,
-        [_, blocks] if blocks.starts_with(|first: char| first.is_ascii_digit()) => true,
+        ["file", "code", ..] | ["jobname", "jobid", ..] | ["size", "date", "time", "name"] => true,
+        [".:" | "./:"] | ["*.*;0" | "*.*;*" | "*.*;" | "%direct-w-nofiles,", ..] => true,
+        [place] if place.contains(":[") => true,
+        [rule, _, _, _] if rule.starts_with("----") => true,
+        [_, "file(s)" | "dir(s)", ..] => true,
+        [_, blocks] if blocks.trim_start_matches('-').starts_with(|first: char| first.is_ascii_digit()) => true,
         _ => line.trim_ascii().is_empty() || line.contains("type=cdir") || line.contains("type=pdir"),
     }
 }

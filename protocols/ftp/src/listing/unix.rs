@@ -2,43 +2,52 @@
 
 use haulyard_core::{Entry, EntryKind};
 
+use super::month::two_word_month;
 use super::{Hints, Line, ls_time};
 use crate::time::Date;
 use crate::words::{Words, grouped_number, leading_digits, number, split_once, text};
 
 pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
     let first = words.get(0)?;
-    if is_total(words) {
+    if is_total(words) || (words.count() == 1 && matches!(first, b".:" | b"./:")) {
         return Some(Line::Nothing);
     }
-    let (letters, after) = first.split_first_chunk::<10>()?;
-    let (kind, mode) = (kind(letters[0])?, mode(&letters[1..])?);
+    // Some servers leave out the rights of others.
+    let (letters, after) = first.split_at_checked(10).or_else(|| first.split_at_checked(7))?;
+    let (letter, rights) = letters.split_first()?;
+    let kind = kind(*letter)?;
+    let mode = mode(rights)?;
     // A mark for an ACL or the like may follow, and a wide link count can touch either.
     let marks = after.iter().take_while(|byte| b"+.@*".contains(byte)).count();
     let (permissions, touching) = first.split_at_checked(letters.len() + marks)?;
     let mut links = if touching.is_empty() { None } else { Some(number(touching)?) };
 
-    let found = ls_time::find(words, 1, hints.now)?;
+    let found = ls_time::find(words, 1, hints)?;
     let mut owners = 1..found.size;
     if links.is_none() && !owners.is_empty() {
         links = words.get(1).and_then(number);
         owners.start += usize::from(links.is_some());
     }
-    let is_device = matches!(letters[0], b'b' | b'c');
+    let is_device = matches!(letter, b'b' | b'c');
     // HP-UX puts no comma after a device's first number.
     let is_major = |word: &[u8]| word.ends_with(b",") || (owners.len() > 2 && number::<u32>(word).is_some());
     if is_device && words.get(found.size - 1).is_some_and(is_major) {
         owners.end -= 1;
     }
-    let (user, group) = user_and_group(words, owners);
-    let size = words.get(found.size).and_then(grouped_number).filter(|_| !is_device);
+    let (touching_group, size) = split_size(words.get(found.size)?);
+    let (user, group) = match touching_group {
+        Some(owner) if owners.is_empty() => (Some(owner), None),
+        Some(group) => (words.between(owners.start, owners.end - 1), Some(group)),
+        None => user_and_group(words, owners),
+    };
+    let size = grouped_number(size).filter(|_| !is_device);
 
     let name = name(words, found.last, hints)?;
     let (name, target) = if kind == EntryKind::Symlink { split_link(name, size) } else { (name, None) };
     let entry = Entry::builder(name, kind)
         .size(size)
         .modified(found.modified)
-        .mode(Some(mode))
+        .mode(Some(mode).filter(|_| rights.len() == 9))
         .user(user.map(text).as_deref())
         .group(group.map(text).as_deref())
         .uid(user.and_then(number))
@@ -50,10 +59,25 @@ pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
     Some(Line::Entry(entry.build()))
 }
 
+/// `total 48`. A word that is not ASCII counts as a translation, since its encoding is unknown.
 fn is_total(words: &Words<'_>) -> bool {
     let (Some(label), Some(blocks), None) = (words.get(0), words.get(1), words.get(2)) else { return false };
-    let label = text(label).to_lowercase();
-    !leading_digits(blocks).0.is_empty() && TOTALS.split(' ').any(|total| total == label.trim_end_matches(':'))
+    if leading_digits(blocks.strip_prefix(b"-").unwrap_or(blocks)).0.is_empty() {
+        return false;
+    }
+    let is_count = blocks.iter().all(|byte| byte.is_ascii_digit() || b"-.,KMGT".contains(byte));
+    let label = label.strip_suffix(b":").unwrap_or(label);
+    (is_count && !label.is_ascii()) || TOTALS.split(' ').any(|total| label.eq_ignore_ascii_case(total.as_bytes()))
+}
+
+/// Separates the size from an owner that touches it.
+fn split_size(word: &[u8]) -> (Option<&[u8]>, &[u8]) {
+    if word.first().is_some_and(|first| first.is_ascii_digit() || *first == b'-') {
+        return (None, word);
+    }
+    let digits = word.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+    let (owner, size) = word.split_at(word.len() - digits);
+    (Some(owner), size)
 }
 
 fn kind(letter: u8) -> Option<EntryKind> {
@@ -96,7 +120,10 @@ fn name<'a>(words: &Words<'a>, last: usize, hints: &Hints) -> Option<&'a [u8]> {
     // GNU's `2013-08-29` has one too, to be as wide as `08-29 14:37`.
     let end = words.get(last)?;
     let is_left_aligned = end.len() == 4 && number::<u16>(end).is_some() && words.gap_after(last - 1) == 1;
-    Some(name.strip_prefix(b" ").filter(|_| is_left_aligned || Date::numeric(end).is_some()).unwrap_or(name))
+    // `Thg 2` is padded to the width of `Thg 12`.
+    let is_short_month = end.len() == 1 && two_word_month(words.get(last - 1)?, end).is_some();
+    let is_padded = is_left_aligned || is_short_month || Date::numeric(end).is_some();
+    Some(name.strip_prefix(b" ").filter(|_| is_padded).unwrap_or(name))
 }
 
 /// A link's size is its target's length, which picks the right arrow if there are several.
@@ -108,5 +135,5 @@ fn split_link(text: &[u8], size: Option<u64>) -> (&[u8], Option<&[u8]>) {
     by_size().or_else(|| split_once(text, b" -> ")).map_or((text, None), |(name, target)| (name, Some(target)))
 }
 
-const TOTALS: &str = "total totale totaal totalt insgesamt gesamt razem celkem toplam yhteensä összesen \
-                      итого всего загалом σύνολο 合計 总用量 总计 總計 합계";
+const TOTALS: &str = "total totale totaal totalt totalo totalul insgesamt gesamt summe razem celkem celkom spolu \
+                      toplam ukupno skupno kokku viso jumlah guztira iomlan";

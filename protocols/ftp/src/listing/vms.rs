@@ -37,10 +37,21 @@ pub(super) fn parse(words: &Words<'_>) -> Option<Line> {
     Some(Line::Entry(entry.build()))
 }
 
+/// Whether a line can hold the details of the name on the line before it.
+pub(super) fn is_continuation(line: &[u8]) -> bool {
+    let blocks = Words::of(line).get(0).unwrap_or_default();
+    line.first().is_some_and(u8::is_ascii_whitespace)
+        || blocks.iter().all(|byte| byte.is_ascii_digit() || *byte == b'/')
+}
+
 fn is_heading(words: &Words<'_>) -> bool {
     match (words.get(0), words.get(1)) {
         (Some(b"Directory"), Some(place)) => words.count() == 2 && place.ends_with(b"]"),
         (Some(b"Total"), Some(b"of")) | (Some(b"Grand"), Some(b"total")) => true,
+        (Some(place), None) => place.ends_with(b"]") && split_once(place, b":[").is_some(),
+        // How an empty folder is listed.
+        (Some(b"*.*;0" | b"*.*;*" | b"*.*;"), Some(status)) => split_once(status, b"-FNF").is_some(),
+        (Some(b"%DIRECT-W-NOFILES,"), _) => true,
         _ => false,
     }
 }

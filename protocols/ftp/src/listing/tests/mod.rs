@@ -1,4 +1,4 @@
-//! The lines here and in `samples.jsonl` were made up in the shapes that real servers print, and their
+//! The lines here and in the `.jsonl` files were made up in the shapes that real servers print, and their
 //! entries are model-labelled.
 
 mod lines;
@@ -20,12 +20,7 @@ fn every_sample_gives_its_entry() {
         let sample: Value = serde_json::from_str(sample).unwrap();
         let (line, mut expected) = (sample["line"].as_str().unwrap(), sample["entry"].clone());
         if let Some(time) = expected["modified"].as_str() {
-            expected["modified"] = match time.strip_prefix('-') {
-                Some(without_year) => format!("2024{without_year}:00Z"),
-                None if time.contains('T') => format!("{time}Z"),
-                None => format!("{time}T00:00:00Z"),
-            }
-            .into();
+            expected["modified"] = full_time(time).into();
         }
         // Some servers answer either command in the other's form.
         for is_mlsd in [false, true] {
@@ -33,6 +28,34 @@ fn every_sample_gives_its_entry() {
             assert!(listing.unreadable().is_empty(), "{line}");
             assert_eq!(listing.entries().first().map_or(Value::Null, as_json), expected, "{line}");
         }
+    }
+}
+
+/// Here a missing key, or a `null` time, is not checked.
+#[test]
+fn every_rare_sample_gives_its_entry() {
+    let mut wrong = Vec::new();
+    for sample in include_str!("rare_samples.jsonl").lines() {
+        let sample: Value = serde_json::from_str(sample).unwrap();
+        let listing = read_split(format!("{}\r\n", sample["line"].as_str().unwrap()).as_bytes(), false);
+        let found = listing.entries().first().map_or(Value::Null, as_json);
+        let agrees = |(key, value): (&String, &Value)| match key.as_str() {
+            "modified" => value.as_str().is_none_or(|time| found[key] == full_time(time)),
+            _ => found[key] == *value,
+        };
+        let is_right = sample["entry"].as_object().map_or(found.is_null(), |expected| expected.iter().all(agrees));
+        if !is_right || !listing.unreadable().is_empty() {
+            wrong.push(format!("{}: {found}\n", sample["id"]));
+        }
+    }
+    assert!(wrong.is_empty(), "{}", wrong.concat());
+}
+
+fn full_time(time: &str) -> String {
+    match time.strip_prefix('-') {
+        Some(without_year) => format!("2024{without_year}:00Z"),
+        None if time.contains('T') => format!("{time}Z"),
+        None => format!("{time}T00:00:00Z"),
     }
 }
 

@@ -1,4 +1,4 @@
-use super::{check, read_split, summaries};
+use super::{check, modified, read_split, summaries};
 
 #[test]
 fn dos_lines_take_either_clock_and_either_year() {
@@ -147,4 +147,73 @@ fn mvs_member_without_statistics_counts_only_under_its_heading() {
     assert_eq!(summaries(&read_split(members.as_bytes(), false)), ["BARE|file||||"]);
     assert_eq!(summaries(&read_split(modules.as_bytes(), false)), ["RUN|file||||"]);
     check("BARE => unreadable");
+}
+
+#[test]
+fn dates_of_one_listing_share_one_order() {
+    for (dates, expected) in [
+        (&["03/11/21", "27/11/21"][..], &["2021-11-03", "2021-11-27"][..]),
+        (&["27-11-2021", "03-11-2021"], &["2021-11-27", "2021-11-03"]),
+        (&["03/11/21", "11/27/21"], &["2021-03-11", "2021-11-27"]),
+        (&["03.11.21", "11.27.21"], &["2021-03-11", "2021-11-27"]),
+        (&["12/11/03", "98/02/23"], &["2012-11-03", "1998-02-23"]),
+        (&["12/11/03", "21/11/30"], &["2012-11-03", "2021-11-30"]),
+        (&["03/04/28", "03/05/21"], &["2028-03-04", "2021-03-05"]),
+        // No order fits both, so each is read by itself.
+        (&["27/11/2021", "11/27/2021"], &["2021-11-27", "2021-11-27"]),
+    ] {
+        for form in
+            ["DATE 10:00 5 f", "ANN 5 DATE 10:00:00 *STMF f", "-rw-r--r-- 1 a b 5 DATE 10:00 f", "5 A DATE 10:00 f"]
+        {
+            let text: String = dates.iter().map(|date| form.replace("DATE", date) + "\r\n").collect();
+            let listing = read_split(text.as_bytes(), false);
+            let found: Vec<_> =
+                listing.entries().iter().map(|entry| modified(entry).unwrap()[..10].to_owned()).collect();
+            assert_eq!(found, expected, "{text}");
+        }
+    }
+}
+
+#[test]
+fn os2_and_vxworks_start_with_the_size() {
+    check(
+        "
+     0           DIR   06-02-96   11:20  FONTS => FONTS|dir|0|1996-06-02 11:20||
+ 20417      A    08-19-104   09:31  read me.txt => read me.txt|file|20417|2004-08-19 09:31||
+   512 DIR    RA    01-30-100   23:05  OLD => OLD|dir|512|2000-01-30 23:05||
+    77                 12-24-99   08:00  plain => plain|file|77|1999-12-24 08:00||
+    2048    Jan-05-2016  03:10:59   logs             <DIR> => logs|dir|2048|2016-01-05 03:10:59||
+     913    JAN-05-2016  03:10:59   start up.cmd       => start up.cmd|file|913|2016-01-05 03:10:59||
+  size          date       time       name => nothing
+--------       ------     ------    -------- => nothing",
+    );
+}
+
+#[test]
+fn jes_job_goes_by_its_id() {
+    check(
+        "
+JOBNAME  JOBID    OWNER    STATUS CLASS => nothing
+NIGHTLY  JOB04417 ANN      OUTPUT A        RC=0000 3 spool files => JOB04417|file|||ANN|
+NIGHTLY  J0104418 ANN      ACTIVE A => J0104418|other|||ANN|
+ANNA      JOB00052  OUTPUT    4 Spool Files => JOB00052|file||||
+ANNB      TSU00053  INPUT => TSU00053|other||||",
+    );
+}
+
+#[test]
+fn mailbox_nonstop_and_zvm_lines_are_read() {
+    check(
+        r#"
+-ARTE-----TCP A PARTNER7      912      40 Dec  2 06:15 order 17.edi => order 17.edi|file|40|2024-12-02 06:15|PARTNER7|
+-C-------- SSH B PARTNER7      913       0 Dec  2 06:16 EMPTY => EMPTY|file|0|2024-12-02 06:16|PARTNER7|
+File         Code             EOF  Last Modification    Owner  RWEP => nothing
+LEDGER     0            1024  3-Nov-09 22:01:00 255,255 "OOOO" => LEDGER|file|1024|2009-11-03 22:01|255|255
+AUDIT   O  180L           77 13-Nov-09 22:01:07   8,  1 "NU--" => AUDIT|file|77|2009-11-13 22:01:07|1|8
+PROFILE  EXEC     V        71       30        1 2019-02-04 11:00:09 - => PROFILE.EXEC|file||2019-02-04 11:00:09||
+REPORTS           DIR       -        -        - 2019-02-04 11:00:09 - => REPORTS|dir||2019-02-04 11:00:09||
+DISK$A:[000000] => nothing
+%DIRECT-W-NOFILES, no files found => nothing
+*.*;0   <%RMS-E-PRV, insufficient privilege> => unreadable"#,
+    );
 }

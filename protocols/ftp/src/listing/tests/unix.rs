@@ -156,7 +156,7 @@ fn entry_is_kept_when_only_its_date_is_unreadable() {
     check(
         "
 -rw-r--r-- 1 a b 5 ม.ค. 21 07:10 f g => f g|file|5||a|b
--rw-r--r-- 1 a b 5 Thg 3 21 07:10 f g => f g|file|5||a|b
+-rw-r--r-- 1 a b 5 Mis 3 21 07:10 f g => f g|file|5||a|b
 -rw-r--r-- 1 a b 5 ??? ?? 2020 f g => f g|file|5||a|b",
     );
 }
@@ -183,5 +183,51 @@ fn missing_year_is_the_latest_that_is_not_in_the_future() {
         let parser = Parser::new(time(now), false, false, Limit::default_value);
         let listing = read(parser, [format!("-rw-r--r-- 1 a b 5 {listed} f").as_bytes()]);
         assert_eq!(modified(&listing.entries()[0]).unwrap(), expected);
+    }
+}
+
+#[test]
+fn rarer_styles_of_time_leave_the_name_whole() {
+    check(
+        "
+-rw-r--r-- 1 a b 5 Nov  2, 2018 17:05 f g => f g|file|5|2018-11-02 17:05|a|b
+-rw-r--r-- 1 a b 5 Nov 12 2018 17:05:09 f => f|file|5|2018-11-12 17:05:09|a|b
+-rw-r--r-- 1 a b 5 Nov 12, 2018 17:05 => 17:05|file|5|2018-11-12 00:00|a|b
+-rw-r--r-- 1 a b 5 17:05  3 Thg 11 f => f|file|5|2024-11-03 17:05|a|b
+-rw-r--r-- 1 a b 5 17:05 13 Thg 4  f => f|file|5|2024-04-13 17:05|a|b
+-rw-r--r-- 1 a b 5 17:05 13 Apr f => f|file|5|2024-04-13 17:05|a|b
+-rw-r--r-- 1 0 0 5  3 Thg 11  2017 f => f|file|5|2017-11-03 00:00|0|0
+-rw-r--r-- 1 a b 5 Thg 3 21 07:10 f g => f g|file|5|2024-03-21 07:10|a|b
+-rw-r--r-- 1 a b 5 3. Okt., 2019 f => f|file|5|2019-10-03 00:00|a|b
+-rw-r--r-- 1 a b 5 07-Mar-2020 10:15 f => f|file|5|2020-03-07 10:15|a|b
+-rw-r--r-- 1 a b 5 Mar-07-98 f => f|file|5|1998-03-07 00:00|a|b
+-rw-r--r-- 1 a b 5 2020-Mar-07 f => f|file|5|2020-03-07 00:00|a|b
+-rw-r--r-- 1 a b 5 07-mar 10:15 f => f|file|5|2024-03-07 10:15|a|b
+-rw-r--r-- 1 a b 5 09-26 2000 f => f|file|5|2000-09-26 00:00|a|b",
+    );
+}
+
+#[test]
+fn damaged_columns_cost_only_their_own_field() {
+    check(
+        "
+-rw-r--r-- 1 ann accounts12884901888 Jun  3 09:05 f g => f g|file|12884901888|2024-06-03 09:05|ann|accounts
+-rw-r--r-- 1 transfers123456789 Jun  3  2019 f => f|file|123456789|2019-06-03 00:00|transfers|
+-rw-r--r-- 1 ann crew -2147483648 Jun  3 09:05 f => f|file||2024-06-03 09:05|ann|crew
+-rw-r-- 1 ann crew 77 Jun  3 09:05 f => f|file|77|2024-06-03 09:05|ann|crew
+total -7 => nothing
+jumlah 12 => nothing
+./: => nothing
+./below: => unreadable
+report 2019 => unreadable
+résumé 2019.pdf => unreadable",
+    );
+}
+
+#[test]
+fn total_is_known_in_legacy_encodings() {
+    // KOI8-R and EUC-JP.
+    for line in [&b"\xc9\xd4\xcf\xc7\xcf 96\r\n"[..], b"\xb9\xe7\xb7\xd7 96\r\n"] {
+        assert_eq!(summaries(&read_split(line, false)), [""; 0]);
     }
 }
