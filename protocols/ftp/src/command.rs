@@ -11,12 +11,12 @@ use std::sync::Arc;
 #[must_use]
 pub struct Command {
     pub(crate) line: Arc<str>,
-    pub(crate) moment: Moment,
+    pub(crate) timing: Timing,
     pub(crate) may_fail: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Moment {
+pub(crate) enum Timing {
     Start,
     BeforeTransfer,
     AfterTransfer,
@@ -35,12 +35,12 @@ pub(crate) enum Effect {
 impl Command {
     /// Sent first in each request, in the login folder.
     pub fn at_start(line: impl Into<String>) -> Self {
-        Self::new(line.into(), Moment::Start)
+        Self::new(line.into(), Timing::Start)
     }
 
     /// Sent in the URL's folder, just before the transfer.
     pub fn before_transfer(line: impl Into<String>) -> Self {
-        Self::new(line.into(), Moment::BeforeTransfer)
+        Self::new(line.into(), Timing::BeforeTransfer)
     }
 
     /// Sent in the URL's folder, once the transfer has succeeded; not if a time condition stopped it.
@@ -48,7 +48,7 @@ impl Command {
     /// After a download it goes out when the body's end is read. A [`Sink`](haulyard_core::Sink) has
     /// written every byte by then, though it has yet to flush its writer or give its file the final name.
     pub fn after_transfer(line: impl Into<String>) -> Self {
-        Self::new(line.into(), Moment::AfterTransfer)
+        Self::new(line.into(), Timing::AfterTransfer)
     }
 
     /// Carries on if the server refuses the command. Default: off.
@@ -57,8 +57,8 @@ impl Command {
         self
     }
 
-    fn new(line: String, moment: Moment) -> Self {
-        Self { line: line.into(), moment, may_fail: false }
+    fn new(line: String, timing: Timing) -> Self {
+        Self { line: line.into(), timing, may_fail: false }
     }
 
     /// The first word. The rest can be a secret.
@@ -88,6 +88,6 @@ impl Command {
 
 impl fmt::Debug for Command {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Command").field("verb", &self.verb()).field("moment", &self.moment).finish_non_exhaustive()
+        f.debug_struct("Command").field("verb", &self.verb()).field("moment", &self.timing).finish_non_exhaustive()
     }
 }

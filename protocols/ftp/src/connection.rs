@@ -8,11 +8,11 @@ use haulyard_core::protocol::Context;
 use haulyard_core::{ErrorKind, Result};
 use haulyard_net::connect::{Pool, Route, TlsSession};
 
-use crate::command::{Effect, Moment};
-use crate::control::Control;
-use crate::data::Ahead;
-use crate::folder::Place;
+use crate::command::{Effect, Timing};
+use crate::control::{Control, unless_closing};
+use crate::port::Prefetch;
 use crate::quirks::{Quirk, Quirks};
+use crate::working_folder::WorkingFolder;
 use crate::{Command, FtpStep, Security};
 
 pub(crate) struct Connection {
@@ -20,12 +20,12 @@ pub(crate) struct Connection {
     /// Set if data connections are protected.
     pub(crate) data_tls: Option<TlsSession>,
     pub(crate) quirks: Quirks,
-    pub(crate) place: Place,
+    pub(crate) cwd: WorkingFolder,
     /// `None` until one is chosen; the server starts with text.
     pub(crate) data_type: Option<DataType>,
-    pub(crate) ahead: Option<Ahead>,
+    pub(crate) prefetch: Option<Prefetch>,
     /// Set while the server may hold state that the next request would not expect.
-    pub(crate) is_tainted: bool,
+    pub(crate) is_dirty: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,12 +36,12 @@ pub(crate) enum DataType {
 
 impl Connection {
     pub(crate) fn new(control: Control, data_tls: Option<TlsSession>, quirks: Quirks) -> Self {
-        Self { control, data_tls, quirks, place: Place::new(), data_type: None, ahead: None, is_tainted: false }
+        Self { control, data_tls, quirks, cwd: WorkingFolder::new(), data_type: None, prefetch: None, is_dirty: false }
     }
 
     /// Whether a connection from the pool is worth trying.
     pub(crate) fn is_usable(&mut self) -> bool {
-        let is_open = self.control.owed() > 0 || self.control.is_idle();
+        let is_open = self.control.pending() > 0 || self.control.is_idle();
         // Checked second, since looking at the connection takes in any tickets that have come.
         is_open && self.data_tls.as_ref().is_none_or(|tls| tls.can_resume() || self.quirks.has(Quirk::TakesNewSessions))
     }
@@ -59,10 +59,10 @@ impl Connection {
     }
 
     /// Runs those of the application's commands that are for this moment.
-    pub(crate) async fn run_commands(&mut self, commands: &[Command], moment: Moment, cx: &Context) -> Result<()> {
-        for command in commands.iter().filter(|command| command.moment == moment) {
+    pub(crate) async fn run_commands(&mut self, commands: &[Command], timing: Timing, cx: &Context) -> Result<()> {
+        for command in commands.iter().filter(|command| command.timing == timing) {
             cx.mark_unrepeatable();
-            if self.control.owed() > 0 {
+            if self.control.pending() > 0 {
                 let cause = "the server has not answered an earlier command";
                 return Err(FtpStep::Command.failed(
                     ErrorKind::Command,
@@ -70,7 +70,7 @@ impl Connection {
                     cause,
                 ));
             }
-            self.is_tainted |= command.effect() == Effect::Unknown;
+            self.is_dirty |= command.effect() == Effect::Unknown;
             let reply = self.control.ask(&command.line, b"", cx).await?;
             if command.may_move_folder() {
                 self.quirks.note_folder_change();
@@ -83,10 +83,21 @@ impl Connection {
         Ok(())
     }
 
+    /// Reads the reply that the last request left on its way.
+    pub(crate) async fn read_prefetch(&mut self, cx: &Context) -> Result<()> {
+        if let Some(prefetch) = self.prefetch.as_mut().filter(|prefetch| prefetch.is_unanswered()) {
+            // If the wait is given up, the connection may be dead, and would hold up every later request.
+            self.is_dirty = true;
+            prefetch.reply = Some(unless_closing(self.control.final_reply(cx).await?)?);
+            self.is_dirty = false;
+        }
+        Ok(())
+    }
+
     /// Whether client and server agree on what comes next.
-    fn is_in_step(&self) -> bool {
-        let expected = u32::from(self.ahead.as_ref().is_some_and(Ahead::is_unanswered));
-        !self.is_tainted && !self.control.is_lost() && self.control.owed() == expected
+    fn is_in_sync(&self) -> bool {
+        let expected = u32::from(self.prefetch.as_ref().is_some_and(Prefetch::is_unanswered));
+        !self.is_dirty && !self.control.is_lost() && self.control.pending() == expected
     }
 }
 
@@ -101,22 +112,22 @@ pub(crate) struct Key {
     pub(crate) settings: Vec<Arc<str>>,
 }
 
-pub(crate) type Idle = Pool<Key, Box<Connection>>;
+pub(crate) type ConnectionPool = Pool<Key, Box<Connection>>;
 
 /// A connection in use. However its request ends, dropping this pools it if it is in step, and else closes it.
-pub(crate) struct Lease {
+pub(crate) struct PooledConnection {
     connection: Option<Box<Connection>>,
     key: Key,
-    pool: Arc<Idle>,
+    pool: Arc<ConnectionPool>,
 }
 
-impl Lease {
-    pub(crate) fn new(connection: Box<Connection>, key: Key, pool: &Arc<Idle>) -> Self {
+impl PooledConnection {
+    pub(crate) fn new(connection: Box<Connection>, key: Key, pool: &Arc<ConnectionPool>) -> Self {
         Self { connection: Some(connection), key, pool: pool.clone() }
     }
 }
 
-impl Deref for Lease {
+impl Deref for PooledConnection {
     type Target = Connection;
 
     fn deref(&self) -> &Connection {
@@ -124,15 +135,15 @@ impl Deref for Lease {
     }
 }
 
-impl DerefMut for Lease {
+impl DerefMut for PooledConnection {
     fn deref_mut(&mut self) -> &mut Connection {
         self.connection.as_mut().expect("taken only on drop")
     }
 }
 
-impl Drop for Lease {
+impl Drop for PooledConnection {
     fn drop(&mut self) {
-        if let Some(connection) = self.connection.take().filter(|connection| connection.is_in_step()) {
+        if let Some(connection) = self.connection.take().filter(|connection| connection.is_in_sync()) {
             self.pool.put(&self.key, connection);
         }
     }

@@ -8,14 +8,14 @@ use haulyard_net::connect::{Stream, TlsSession, UncleanEof, tls_error};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use zeroize::Zeroizing;
 
-use crate::reply::{Reader, Reply, Rules, not_ftp};
+use crate::reply::{Reader, Reply, ReplyRules, not_ftp};
 
 pub(crate) struct Control {
     stream: Stream,
     reader: Reader,
-    pub(crate) rules: Rules,
+    pub(crate) rules: ReplyRules,
     /// Commands without a final reply, counted before they are written so that cancelling cannot hide one.
-    owed: u32,
+    pending: u32,
     preliminary: u64,
     last_was_secret: bool,
     is_lost: bool,
@@ -23,11 +23,11 @@ pub(crate) struct Control {
 
 impl Control {
     /// Takes a new connection, whose greeting is still to be read.
-    pub(crate) fn new(mut stream: Stream, rules: Rules) -> Self {
+    pub(crate) fn new(mut stream: Stream, rules: ReplyRules) -> Self {
         // A reply shows by itself whether it is whole.
         stream.set_unclean_eof(UncleanEof::Accept);
         let reader = Reader::default();
-        Self { stream, reader, rules, owed: 1, preliminary: 0, last_was_secret: false, is_lost: false }
+        Self { stream, reader, rules, pending: 1, preliminary: 0, last_was_secret: false, is_lost: false }
     }
 
     /// Turns to TLS, once the server has agreed.
@@ -60,7 +60,7 @@ impl Control {
         } else {
             cx.emit(Event::Sent(&line));
         }
-        self.owed += 1;
+        self.pending += 1;
         let written = async {
             self.stream.write_all(&line).await?;
             self.stream.flush().await
@@ -102,9 +102,9 @@ impl Control {
         self.is_lost |= reply.code == CLOSING;
         if reply.is_preliminary() {
             self.preliminary += 1;
-            Limit::InterimReplies.check(self.preliminary, self.rules.most_preliminary)?;
+            Limit::InterimReplies.check(self.preliminary, self.rules.max_preliminary)?;
         } else {
-            (self.owed, self.preliminary) = (self.owed.saturating_sub(1), 0);
+            (self.pending, self.preliminary) = (self.pending.saturating_sub(1), 0);
         }
         Ok(reply)
     }
@@ -113,10 +113,10 @@ impl Control {
     pub(crate) async fn quit(mut self) -> io::Result<()> {
         self.stream.write_all(b"QUIT\r\n").await?;
         self.stream.flush().await?;
-        self.owed += 1;
-        while self.owed > 0 {
+        self.pending += 1;
+        while self.pending > 0 {
             match self.reader.next(self.rules)? {
-                Some(_) => self.owed -= 1,
+                Some(_) => self.pending -= 1,
                 None if self.stream.read_buf(self.reader.room()).await? == 0 => break,
                 None => {}
             }
@@ -124,8 +124,8 @@ impl Control {
         self.stream.shutdown().await
     }
 
-    pub(crate) fn owed(&self) -> u32 {
-        self.owed
+    pub(crate) fn pending(&self) -> u32 {
+        self.pending
     }
 
     /// Whether the connection has closed, or the server has said that it will.

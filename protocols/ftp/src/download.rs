@@ -1,21 +1,19 @@
 //! Downloads a file, or a part of one.
 
-use bytes::Bytes;
-use haulyard_core::protocol::{Chunks, Context, unfold};
 use haulyard_core::{ByteRange, Entry, Error, ErrorKind, Response, Result, StatusCode};
 
-use crate::ascii::FromWire;
-use crate::command::Moment;
-use crate::connection::{DataType, Lease};
-use crate::data::{self, Chores, Extent, Incoming, Start};
+use crate::FtpStep;
+use crate::body::{Download, HeadAndBody};
+use crate::connection::DataType;
+use crate::data::{ExpectedSize, Incoming, Preparation, Start};
+use crate::failure::{transfer_refused, unavailable};
 use crate::reply::Reply;
-use crate::session::{Answer, Session};
+use crate::session::Session;
 use crate::words::number;
-use crate::{Command, FtpStep};
 
 impl Session<'_> {
-    pub(crate) async fn download(&mut self) -> Result<Answer> {
-        let (request, name, data_type) = (self.job.request, &self.job.path.name, self.job.data_type());
+    pub(crate) async fn download(&mut self) -> Result<HeadAndBody> {
+        let (request, name, data_type) = (self.op.request, &self.op.path.name, self.op.data_type());
         let is_binary = data_type == DataType::Binary;
         let listed = request.listed().and_then(Entry::size).filter(|_| is_binary);
         let resume = (request.resume_from() > 0).then(|| ByteRange::From(request.resume_from()));
@@ -31,32 +29,34 @@ impl Session<'_> {
         }
 
         let asks_size = is_binary && range.is_none() && request.listed().is_none();
-        let (link, answers) = self.link(Chores { data_type: Some(data_type), asks_size, ..Chores::default() }).await?;
+        let (data, answers) =
+            self.open_data(Preparation { data_type: Some(data_type), asks_size, ..Preparation::default() }).await?;
         self.expects_data = request.listed().is_some() || size.or(answers.size).is_some();
-        self.get_ready().await?;
-        let was_tainted = self.connection.is_tainted;
+        self.before_command().await?;
+        let was_dirty = self.connection.is_dirty;
         if offset > 0 {
             self.restart_at(offset).await?;
         }
-        let (stream, flow) = match self.start(link, "RETR", name).await? {
-            Start::Flowing(stream, flow) => (stream, flow),
+        let (stream, monitor) = match self.start(data, "RETR", name).await? {
+            Start::Started(stream, monitor) => (stream, monitor),
             Start::Refused(reply, _) => return Err(refused(&reply, offset)),
         };
-        self.connection.is_tainted = was_tainted;
+        self.connection.is_dirty = was_dirty;
 
         // After REST, some servers announce the whole size and some the rest.
-        let announced = flow.opening().filter(|_| is_binary && offset == 0).and_then(|reply| announced(reply, name));
-        size = announced.or(size).or(answers.size);
+        let in_opening =
+            monitor.opening().filter(|_| is_binary && offset == 0).and_then(|reply| announced(reply, name));
+        size = in_opening.or(size).or(answers.size);
         let rest = |size: u64| size.saturating_sub(offset).min(wanted.unwrap_or(u64::MAX));
         let with_skipped = size.filter(|_| offset > 0 && wanted.is_none());
-        let extent = Extent { promised: size.map(rest), listed: listed.map(rest), wanted, with_skipped };
-        let body = Download::new(Incoming::new(stream, flow, extent), data_type);
-        Ok((head.with_content_length(extent.expected()), Some(body)))
+        let expected = ExpectedSize { announced: size.map(rest), listed: listed.map(rest), wanted, with_skipped };
+        let body = Download::new(Incoming::new(stream, monitor, expected), data_type);
+        Ok((head.with_content_length(expected.expected()), Some(body)))
     }
 
     async fn restart_at(&mut self, offset: u64) -> Result<()> {
         // Until a transfer uses the offset up, a server may apply it to any file.
-        self.connection.is_tainted = true;
+        self.connection.is_dirty = true;
         match self.ask("REST", offset.to_string().as_bytes()).await? {
             reply if reply.code == 350 => Ok(()),
             reply => Err(FtpStep::Restart.refused(ErrorKind::Range, "the server cannot start at an offset", &reply)),
@@ -100,60 +100,6 @@ fn refused(reply: &Reply, offset: u64) -> Error {
         554 if offset > 0 => {
             FtpStep::Restart.refused(ErrorKind::Range, "the server cannot start at that offset", reply)
         }
-        _ => data::refused(FtpStep::Download, ErrorKind::Command, "the server did not send the file", reply),
-    }
-}
-
-/// The error for 550, which most often means that the file is missing.
-pub(crate) fn unavailable(reply: &Reply) -> Error {
-    match reply.says_forbidden() {
-        true => FtpStep::Download.refused(ErrorKind::AccessDenied, "the server does not let this user read it", reply),
-        false => FtpStep::Download.refused(ErrorKind::NotFound, "the server has no such file to give", reply),
-    }
-}
-
-/// A body that is on its way.
-pub(crate) struct Download {
-    incoming: Incoming,
-    text: Option<FromWire>,
-}
-
-impl Download {
-    pub(crate) fn new(incoming: Incoming, data_type: DataType) -> Box<Self> {
-        Box::new(Self { incoming, text: (data_type == DataType::Text).then(FromWire::default) })
-    }
-
-    /// Takes over the session's connection, which returns to the pool when the body has ended.
-    pub(crate) fn into_chunks(self: Box<Self>, session: Session<'_>) -> impl Chunks {
-        let (cx, commands) = (session.job.cx.clone(), session.job.options.commands.clone());
-        let body = Box::new(Body { download: self, connection: session.connection, cx, commands });
-        unfold(body, |mut body| async move { Ok(body.next().await?.map(|chunk| (chunk, body))) })
-    }
-}
-
-struct Body {
-    download: Box<Download>,
-    connection: Lease,
-    cx: Context,
-    commands: Vec<Command>,
-}
-
-impl Body {
-    async fn next(&mut self) -> Result<Option<Bytes>> {
-        let Download { incoming, text } = &mut *self.download;
-        while let Some(chunk) = incoming.next(&mut self.connection, &self.cx).await? {
-            let chunk = match text {
-                Some(text) => text.convert(chunk),
-                None => chunk,
-            };
-            if !chunk.is_empty() {
-                return Ok(Some(chunk));
-            }
-        }
-        if let Some(last) = text.as_mut().and_then(FromWire::finish) {
-            return Ok(Some(last));
-        }
-        self.connection.run_commands(&self.commands, Moment::AfterTransfer, &self.cx).await?;
-        Ok(None)
+        _ => transfer_refused(FtpStep::Download, ErrorKind::Command, "the server did not send the file", reply),
     }
 }

@@ -63,7 +63,7 @@ impl FtpStep {
         let lines: Vec<_> = reply.lines().map(<[u8]>::trim_ascii).collect();
         let text = lines.join(&b' ');
         // Banners come first, and the reason last.
-        let text = printable(text.get(text.len().saturating_sub(LONGEST_QUOTE)..).unwrap_or_default());
+        let text = printable(text.get(text.len().saturating_sub(MAX_QUOTE)..).unwrap_or_default());
         let error = self.failed(kind, message, format!("{} {text}", reply.code).trim_end());
         error.with_code(reply.code).with_retryable(reply.is_transient() || kind == ErrorKind::Busy)
     }
@@ -71,6 +71,22 @@ impl FtpStep {
     pub(crate) fn failed(self, kind: ErrorKind, message: impl Into<Cow<'static, str>>, cause: impl ToString) -> Error {
         Error::new(kind, message).with_source(Cause { step: self, text: cause.to_string() })
     }
+}
+
+/// The error for 550, which most often means that the file is missing.
+pub(crate) fn unavailable(reply: &Reply) -> Error {
+    match reply.says_forbidden() {
+        true => FtpStep::Download.refused(ErrorKind::AccessDenied, "the server does not let this user read it", reply),
+        false => FtpStep::Download.refused(ErrorKind::NotFound, "the server has no such file to give", reply),
+    }
+}
+
+/// The error for a refused transfer, which is of `kind` unless the refusal is about TLS.
+pub(crate) fn transfer_refused(step: FtpStep, kind: ErrorKind, message: &'static str, reply: &Reply) -> Error {
+    if matches!(reply.code, 521 | 522) {
+        return step.refused(ErrorKind::Tls, "the server refused the data connection's protection", reply);
+    }
+    step.refused(kind, message, reply)
 }
 
 /// What the server or the system said.
@@ -88,4 +104,4 @@ impl fmt::Display for Cause {
 
 impl std::error::Error for Cause {}
 
-const LONGEST_QUOTE: usize = 300;
+const MAX_QUOTE: usize = 300;

@@ -6,27 +6,32 @@
 
 mod active;
 mod ascii;
+mod body;
 mod command;
 mod connection;
 mod control;
 mod data;
 mod download;
-mod facts;
 mod failure;
 mod folder;
-mod job;
 mod list;
 mod listing;
 mod login;
+mod metadata;
+mod operation;
 mod options;
 mod path;
+mod port;
 mod protocol;
 mod quirks;
 mod reply;
 mod session;
+mod shared;
 mod time;
+mod transfer;
 mod upload;
 mod words;
+mod working_folder;
 
 pub use crate::active::Active;
 pub use crate::command::Command;

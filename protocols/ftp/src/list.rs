@@ -5,58 +5,61 @@
 use haulyard_core::{Error, ErrorKind, Listing, Response, Result, StatusCode};
 
 use crate::FtpStep;
-use crate::command::Moment;
+use crate::body::{Download, HeadAndBody};
+use crate::command::Timing;
 use crate::connection::DataType;
-use crate::data::{self, Chores, Extent, Incoming, Start};
-use crate::download::{Download, unavailable};
-use crate::job::Action;
+use crate::data::{DataConnection, ExpectedSize, Incoming, Preparation, Start};
+use crate::failure::{transfer_refused, unavailable};
 use crate::listing::Parser;
+use crate::operation::Action;
 use crate::quirks::Quirk;
 use crate::reply::Reply;
-use crate::session::{Answer, SecondTry, Session};
+use crate::session::{Reconnect, Session};
 
 impl Session<'_> {
     pub(crate) async fn list_entries(&mut self) -> Result<Listing> {
-        let job = self.job;
-        self.arrive().await?;
-        let tries_mlsd = job.options.mlsd && !self.connection.quirks.has(Quirk::NoMlsd);
-        let mut command = job.options.list_command.as_deref().unwrap_or(if tries_mlsd { "MLSD" } else { "LIST" });
-        let chores = Chores { data_type: self.type_for(command), asks_folder: true, ..Chores::default() };
-        let (link, answers) = self.link(chores).await?;
-        self.get_ready().await?;
+        let op = self.op;
+        self.enter_url_folder().await?;
+        let tries_mlsd = op.options.mlsd && !self.connection.quirks.has(Quirk::NoMlsd);
+        let mut command = op.options.list_command.as_deref().unwrap_or(if tries_mlsd { "MLSD" } else { "LIST" });
+        let preparation =
+            Preparation { data_type: self.type_for(command), asks_folder: true, ..Preparation::default() };
+        let (data, answers) = self.open_data(preparation).await?;
+        self.before_command().await?;
 
         self.expects_data = command == "LIST";
         // Trying MLSD costs no more than asking with FEAT, and nothing where it works.
-        let mut start = self.start(link, command, b"").await?;
-        if let Start::Refused(refusal, link) = &mut start
+        let mut start = self.start(data, command, b"").await?;
+        if let Start::Refused(refusal, data) = &mut start
             && tries_mlsd
-            && job.options.list_command.is_none()
+            && op.options.list_command.is_none()
             && !refusal.is_transient()
         {
             command = "LIST";
-            start = Box::pin(self.start_list(refusal.is_unknown_command(), link.take())).await?;
+            start = Box::pin(self.start_list(refusal.is_unknown_command(), data.take())).await?;
         }
 
-        let limit = |limit| job.request.limit(limit);
-        let mut parser = Parser::new(job.cx.now(), is_mlsd(command), job.options.padded_names, limit);
+        let limit = |limit| op.request.limit(limit);
+        let mut parser = Parser::new(op.cx.now(), is_mlsd(command), op.options.padded_names, limit);
         match start {
-            Start::Flowing(stream, flow) => {
-                self.read_entries(Incoming::new(stream, flow, Extent::default()), &mut parser).await?;
+            Start::Started(stream, monitor) => {
+                self.read_entries(Incoming::new(stream, monitor, ExpectedSize::default()), &mut parser).await?;
             }
             Start::Refused(reply, _) => empty_or_error(&reply)?,
         }
-        self.run_commands(Moment::AfterTransfer).await?;
+        self.run_commands(Timing::AfterTransfer).await?;
         parser.finish(answers.folder)
     }
 
     /// Answers a GET of a folder.
-    pub(crate) async fn show(&mut self) -> Result<Answer> {
-        let usual = if self.job.action == Action::ShowNames { "NLST" } else { "LIST" };
-        let (link, _) = self.link(Chores { data_type: Some(DataType::Text), ..Chores::default() }).await?;
-        self.get_ready().await?;
-        let body = match self.start(link, self.job.options.list_command.as_deref().unwrap_or(usual), b"").await? {
-            Start::Flowing(stream, flow) => {
-                Some(Download::new(Incoming::new(stream, flow, Extent::default()), DataType::Text))
+    pub(crate) async fn list_raw(&mut self) -> Result<HeadAndBody> {
+        let usual = if self.op.action == Action::ListNames { "NLST" } else { "LIST" };
+        let (data, _) =
+            self.open_data(Preparation { data_type: Some(DataType::Text), ..Preparation::default() }).await?;
+        self.before_command().await?;
+        let body = match self.start(data, self.op.options.list_command.as_deref().unwrap_or(usual), b"").await? {
+            Start::Started(stream, monitor) => {
+                Some(Download::new(Incoming::new(stream, monitor, ExpectedSize::default()), DataType::Text))
             }
             Start::Refused(reply, _) => empty_or_error(&reply).map(|()| None)?,
         };
@@ -64,25 +67,25 @@ impl Session<'_> {
     }
 
     /// Falls back from a refused MLSD.
-    async fn start_list(&mut self, is_unknown: bool, untouched: Option<data::Link>) -> Result<Start> {
+    async fn start_list(&mut self, is_unknown: bool, untouched: Option<DataConnection>) -> Result<Start> {
         let (quirks, data_type) = (self.connection.quirks.clone(), self.type_for("LIST"));
         self.expects_data = true;
         if is_unknown {
             quirks.set(Quirk::NoMlsd, true);
         }
-        if let Some(link) = untouched.filter(|_| data_type.is_none()) {
-            match self.start(link, "LIST", b"").await? {
+        if let Some(data) = untouched.filter(|_| data_type.is_none()) {
+            match self.start(data, "LIST", b"").await? {
                 // This server forgets its port at any failed command.
                 Start::Refused(reply, _) if matches!(reply.code, 425 | 503) => {}
                 start => return Ok(start),
             }
         }
-        let (link, _) = self.link(Chores { data_type, ..Chores::default() }).await?;
-        self.start(link, "LIST", b"").await
+        let (data, _) = self.open_data(Preparation { data_type, ..Preparation::default() }).await?;
+        self.start(data, "LIST", b"").await
     }
 
     async fn read_entries(&mut self, mut incoming: Incoming, parser: &mut Parser) -> Result<()> {
-        let cx = self.job.cx;
+        let cx = self.op.cx;
         while let Some(chunk) = incoming.next(&mut self.connection, cx).await? {
             cx.alive();
             parser.feed(&chunk)?;
@@ -91,7 +94,7 @@ impl Session<'_> {
         let is_doubtful = incoming.lacks_close_notify() && !self.connection.quirks.has(Quirk::NoCloseNotify);
         self.connection.quirks.set(Quirk::NoCloseNotify, incoming.lacks_close_notify());
         if is_doubtful && self.may_repeat() {
-            self.second_try = SecondTry::Wanted;
+            self.reconnect = Reconnect::Wanted;
             return Err(Error::new(ErrorKind::Incomplete, "the listing ended without TLS's close_notify"));
         }
         match incoming.confirmation() {
@@ -126,6 +129,6 @@ fn empty_or_error(reply: &Reply) -> Result<()> {
         450 | 550 if says_empty => Ok(()),
         450 | 550 if reply.says_forbidden() => Err(unavailable(reply)),
         450 if !reply.is_about_tls() && !says_failed => Ok(()),
-        _ => Err(data::refused(FtpStep::Download, ErrorKind::Command, "the server did not list the folder", reply)),
+        _ => Err(transfer_refused(FtpStep::Download, ErrorKind::Command, "the server did not list the folder", reply)),
     }
 }

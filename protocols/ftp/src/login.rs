@@ -5,70 +5,70 @@ use haulyard_core::protocol::Context;
 use haulyard_core::{Error, ErrorKind, Phase, Result};
 use haulyard_net::connect::TlsSession;
 
-use crate::connection::{Connection, Key, Lease};
+use crate::connection::{Connection, Key, PooledConnection};
 use crate::control::{CLOSING, Control, require_one_line};
-use crate::job::Job;
-use crate::protocol::IMPLICIT_TLS_PORT;
+use crate::operation::Operation;
 use crate::reply::Reply;
+use crate::shared::IMPLICIT_TLS_PORT;
 use crate::{FtpStep, Security};
 
 pub(crate) struct Login {
-    pub(crate) connection: Lease,
+    pub(crate) connection: PooledConnection,
     pub(crate) is_reused: bool,
 }
 
-enum Verdict {
+enum Outcome {
     Accepted(Box<Connection>),
     /// Other credentials may work.
     Refused(Error),
 }
 
-pub(crate) async fn obtain(job: &Job<'_>, may_reuse: bool) -> Result<Login> {
-    let mut auth = job.cx.password_auth(job.request, None)?;
+pub(crate) async fn checkout(op: &Operation<'_>, may_reuse: bool) -> Result<Login> {
+    let mut auth = op.cx.password_auth(op.request, None)?;
     let mut credentials = auth.first().await?;
     loop {
-        let key = job.key(credentials);
-        let pooled = if may_reuse { from_pool(job, &key) } else { None };
+        let key = op.key(credentials);
+        let pooled = if may_reuse { from_pool(op, &key) } else { None };
         let is_reused = pooled.is_some();
-        let verdict = match pooled {
-            Some(connection) => Verdict::Accepted(connection),
-            None => Box::pin(log_in(job, key.credentials.as_ref())).await?,
+        let outcome = match pooled {
+            Some(connection) => Outcome::Accepted(connection),
+            None => Box::pin(log_in(op, key.credentials.as_ref())).await?,
         };
-        match verdict {
-            Verdict::Accepted(connection) => {
-                let connection = Lease::new(connection, key, &job.ftp.idle);
+        match outcome {
+            Outcome::Accepted(connection) => {
+                let connection = PooledConnection::new(connection, key, &op.shared.pool);
                 auth.accepted().await?;
                 return Ok(Login { connection, is_reused });
             }
             // The connection is closed by now: many servers hang up anyway, and a prompt can take long.
-            Verdict::Refused(error) => credentials = Some(auth.refused().await?.ok_or(error)?),
+            Outcome::Refused(error) => credentials = Some(auth.refused().await?.ok_or(error)?),
         }
     }
 }
 
-fn from_pool(job: &Job<'_>, key: &Key) -> Option<Box<Connection>> {
-    let (idle, folder) = (&job.ftp.idle, &job.path.folder);
+fn from_pool(op: &Operation<'_>, key: &Key) -> Option<Box<Connection>> {
+    let (pool, folder) = (&op.shared.pool, &op.path.folder);
     loop {
-        let there = idle.take_if(key, |connection| connection.place.is_in(folder));
-        let mut connection = there.or_else(|| idle.take_if(key, |connection| connection.place.knows_way_home()))?;
+        let there = pool.take_if(key, |connection| connection.cwd.is_in(folder));
+        let mut connection = there.or_else(|| pool.take_if(key, |connection| connection.cwd.can_return_home()))?;
         if connection.is_usable() {
-            connection.control.rules = job.rules();
+            connection.control.rules = op.rules();
             if let Some((local, peer)) = connection.control.stream().addresses() {
-                job.cx.set_addresses(local, peer);
-                job.cx.note(format_args!("reusing the connection to {peer}"));
+                op.cx.set_addresses(local, peer);
+                op.cx.note(format_args!("reusing the connection to {peer}"));
             }
             return Some(connection);
         }
     }
 }
 
-async fn log_in(job: &Job<'_>, credentials: Option<&Credentials>) -> Result<Verdict> {
-    let cx = job.cx;
+async fn log_in(op: &Operation<'_>, credentials: Option<&Credentials>) -> Result<Outcome> {
+    let cx = op.cx;
     let (user, password) = credentials.and_then(|given| given.user().zip(given.password())).unwrap_or(ANONYMOUS);
     require_one_line("the user", user.as_bytes())?;
     require_one_line("the password", password.as_bytes())?;
 
-    let (mut control, tls, mut reply) = greet(job).await?;
+    let (mut control, tls, mut reply) = greet(op).await?;
     if reply.code != LOGGED_IN {
         reply = ask(&mut control, "USER", user, cx).await?;
     }
@@ -76,29 +76,29 @@ async fn log_in(job: &Job<'_>, credentials: Option<&Credentials>) -> Result<Verd
         reply = ask(&mut control, "PASS", password, cx).await?;
     }
     if reply.code == 332 {
-        reply = give_account(job, &mut control, &reply).await?;
+        reply = give_account(op, &mut control, &reply).await?;
         if reply.code == 331 {
             reply = ask(&mut control, "PASS", password, cx).await?;
         }
     }
     if !reply.is_success() {
-        return judge(&reply, credentials.is_none(), tls.is_some()).map(Verdict::Refused);
+        return classify(&reply, credentials.is_none(), tls.is_some()).map(Outcome::Refused);
     }
     let data_tls = match tls {
-        Some(tls) => protect_data(job, &mut control).await?.then_some(tls),
+        Some(tls) => protect_data(op, &mut control).await?.then_some(tls),
         None => None,
     };
-    Ok(Verdict::Accepted(Box::new(Connection::new(control, data_tls, job.ftp.servers.quirks(&job.route)))))
+    Ok(Outcome::Accepted(Box::new(Connection::new(control, data_tls, op.shared.servers.quirks(&op.route)))))
 }
 
 /// Connects, reads the greeting, and turns to TLS as far as that is wanted.
-async fn greet(job: &Job<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
-    let (cx, net) = (job.cx, &job.ftp.net);
+async fn greet(op: &Operation<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
+    let (cx, net) = (op.cx, &op.shared.net);
     let _connecting = cx.connecting();
-    let tls = if job.security() == Security::Plain { None } else { Some(net.tls_session(&job.route).await?) };
-    let mut control = Control::new(net.connect(&job.route, job.request, cx).await?, job.rules());
-    if let Some(tls) = tls.as_ref().filter(|_| job.is_implicit_tls()) {
-        control = control.secure(tls, cx).await.map_err(|error| hint_at_explicit_tls(error, job))?;
+    let tls = if op.security() == Security::Plain { None } else { Some(net.tls_session(&op.route).await?) };
+    let mut control = Control::new(net.connect(&op.route, op.request, cx).await?, op.rules());
+    if let Some(tls) = tls.as_ref().filter(|_| op.is_implicit_tls()) {
+        control = control.secure(tls, cx).await.map_err(|error| hint_at_explicit_tls(error, op))?;
         cx.mark(Phase::Secured);
     }
     let greeting = control.final_reply(cx).await?;
@@ -107,7 +107,7 @@ async fn greet(job: &Job<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
         _ if greeting.code == CLOSING || says_full(&greeting) => return Err(busy(&greeting)),
         _ => return Err(FtpStep::Login.refused(ErrorKind::Protocol, "the server refused the connection", &greeting)),
     }
-    let Some(session) = tls.as_ref().filter(|_| !job.is_implicit_tls()) else { return Ok((control, tls, greeting)) };
+    let Some(session) = tls.as_ref().filter(|_| !op.is_implicit_tls()) else { return Ok((control, tls, greeting)) };
     let reply = ask(&mut control, "AUTH", "TLS", cx).await?;
     match reply.code {
         234 => {
@@ -116,43 +116,43 @@ async fn greet(job: &Job<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
             Ok((control, tls, greeting))
         }
         CLOSING => Err(busy(&reply)),
-        _ if job.security() == Security::IfOffered => Ok((control, None, greeting)),
+        _ if op.security() == Security::IfOffered => Ok((control, None, greeting)),
         _ => Err(FtpStep::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none", &reply)),
     }
 }
 
 /// Many people write `ftps` for a server that starts in the clear.
-fn hint_at_explicit_tls(error: Error, job: &Job<'_>) -> Error {
-    if error.kind() != ErrorKind::Tls || job.request.port() == Some(IMPLICIT_TLS_PORT) {
+fn hint_at_explicit_tls(error: Error, op: &Operation<'_>) -> Error {
+    if error.kind() != ErrorKind::Tls || op.request.port() == Some(IMPLICIT_TLS_PORT) {
         return error;
     }
     let message = "TLS did not start; for a server that expects AUTH TLS, use an ftp:// URL and require TLS";
     Error::new(ErrorKind::Tls, message).with_retryable(error.is_retryable()).with_source(error)
 }
 
-async fn give_account(job: &Job<'_>, control: &mut Control, demand: &Reply) -> Result<Reply> {
-    let Some(account) = job.options.account.as_ref().and_then(Credentials::token) else {
+async fn give_account(op: &Operation<'_>, control: &mut Control, demand: &Reply) -> Result<Reply> {
+    let Some(account) = op.options.account.as_ref().and_then(Credentials::token) else {
         return Err(FtpStep::Login.refused(ErrorKind::LoginDenied, "the server wants an account; give one", demand));
     };
-    match ask(control, "ACCT", account, job.cx).await? {
+    match ask(control, "ACCT", account, op.cx).await? {
         reply if reply.code < 400 || reply.code == CLOSING || says_full(&reply) => Ok(reply),
         reply => Err(FtpStep::Login.refused(ErrorKind::LoginDenied, "the server refused the account", &reply)),
     }
 }
 
 /// Returns whether data connections will be protected (RFC 4217, section 9).
-async fn protect_data(job: &Job<'_>, control: &mut Control) -> Result<bool> {
+async fn protect_data(op: &Operation<'_>, control: &mut Control) -> Result<bool> {
     // A server that minds this answer says so again to PROT.
-    control.ask("PBSZ", b"0", job.cx).await?;
-    let reply = control.ask("PROT", b"P", job.cx).await?;
-    if reply.is_success() || job.security() == Security::IfOffered {
+    control.ask("PBSZ", b"0", op.cx).await?;
+    let reply = control.ask("PROT", b"P", op.cx).await?;
+    if reply.is_success() || op.security() == Security::IfOffered {
         return Ok(reply.is_success());
     }
     Err(FtpStep::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none for data", &reply))
 }
 
 /// `Ok` blames the credentials. A provider may then erase them, so any other cause must be `Err`.
-fn judge(reply: &Reply, is_anonymous: bool, has_tls: bool) -> Result<Error> {
+fn classify(reply: &Reply, is_anonymous: bool, has_tls: bool) -> Result<Error> {
     let denied = |message| FtpStep::Login.refused(ErrorKind::LoginDenied, message, reply);
     if says_full(reply) {
         return Err(busy(reply));

@@ -7,13 +7,11 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use haulyard_core::protocol::{Context, Protocol};
 use haulyard_core::{BoxFuture, Listing, Request, Response, Result};
-use haulyard_net::connect::Connector;
 
-use crate::command::Moment;
-use crate::connection::Idle;
-use crate::job::Job;
-use crate::quirks::Servers;
+use crate::command::Timing;
+use crate::operation::Operation;
 use crate::session::Session;
+use crate::shared::{IMPLICIT_TLS_PORT, Shared};
 
 /// The protocol for `ftp` and `ftps`, with its pool of control connections.
 ///
@@ -21,9 +19,7 @@ use crate::session::Session;
 /// give it to [`ClientBuilder::protocol`](haulyard_core::ClientBuilder::protocol).
 #[derive(Default)]
 pub struct Ftp {
-    pub(crate) net: Connector,
-    pub(crate) idle: Arc<Idle>,
-    pub(crate) servers: Servers,
+    shared: Arc<Shared>,
 }
 
 impl Ftp {
@@ -36,14 +32,14 @@ impl Ftp {
 impl Protocol for Ftp {
     fn transfer<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Response>> {
         Box::pin(async move {
-            let job = Job::new(self, request, cx, false)?;
-            let mut session = Session::open(&job).await?;
+            let op = Operation::new(&self.shared, request, cx, false)?;
+            let mut session = Session::open(&op).await?;
             loop {
                 match session.transfer().await {
                     Ok((head, None)) => return Ok(head),
                     Ok((head, Some(body))) => {
                         let acts_after =
-                            job.options.commands.iter().any(|command| command.moment == Moment::AfterTransfer);
+                            op.options.commands.iter().any(|command| command.timing == Timing::AfterTransfer);
                         return Ok(head.with_body(body.into_chunks(session)).with_lockstep(acts_after));
                     }
                     Err(error) => session = Box::pin(session.replace(error)).await?,
@@ -54,8 +50,8 @@ impl Protocol for Ftp {
 
     fn list<'a>(&'a self, folder: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Listing>> {
         Box::pin(async move {
-            let job = Job::new(self, folder, cx, true)?;
-            let mut session = Session::open(&job).await?;
+            let op = Operation::new(&self.shared, folder, cx, true)?;
+            let mut session = Session::open(&op).await?;
             loop {
                 match session.list_entries().await {
                     Ok(listing) => return Ok(listing),
@@ -71,7 +67,7 @@ impl Protocol for Ftp {
 
     fn close(&self) -> BoxFuture<'_, ()> {
         Box::pin(async {
-            let goodbyes = join_all(self.idle.drain().into_iter().map(|connection| connection.control.quit()));
+            let goodbyes = join_all(self.shared.pool.drain().into_iter().map(|connection| connection.control.quit()));
             let _ = tokio::time::timeout(Duration::from_secs(1), goodbyes).await;
         })
     }
@@ -79,8 +75,6 @@ impl Protocol for Ftp {
 
 impl fmt::Debug for Ftp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Ftp").field("idle", &self.idle).finish_non_exhaustive()
+        f.debug_struct("Ftp").field("idle", &self.shared.pool).finish_non_exhaustive()
     }
 }
-
-pub(crate) const IMPLICIT_TLS_PORT: u16 = 990;

@@ -60,7 +60,7 @@ pub(crate) struct Servers(Mutex<HashMap<(String, u16), Quirks>>);
 impl Servers {
     pub(crate) fn quirks(&self, route: &Route) -> Quirks {
         let mut servers = lock(&self.0);
-        if servers.len() >= MOST_SERVERS {
+        if servers.len() >= MAX_SERVERS {
             servers.clear();
         }
         let (host, port) = route.destination();
@@ -68,4 +68,4 @@ impl Servers {
     }
 }
 
-const MOST_SERVERS: usize = 1024;
+const MAX_SERVERS: usize = 1024;

@@ -79,10 +79,10 @@ impl Reply {
 
 /// How replies are read for one request.
 #[derive(Clone, Copy)]
-pub(crate) struct Rules {
-    pub(crate) longest_line: u64,
-    pub(crate) largest_reply: u64,
-    pub(crate) most_preliminary: u64,
+pub(crate) struct ReplyRules {
+    pub(crate) max_line: u64,
+    pub(crate) max_reply: u64,
+    pub(crate) max_preliminary: u64,
     pub(crate) any_code_ends: bool,
 }
 
@@ -94,7 +94,7 @@ pub(crate) struct Reader {
     scanned: usize,
     /// The code of a reply that has begun and not ended.
     open: Option<u16>,
-    has_heard_ftp: bool,
+    has_seen_ftp: bool,
 }
 
 impl Reader {
@@ -112,25 +112,25 @@ impl Reader {
 
     /// Whether the server has sent something, and none of it was FTP.
     pub(crate) fn has_only_noise(&self) -> bool {
-        !self.has_heard_ftp && self.line_start > 0
+        !self.has_seen_ftp && self.line_start > 0
     }
 
     /// Returns the next reply, if all of it is here.
-    pub(crate) fn next(&mut self, rules: Rules) -> Result<Option<Reply>> {
+    pub(crate) fn next(&mut self, rules: ReplyRules) -> Result<Option<Reply>> {
         loop {
             let found = memchr::memchr(b'\n', self.buffer.get(self.scanned..).unwrap_or_default());
             self.scanned = found.map_or(self.buffer.len(), |at| self.scanned + at + 1);
-            Limit::LineLength.check((self.scanned - self.line_start) as u64, rules.longest_line)?;
-            Limit::ReplySize.check(self.scanned as u64, rules.largest_reply)?;
+            Limit::LineLength.check((self.scanned - self.line_start) as u64, rules.max_line)?;
+            Limit::ReplySize.check(self.scanned as u64, rules.max_reply)?;
             let Some(line) = found.and(self.buffer.get(self.line_start..self.scanned)) else { return Ok(None) };
             self.line_start = self.scanned;
             let Some((code, is_last)) = opening(line) else {
-                if !self.has_heard_ftp && OTHER_PROTOCOLS.iter().any(|start| line.starts_with(start.as_bytes())) {
+                if !self.has_seen_ftp && OTHER_PROTOCOLS.iter().any(|start| line.starts_with(start.as_bytes())) {
                     return Err(not_ftp());
                 }
                 continue;
             };
-            self.has_heard_ftp = true;
+            self.has_seen_ftp = true;
             let first = *self.open.get_or_insert(code);
             if is_last && (code == first || rules.any_code_ends) {
                 let raw = self.buffer.split_to(self.scanned).freeze();
@@ -162,10 +162,10 @@ const OTHER_PROTOCOLS: [&str; 4] = ["SSH-", "HTTP/", "+OK", "* OK"];
 mod tests {
     use super::*;
 
-    const RULES: Rules = Rules { longest_line: 64, largest_reply: 256, most_preliminary: 9, any_code_ends: false };
+    const RULES: ReplyRules = ReplyRules { max_line: 64, max_reply: 256, max_preliminary: 9, any_code_ends: false };
 
     /// Each reply as its code and lines, or the error's kind, which ends the reading.
-    fn read(pieces: &[&[u8]], rules: Rules) -> Vec<String> {
+    fn read(pieces: &[&[u8]], rules: ReplyRules) -> Vec<String> {
         let (mut reader, mut replies) = (Reader::default(), Vec::new());
         for piece in pieces {
             reader.room().extend_from_slice(piece);
@@ -181,7 +181,7 @@ mod tests {
     }
 
     #[track_caller]
-    fn check(text: &str, rules: Rules, expected: &[&str]) {
+    fn check(text: &str, rules: ReplyRules, expected: &[&str]) {
         for at in 0..=text.len() {
             let (first, second) = text.as_bytes().split_at(at);
             assert_eq!(read(&[first, second], rules), expected, "split at {at}");
@@ -196,7 +196,7 @@ mod tests {
 
     #[test]
     fn any_code_can_end_a_reply_if_asked() {
-        check("553-Rules\r\n150 Opening\r\n", Rules { any_code_ends: true, ..RULES }, &["150:Rules|Opening"]);
+        check("553-Rules\r\n150 Opening\r\n", ReplyRules { any_code_ends: true, ..RULES }, &["150:Rules|Opening"]);
     }
 
     #[test]
@@ -228,7 +228,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(959);
         for _ in 0..3000 {
             let bytes: Vec<u8> = (0..random.usize(..30)).flat_map(|_| parts[random.usize(..10)]).copied().collect();
-            let rules = Rules { any_code_ends: random.bool(), ..RULES };
+            let rules = ReplyRules { any_code_ends: random.bool(), ..RULES };
             let pieces: Vec<_> = bytes.chunks(random.usize(1..8)).collect();
             assert_eq!(read(&pieces, rules), read(&[&bytes], rules), "{}", bytes.escape_ascii());
         }

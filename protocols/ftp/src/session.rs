@@ -1,28 +1,28 @@
-//! One request on one connection, in wire order.
+//! One request on one connection, and when it may move to a new one.
 
-use haulyard_core::{Error, ErrorKind, Phase, Response, Result, StatusCode};
+use haulyard_core::{Error, Phase, Result};
 
-use crate::FtpStep;
-use crate::command::Moment;
-use crate::connection::Lease;
-use crate::download::Download;
-use crate::job::{Action, Job};
+use crate::command::Timing;
+use crate::connection::PooledConnection;
 use crate::login::{self, Login};
+use crate::operation::Operation;
+use crate::quirks::Quirk;
 use crate::reply::Reply;
+use crate::working_folder::quoted_path;
 
 pub(crate) struct Session<'a> {
-    pub(crate) job: &'a Job<'a>,
-    pub(crate) connection: Lease,
+    pub(crate) op: &'a Operation<'a>,
+    pub(crate) connection: PooledConnection,
     pub(crate) is_reused: bool,
-    pub(crate) second_try: SecondTry,
+    pub(crate) reconnect: Reconnect,
     /// Whether there is reason to think that the server will accept the transfer's command.
     pub(crate) expects_data: bool,
-    is_second_try: bool,
+    has_reconnected: bool,
 }
 
 /// Whether a failure is worth repeating at once on a new connection.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum SecondTry {
+pub(crate) enum Reconnect {
     /// Only if this one came from the pool and turns out closed.
     IfStale,
     /// Yes: a short cut failed, or the TLS session is spent.
@@ -31,103 +31,68 @@ pub(crate) enum SecondTry {
     TooLate,
 }
 
-/// A response, and its body if one is on the way.
-pub(crate) type Answer = (Response, Option<Box<Download>>);
-
 impl<'a> Session<'a> {
     /// Takes a connection from the pool, or logs in.
-    pub(crate) async fn open(job: &'a Job<'a>) -> Result<Self> {
-        Self::connect(job, false).await
+    pub(crate) async fn open(op: &'a Operation<'a>) -> Result<Self> {
+        Self::connect(op, false).await
     }
 
     /// Returns a session on a new connection if that is safe and may get past `error`, or else the error.
     pub(crate) async fn replace(mut self, error: Error) -> Result<Self> {
-        if !self.may_repeat() || !(self.second_try == SecondTry::Wanted || self.is_stale()) {
+        if !self.may_repeat() || !(self.reconnect == Reconnect::Wanted || self.is_stale()) {
             return Err(error);
         }
-        let job = self.job;
-        job.cx.note(format_args!("trying again on a new connection: {error}"));
-        self.connection.is_tainted = true;
+        let op = self.op;
+        op.cx.note(format_args!("trying again on a new connection: {error}"));
+        self.connection.is_dirty = true;
         drop(self);
-        Self::connect(job, true).await
-    }
-
-    pub(crate) async fn transfer(&mut self) -> Result<Answer> {
-        self.arrive().await?;
-        let Job { request, options, action, .. } = *self.job;
-        let modified = match request.listed() {
-            Some(entry) => entry.modified(),
-            None if request.condition().is_some() || action == Action::Describe => self.modified().await?,
-            None if options.ask_time && action == Action::Download => self.modified().await?,
-            None => None,
-        };
-        let refusal = request.condition().zip(modified).and_then(|(condition, time)| condition.refusal(time));
-        let (head, body) = match (refusal, action) {
-            (Some(status), _) => (Response::new(status), None),
-            (None, Action::Download) => self.download().await?,
-            (None, Action::Upload) => return Ok((Box::pin(self.upload()).await?, None)),
-            (None, Action::Describe) => (Box::pin(self.describe(modified)).await?, None),
-            (None, Action::DeleteFile) => (Box::pin(self.delete("DELE")).await?, None),
-            (None, Action::DeleteFolder) => (Box::pin(self.delete("RMD")).await?, None),
-            (None, Action::ShowFolder | Action::ShowNames | Action::ListEntries) => Box::pin(self.show()).await?,
-        };
-        if body.is_none() && refusal.is_none() {
-            self.run_commands(Moment::AfterTransfer).await?;
-        }
-        Ok((head.with_modified(modified), body))
-    }
-
-    /// Does what comes before any request's own work, and ends in the URL's folder.
-    pub(crate) async fn arrive(&mut self) -> Result<()> {
-        let job = self.job;
-        self.connection.hear_ahead(job.cx).await?;
-        if job.options.commands.iter().any(|command| command.moment == Moment::Start) {
-            self.enter(b"").await?;
-            self.run_commands(Moment::Start).await?;
-        }
-        self.enter(&job.path.folder).await
+        Self::connect(op, true).await
     }
 
     /// Does what comes just before the request's own command.
-    pub(crate) async fn get_ready(&mut self) -> Result<()> {
-        self.run_commands(Moment::BeforeTransfer).await?;
-        self.job.cx.mark(Phase::Ready);
+    pub(crate) async fn before_command(&mut self) -> Result<()> {
+        self.run_commands(Timing::BeforeTransfer).await?;
+        self.op.cx.mark(Phase::Ready);
         Ok(())
     }
 
-    pub(crate) async fn run_commands(&mut self, moment: Moment) -> Result<()> {
-        self.connection.run_commands(&self.job.options.commands, moment, self.job.cx).await
+    pub(crate) async fn run_commands(&mut self, timing: Timing) -> Result<()> {
+        self.connection.run_commands(&self.op.options.commands, timing, self.op.cx).await
     }
 
     pub(crate) async fn ask(&mut self, verb: &str, argument: &[u8]) -> Result<Reply> {
-        self.connection.control.ask(verb, argument, self.job.cx).await
+        self.connection.control.ask(verb, argument, self.op.cx).await
+    }
+
+    /// Where the server says that the connection is.
+    pub(crate) async fn working_folder(&mut self) -> Result<Option<Vec<u8>>> {
+        let is_home = self.connection.cwd.is_in(b"");
+        if is_home && self.connection.cwd.home.is_some() {
+            return Ok(self.connection.cwd.home.clone());
+        }
+        let reply = self.ask("PWD", b"").await?;
+        let path = reply.lines().find_map(quoted_path).filter(|_| reply.is_success());
+        if is_home {
+            self.connection.cwd.home.clone_from(&path);
+        }
+        Ok(path)
+    }
+
+    pub(crate) fn may_overlap(&self) -> bool {
+        let (quirks, options) = (&self.connection.quirks, self.op.options);
+        options.overlap && options.active.is_none() && quirks.has(Quirk::Reachable) && !quirks.has(Quirk::NoOverlap)
     }
 
     pub(crate) fn may_repeat(&self) -> bool {
-        !self.is_second_try && self.job.cx.is_repeatable() && self.job.request.body().is_intact()
+        !self.has_reconnected && self.op.cx.is_repeatable() && self.op.request.body().is_intact()
     }
 
-    async fn connect(job: &'a Job<'a>, is_second_try: bool) -> Result<Self> {
-        let Login { connection, is_reused } = login::obtain(job, !is_second_try).await?;
-        Ok(Self { job, connection, is_reused, second_try: SecondTry::IfStale, expects_data: false, is_second_try })
+    async fn connect(op: &'a Operation<'a>, has_reconnected: bool) -> Result<Self> {
+        let Login { connection, is_reused } = login::checkout(op, !has_reconnected).await?;
+        Ok(Self { op, connection, is_reused, reconnect: Reconnect::IfStale, expects_data: false, has_reconnected })
     }
 
     fn is_stale(&self) -> bool {
-        self.second_try == SecondTry::IfStale && self.is_reused && self.connection.control.is_lost()
-    }
-
-    async fn delete(&mut self, verb: &str) -> Result<Response> {
-        self.get_ready().await?;
-        let reply = self.ask(verb, &self.job.path.name).await?;
-        if self.job.action == Action::DeleteFolder {
-            self.connection.quirks.note_folder_change();
-        }
-        let kind = match reply.code {
-            200..300 => return Ok(Response::new(StatusCode::OK)),
-            550 if reply.says_missing() => ErrorKind::NotFound,
-            550 if reply.says_forbidden() => ErrorKind::AccessDenied,
-            _ => ErrorKind::Command,
-        };
-        Err(FtpStep::Delete.refused(kind, "the server did not delete it", &reply))
+        self.reconnect == Reconnect::IfStale && self.is_reused && self.connection.control.is_lost()
     }
 }

@@ -19,9 +19,9 @@ pub(crate) struct Date {
 /// The order of the three numbers in a date.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Order {
-    MonthFirst,
-    DayFirst,
-    YearFirst,
+    Mdy,
+    Dmy,
+    Ymd,
 }
 
 impl Date {
@@ -30,11 +30,11 @@ impl Date {
     pub(crate) fn numeric(word: &[u8]) -> Option<Self> {
         let [first, second, _] = three_numbers(word)?;
         let order = match number::<u64>(first)? {
-            _ if first.len() == 4 => Order::YearFirst,
-            32.. => Order::YearFirst,
-            13.. => Order::DayFirst,
-            _ if word.contains(&b'.') && number::<u64>(second)? <= 12 => Order::DayFirst,
-            _ => Order::MonthFirst,
+            _ if first.len() == 4 => Order::Ymd,
+            32.. => Order::Ymd,
+            13.. => Order::Dmy,
+            _ if word.contains(&b'.') && number::<u64>(second)? <= 12 => Order::Dmy,
+            _ => Order::Mdy,
         };
         Self::in_order(word, order)
     }
@@ -43,9 +43,9 @@ impl Date {
     pub(crate) fn in_order(word: &[u8], order: Order) -> Option<Self> {
         let [first, second, third] = three_numbers(word)?;
         Some(match order {
-            Order::MonthFirst => Self { month: number(first)?, day: number(second)?, year: year(third)? },
-            Order::DayFirst => Self { day: number(first)?, month: number(second)?, year: year(third)? },
-            Order::YearFirst => Self { year: year(first)?, month: number(second)?, day: number(third)? },
+            Order::Mdy => Self { month: number(first)?, day: number(second)?, year: year(third)? },
+            Order::Dmy => Self { day: number(first)?, month: number(second)?, year: year(third)? },
+            Order::Ymd => Self { year: year(first)?, month: number(second)?, day: number(third)? },
         })
     }
 

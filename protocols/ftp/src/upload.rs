@@ -11,27 +11,31 @@ use tokio::time::timeout;
 
 use crate::FtpStep;
 use crate::ascii::ToWire;
-use crate::command::Moment;
+use crate::command::Timing;
 use crate::connection::DataType;
-use crate::data::{self, Chores, Flow, Start};
+use crate::data::{Monitor, Preparation, Start};
+use crate::failure::transfer_refused;
 use crate::session::Session;
 
 impl Session<'_> {
     pub(crate) async fn upload(&mut self) -> Result<Response> {
-        let job = self.job;
+        let op = self.op;
         let offset = self.upload_offset().await?;
-        let body = job.request.body().clone().skip(offset);
+        let body = op.request.body().clone().skip(offset);
         if offset == 0 || body.length() != Some(0) {
-            let (link, _) = self.link(Chores { data_type: Some(job.data_type()), ..Chores::default() }).await?;
-            self.get_ready().await?;
-            let appends = job.options.append || offset > 0;
+            let (data, _) =
+                self.open_data(Preparation { data_type: Some(op.data_type()), ..Preparation::default() }).await?;
+            self.before_command().await?;
+            let appends = op.options.append || offset > 0;
             if appends {
-                job.cx.mark_unrepeatable();
+                op.cx.mark_unrepeatable();
             }
-            match self.start(link, if appends { "APPE" } else { "STOR" }, &job.path.name).await? {
-                Start::Flowing(stream, flow) => self.store(&body, Outgoing { stream, is_whole: false }, flow).await?,
+            match self.start(data, if appends { "APPE" } else { "STOR" }, &op.path.name).await? {
+                Start::Started(stream, monitor) => {
+                    self.store(&body, Outgoing { stream, is_whole: false }, monitor).await?
+                }
                 Start::Refused(reply, _) => {
-                    return Err(data::refused(
+                    return Err(transfer_refused(
                         FtpStep::Upload,
                         ErrorKind::Upload,
                         "the server refused the file",
@@ -40,14 +44,14 @@ impl Session<'_> {
                 }
             }
         }
-        self.run_commands(Moment::AfterTransfer).await?;
+        self.run_commands(Timing::AfterTransfer).await?;
         Ok(Response::new(StatusCode::OK))
     }
 
     /// The bytes to leave out. The rest is appended, so they must be just what the server has.
     async fn upload_offset(&mut self) -> Result<u64> {
-        let (request, given) = (self.job.request, self.job.request.resume_from());
-        if given == 0 && !self.job.options.resume_upload {
+        let (request, given) = (self.op.request, self.op.request.resume_from());
+        if given == 0 && !self.op.options.resume_upload {
             return Ok(0);
         }
         let offset = self.stored_size().await?.unwrap_or(given);
@@ -59,11 +63,11 @@ impl Session<'_> {
         Err(Error::new(ErrorKind::Range, message))
     }
 
-    async fn store(&mut self, body: &Body, mut data: Outgoing, mut flow: Flow) -> Result<()> {
-        let (job, connection) = (self.job, &mut *self.connection);
+    async fn store(&mut self, body: &Body, mut data: Outgoing, mut monitor: Monitor) -> Result<()> {
+        let (op, connection) = (self.op, &mut *self.connection);
         let sending = async {
-            let mut source = job.cx.upload(body);
-            let mut text = (job.data_type() == DataType::Text).then(ToWire::default);
+            let mut source = op.cx.upload(body);
+            let mut text = (op.data_type() == DataType::Text).then(ToWire::default);
             while let Some(chunk) = source.next_chunk().await? {
                 let converted = text.as_mut().map(|text| text.convert(&chunk));
                 if let Err(cause) = data.write(&converted.unwrap_or(chunk)).await {
@@ -72,13 +76,13 @@ impl Session<'_> {
             }
             Ok::<_, Error>(data.finish().await)
         };
-        let sent = flow.during(connection, job.cx, sending).await.transpose()?;
+        let sent = monitor.during(connection, op.cx, sending).await.transpose()?;
         if let Err(cause) = sent.unwrap_or_else(|| Err(io::ErrorKind::TimedOut.into())) {
             drop(data);
             let cause = Error::new(ErrorKind::Send, "the data connection broke").with_source(cause);
-            return Err(flow.explain(cause, connection, job.cx).await);
+            return Err(monitor.explain(cause, connection, op.cx).await);
         }
-        flow.confirm(connection, job.cx).await?;
+        monitor.confirm(connection, op.cx).await?;
         // Closing with a TLS ticket unread would reset the connection, and the next transfer needs the ticket.
         if data.stream.tls_version().is_some() {
             data.drain().await;

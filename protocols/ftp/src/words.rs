@@ -5,13 +5,13 @@ use std::borrow::Cow;
 /// The first words of a line, each of which knows where it stands.
 pub(crate) struct Words<'a> {
     line: &'a [u8],
-    spans: [(usize, usize); MOST_WORDS],
+    spans: [(usize, usize); MAX_WORDS],
     count: usize,
 }
 
 impl<'a> Words<'a> {
     pub(crate) fn of(line: &'a [u8]) -> Self {
-        let mut words = Self { line, spans: [(0, 0); MOST_WORDS], count: 0 };
+        let mut words = Self { line, spans: [(0, 0); MAX_WORDS], count: 0 };
         let mut start = 0;
         let spans = line.split(|byte| is_blank(*byte)).filter_map(|word| {
             let span = (start, start + word.len());
@@ -94,4 +94,4 @@ fn is_blank(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t')
 }
 
-const MOST_WORDS: usize = 20;
+const MAX_WORDS: usize = 20;

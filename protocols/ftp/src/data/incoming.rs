@@ -9,7 +9,7 @@ use haulyard_core::{Error, ErrorKind, Result};
 use haulyard_net::connect::{Stream, tls_error};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use super::Flow;
+use super::monitor::Monitor;
 use crate::FtpStep;
 use crate::connection::Connection;
 use crate::reply::Reply;
@@ -17,19 +17,19 @@ use crate::reply::Reply;
 pub(crate) struct Incoming {
     /// `None` once the data has ended.
     stream: Option<Stream>,
-    flow: Flow,
+    monitor: Monitor,
     buffer: BytesMut,
     received: u64,
-    extent: Extent,
+    expected: ExpectedSize,
     confirmation: Option<Reply>,
     lacks_close_notify: bool,
 }
 
 /// What is known of the data's length. More than was promised is fine: the file has grown.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Extent {
+pub(crate) struct ExpectedSize {
     /// What the server has just said. Less is a failure.
-    pub(crate) promised: Option<u64>,
+    pub(crate) announced: Option<u64>,
     /// What a listing said some time ago.
     pub(crate) listed: Option<u64>,
     /// Where to stop, for a range.
@@ -38,29 +38,29 @@ pub(crate) struct Extent {
     pub(crate) with_skipped: Option<u64>,
 }
 
-impl Extent {
+impl ExpectedSize {
     pub(crate) fn expected(self) -> Option<u64> {
-        self.promised.or(self.listed).map(|size| size.min(self.wanted.unwrap_or(u64::MAX)))
+        self.announced.or(self.listed).map(|size| size.min(self.wanted.unwrap_or(u64::MAX)))
     }
 }
 
 impl Incoming {
-    pub(crate) fn new(stream: Stream, flow: Flow, extent: Extent) -> Self {
+    pub(crate) fn new(stream: Stream, monitor: Monitor, expected: ExpectedSize) -> Self {
         let (stream, buffer) = (Some(stream), BytesMut::new());
-        Self { stream, flow, buffer, received: 0, extent, confirmation: None, lacks_close_notify: false }
+        Self { stream, monitor, buffer, received: 0, expected, confirmation: None, lacks_close_notify: false }
     }
 
     /// Returns the next piece, or `None` once the data has ended and the server has confirmed it.
     pub(crate) async fn next(&mut self, connection: &mut Connection, cx: &Context) -> Result<Option<Bytes>> {
-        let left = self.extent.wanted.map_or(u64::MAX, |wanted| wanted.saturating_sub(self.received));
+        let left = self.expected.wanted.map_or(u64::MAX, |wanted| wanted.saturating_sub(self.received));
         self.make_room();
         let Some(stream) = &mut self.stream else { return Ok(None) };
         if left == 0 {
             self.close().await;
-            Box::pin(self.flow.abandon(connection, cx)).await;
+            Box::pin(self.monitor.abandon(connection, cx)).await;
             return Ok(None);
         }
-        let read = self.flow.during(connection, cx, stream.take(left).read_buf(&mut self.buffer)).await;
+        let read = self.monitor.during(connection, cx, stream.take(left).read_buf(&mut self.buffer)).await;
         self.lacks_close_notify = match read {
             Some(Ok(count @ 1..)) => {
                 self.received += count as u64;
@@ -71,19 +71,19 @@ impl Incoming {
             Some(Err(cause)) if cause.kind() == io::ErrorKind::UnexpectedEof => true,
             Some(Err(cause)) => {
                 self.stream = None;
-                return Err(Box::pin(self.flow.explain(broken(cause), connection, cx)).await);
+                return Err(Box::pin(self.monitor.explain(broken(cause), connection, cx)).await);
             }
         };
         self.close().await;
-        self.confirmation = Some(self.flow.confirm(connection, cx).await?);
-        if self.extent.with_skipped == Some(self.received) {
+        self.confirmation = Some(self.monitor.confirm(connection, cx).await?);
+        if self.expected.with_skipped == Some(self.received) {
             return Err(FtpStep::Restart.failed(
                 ErrorKind::Range,
                 "the server ignored the offset",
                 "all the file came",
             ));
         }
-        match self.extent.promised.or(self.extent.listed.filter(|_| self.lacks_close_notify)) {
+        match self.expected.announced.or(self.expected.listed.filter(|_| self.lacks_close_notify)) {
             Some(size) if self.received < size => {
                 let cause = format!("{} of {size} bytes arrived", self.received);
                 Err(FtpStep::Confirmation.failed(ErrorKind::Incomplete, "the file was cut short", cause))
@@ -104,12 +104,12 @@ impl Incoming {
 
     /// A small file gets one buffer of its own size, and a large one large reads.
     fn make_room(&mut self) {
-        let size = match self.extent.expected().and_then(|expected| expected.checked_sub(self.received)) {
+        let size = match self.expected.expected().and_then(|expected| expected.checked_sub(self.received)) {
             // One byte more, to see the end.
             Some(left) => left.saturating_add(1),
-            None => self.received.max(SMALLEST_GUESS),
+            None => self.received.max(MIN_READ),
         };
-        let size = size.min(LARGEST_READ) as usize;
+        let size = size.min(MAX_READ) as usize;
         if self.buffer.capacity() <= size / 8 {
             self.buffer.reserve(size);
         }
@@ -127,5 +127,5 @@ fn broken(cause: io::Error) -> Error {
     tls_error(&cause).unwrap_or_else(|| Error::new(ErrorKind::Receive, "the data connection broke").with_source(cause))
 }
 
-const SMALLEST_GUESS: u64 = 16 << 10;
-const LARGEST_READ: u64 = 512 << 10;
+const MIN_READ: u64 = 16 << 10;
+const MAX_READ: u64 = 512 << 10;

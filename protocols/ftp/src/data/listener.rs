@@ -37,7 +37,7 @@ impl Listener {
 
 impl Session<'_> {
     pub(super) async fn listen(&mut self, active: &Active) -> Result<Listener> {
-        self.connection.ahead = None;
+        self.connection.prefetch = None;
         let Some((own, server)) = self.connection.control.stream().addresses() else {
             return Err(Error::new(ErrorKind::Unsupported, "active mode cannot go through a Unix socket"));
         };

@@ -21,7 +21,7 @@ struct Candidate {
 
 impl DateOrder {
     pub(super) fn new(now: SystemTime) -> Self {
-        let orders = [Order::MonthFirst, Order::DayFirst, Order::YearFirst];
+        let orders = [Order::Mdy, Order::Dmy, Order::Ymd];
         Self {
             candidates: orders.map(|order| Candidate { order, is_possible: true, gives_future: false }),
             has_dots: false,
@@ -50,7 +50,7 @@ impl DateOrder {
 
     /// The usual order if it fits, or else one that puts no date in the future. `None` if none fits.
     pub(super) fn decide(&self) -> Option<Order> {
-        let usual = if self.has_dots { Order::DayFirst } else { Order::MonthFirst };
+        let usual = if self.has_dots { Order::Dmy } else { Order::Mdy };
         let possible = self.candidates.iter().filter(|candidate| candidate.is_possible);
         let best = possible.min_by_key(|candidate| (candidate.order != usual, candidate.gives_future));
         best.map(|candidate| candidate.order)

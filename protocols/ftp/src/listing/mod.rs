@@ -32,8 +32,8 @@ use crate::words::Words;
 /// Takes a listing piece by piece.
 pub(crate) struct Parser {
     hints: Hints,
-    longest_line: u64,
-    largest_listing: u64,
+    max_line: u64,
+    max_size: u64,
     size: u64,
     /// The start of a line whose end has not arrived.
     partial: Vec<u8>,
@@ -79,8 +79,8 @@ impl Parser {
     pub(crate) fn new(now: SystemTime, is_mlsd: bool, padded_names: bool, limit: impl Fn(Limit) -> u64) -> Self {
         Self {
             hints: Hints { now, is_mlsd, padded_names, members_follow: false, order: None },
-            longest_line: limit(Limit::LineLength),
-            largest_listing: limit(Limit::ListingSize),
+            max_line: limit(Limit::LineLength),
+            max_size: limit(Limit::ListingSize),
             size: 0,
             partial: Vec::new(),
             unfinished: None,
@@ -94,10 +94,10 @@ impl Parser {
 
     pub(crate) fn feed(&mut self, mut bytes: &[u8]) -> Result<()> {
         self.size = self.size.saturating_add(bytes.len() as u64);
-        Limit::ListingSize.check(self.size, self.largest_listing)?;
+        Limit::ListingSize.check(self.size, self.max_size)?;
         while let Some((line, [_, rest @ ..])) = memchr::memchr(b'\n', bytes).map(|end| bytes.split_at(end)) {
             if self.partial.is_empty() {
-                Limit::LineLength.check(line.len() as u64, self.longest_line)?;
+                Limit::LineLength.check(line.len() as u64, self.max_line)?;
                 self.add_line(line)?;
             } else {
                 self.add_partial(line)?;
@@ -138,7 +138,7 @@ impl Parser {
     }
 
     fn add_partial(&mut self, bytes: &[u8]) -> Result<()> {
-        Limit::LineLength.check((self.partial.len() + bytes.len()) as u64, self.longest_line)?;
+        Limit::LineLength.check((self.partial.len() + bytes.len()) as u64, self.max_line)?;
         self.partial.extend_from_slice(bytes);
         Ok(())
     }
@@ -190,7 +190,7 @@ impl Parser {
     /// Very short lines would take a hundred times their size in memory, so each counts as a usual one.
     fn check_count(&self) -> Result<()> {
         let lines = (self.entries.len() + self.unreadable.len()) as u64;
-        Limit::ListingSize.check(lines.saturating_mul(LEAST_LINE_COST), self.largest_listing)
+        Limit::ListingSize.check(lines.saturating_mul(MIN_LINE_COST), self.max_size)
     }
 }
 
@@ -220,4 +220,4 @@ fn parse(line: &[u8], hints: &Hints) -> Option<Line> {
         .or_else(|| mvs::parse(&words, hints))
 }
 
-const LEAST_LINE_COST: u64 = 32;
+const MIN_LINE_COST: u64 = 32;

@@ -1,15 +1,15 @@
 //! What holds for any bytes on the control connection, in the tests and under the fuzzer.
 
-use super::{OTHER_PROTOCOLS, Reader, Reply, Rules};
-use crate::data::passive::Port;
-use crate::folder::quoted_path;
+use super::{OTHER_PROTOCOLS, Reader, Reply, ReplyRules};
+use crate::port::Port;
+use crate::working_folder::quoted_path;
 
 pub(crate) fn check(input: &[u8]) -> bool {
     let any_code_ends = input.len().is_multiple_of(4);
-    let rules = Rules { any_code_ends, ..ROOMY };
+    let rules = ReplyRules { any_code_ends, ..ROOMY };
     let (replies, has_failed) = read(input, usize::MAX, rules);
     assert_eq!((replies.clone(), has_failed), reference(input, any_code_ends));
-    for rules in [rules, Rules { longest_line: 40, largest_reply: 60, ..rules }] {
+    for rules in [rules, ReplyRules { max_line: 40, max_reply: 60, ..rules }] {
         assert_eq!(read(input, input.len() % 7 + 1, rules), read(input, usize::MAX, rules));
     }
     for (code, raw) in &replies {
@@ -26,7 +26,7 @@ pub(crate) fn check(input: &[u8]) -> bool {
 /// Each reply's code and bytes, and whether an error ended the reading.
 type Outcome = (Vec<(u16, Vec<u8>)>, bool);
 
-fn read(input: &[u8], piece_size: usize, rules: Rules) -> Outcome {
+fn read(input: &[u8], piece_size: usize, rules: ReplyRules) -> Outcome {
     let (mut reader, mut replies) = (Reader::default(), Vec::new());
     for piece in input.chunks(piece_size) {
         reader.room().extend_from_slice(piece);
@@ -82,8 +82,8 @@ fn port_is_found_among_any_words(text: &[u8]) {
     }
 }
 
-const ROOMY: Rules =
-    Rules { longest_line: u64::MAX, largest_reply: u64::MAX, most_preliminary: u64::MAX, any_code_ends: false };
+const ROOMY: ReplyRules =
+    ReplyRules { max_line: u64::MAX, max_reply: u64::MAX, max_preliminary: u64::MAX, any_code_ends: false };
 
 #[test]
 fn properties_hold_for_varied_replies() {

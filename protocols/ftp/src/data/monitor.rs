@@ -8,20 +8,21 @@ use haulyard_core::{Error, ErrorKind, Result};
 use haulyard_net::connect::Stream;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::{Ahead, EXPLANATION_DELAY};
 use crate::FtpStep;
 use crate::connection::Connection;
 use crate::control::{CLOSING, record};
-use crate::job::Action;
+use crate::failure::transfer_refused;
+use crate::operation::Action;
+use crate::port::Prefetch;
 use crate::quirks::Quirk;
 use crate::reply::Reply;
 use crate::session::Session;
 
 /// A transfer under way. Its final reply can come before the end of the data, or after.
-pub(crate) struct Flow {
+pub(crate) struct Monitor {
     opening: Option<Reply>,
     /// The final reply, or why it will never come.
-    verdict: Option<Result<Reply>>,
+    outcome: Option<Result<Reply>>,
     noop: Option<Noop>,
     unanswered_noops: u32,
     /// The command that asks for the next download's port, if that pays.
@@ -36,17 +37,17 @@ struct Noop {
     due: Instant,
 }
 
-impl Flow {
+impl Monitor {
     pub(super) fn new(session: &Session<'_>, data: &Stream, opening: Option<Reply>, last: Option<Reply>) -> Self {
-        let (job, is_upload) = (session.job, session.job.action == Action::Upload);
-        let is_quiet = job.options.commands.is_empty() && job.options.noop_interval.is_none();
-        let gets_ahead = job.request.more_follow() && !is_upload && is_quiet && session.may_overlap();
+        let (op, is_upload) = (session.op, session.op.action == Action::Upload);
+        let is_quiet = op.options.commands.is_empty() && op.options.noop_interval.is_none();
+        let prefetches = op.request.more_follow() && !is_upload && is_quiet && session.may_overlap();
         Self {
             opening,
-            verdict: last.map(Ok),
-            noop: job.options.noop_interval.and_then(Noop::after),
+            outcome: last.map(Ok),
+            noop: op.options.noop_interval.and_then(Noop::after),
             unanswered_noops: 0,
-            next_port: gets_ahead.then(|| if session.uses_epsv() { "EPSV" } else { "PASV" }),
+            next_port: prefetches.then(|| if session.uses_epsv() { "EPSV" } else { "PASV" }),
             is_upload,
             is_new_tls_session: data.tls_version().is_some() && !data.is_resumed(),
         }
@@ -67,7 +68,7 @@ impl Flow {
     ) -> Option<T> {
         let mut work = pin!(work);
         loop {
-            match &self.verdict {
+            match &self.outcome {
                 None => {}
                 Some(Err(error)) if is_limit(error) => return None,
                 // A router may drop only the silent connection, so the data is still worth having.
@@ -81,7 +82,7 @@ impl Flow {
                 Some(interval) = async { Some(noop?.wait().await) } => {
                     self.noop = Noop::after(interval);
                     self.unanswered_noops += 1;
-                    self.verdict = connection.control.send("NOOP", b"", cx).await.err().map(Err);
+                    self.outcome = connection.control.send("NOOP", b"", cx).await.err().map(Err);
                 }
                 output = &mut work => return Some(output),
                 reply = connection.control.read(cx) => self.take(reply, connection),
@@ -91,59 +92,59 @@ impl Flow {
 
     /// Awaits the final reply once the data has ended, and fails unless it is a success.
     pub(crate) async fn confirm(&mut self, connection: &mut Connection, cx: &Context) -> Result<Reply> {
-        let may_go_on = self.verdict.as_ref().is_none_or(|verdict| verdict.as_ref().is_ok_and(Reply::is_success));
+        let may_go_on = self.outcome.as_ref().is_none_or(|outcome| outcome.as_ref().is_ok_and(Reply::is_success));
         if let Some(command) = self.next_port.filter(|_| may_go_on) {
-            connection.ahead = Some(Ahead::asked_now());
+            connection.prefetch = Some(Prefetch::asked_now());
             // If the connection is gone, reading says so; the reply may have come first.
             let _ = connection.control.send(command, b"", cx).await;
         }
-        let mut verdict = self.verdict(connection, cx).await;
-        if let Ok(refusal) = &verdict
+        let mut outcome = self.outcome(connection, cx).await;
+        if let Ok(refusal) = &outcome
             && !refusal.is_success()
-            && connection.ahead.as_ref().is_some_and(Ahead::is_unanswered)
+            && connection.prefetch.as_ref().is_some_and(Prefetch::is_unanswered)
             && let Ok(Ok(second)) = timeout(EXPLANATION_DELAY, connection.control.read(cx)).await
             && matches!(second.code, 226 | 250)
         {
             // What it refused was the early command.
             connection.quirks.set(Quirk::NoOverlap, true);
-            connection.ahead = None;
-            verdict = Ok(second);
+            connection.prefetch = None;
+            outcome = Ok(second);
         }
-        let reply = verdict.inspect(|reply| record(reply, cx));
-        let confirmed = reply.map_err(lost).and_then(|reply| self.judge(reply));
-        connection.is_tainted |= confirmed.is_err();
+        let reply = outcome.inspect(|reply| record(reply, cx));
+        let confirmed = reply.map_err(lost).and_then(|reply| self.classify(reply));
+        connection.is_dirty |= confirmed.is_err();
         if confirmed.is_ok() {
             if self.is_new_tls_session {
                 connection.quirks.set(Quirk::TakesNewSessions, true);
             }
-            self.hear_noops(connection, cx).await;
+            self.read_noop_replies(connection, cx).await;
         }
         confirmed
     }
 
     /// Awaits the final reply of a download that the client has cut short, whatever it says.
     pub(crate) async fn abandon(&mut self, connection: &mut Connection, cx: &Context) {
-        if let Ok(Ok(_)) = timeout(EXPLANATION_DELAY, self.verdict(connection, cx)).await {
-            self.hear_noops(connection, cx).await;
+        if let Ok(Ok(_)) = timeout(EXPLANATION_DELAY, self.outcome(connection, cx)).await {
+            self.read_noop_replies(connection, cx).await;
         }
     }
 
     /// The error for a data connection that broke: the server's reason if it gives one, else `cause`.
     pub(crate) async fn explain(&mut self, cause: Error, connection: &mut Connection, cx: &Context) -> Error {
-        connection.is_tainted = true;
-        let reply = match timeout(EXPLANATION_DELAY, self.verdict(connection, cx)).await {
+        connection.is_dirty = true;
+        let reply = match timeout(EXPLANATION_DELAY, self.outcome(connection, cx)).await {
             Ok(Ok(reply)) => reply,
             Ok(Err(error)) if is_limit(&error) => return error,
             _ => return cause,
         };
         record(&reply, cx);
-        self.judge(reply).err().unwrap_or(cause)
+        self.classify(reply).err().unwrap_or(cause)
     }
 
-    async fn verdict(&mut self, connection: &mut Connection, cx: &Context) -> Result<Reply> {
+    async fn outcome(&mut self, connection: &mut Connection, cx: &Context) -> Result<Reply> {
         loop {
-            if let Some(verdict) = &self.verdict {
-                return verdict.clone();
+            if let Some(outcome) = &self.outcome {
+                return outcome.clone();
             }
             let reply = connection.control.read(cx).await;
             self.take(reply, connection);
@@ -152,19 +153,19 @@ impl Flow {
 
     /// Sorts a reply, since servers answer other commands before the transfer's end or after it.
     fn take(&mut self, reply: Result<Reply>, connection: &mut Connection) {
-        let ahead = connection.ahead.as_mut().filter(|ahead| ahead.is_unanswered());
-        match (reply, ahead) {
+        let prefetch = connection.prefetch.as_mut().filter(|prefetch| prefetch.is_unanswered());
+        match (reply, prefetch) {
             (Ok(reply), _) if reply.is_preliminary() => {}
-            (Ok(reply), Some(ahead)) if matches!(reply.code, 227 | 229) => ahead.reply = Some(reply),
+            (Ok(reply), Some(prefetch)) if matches!(reply.code, 227 | 229) => prefetch.reply = Some(reply),
             (Ok(reply), _) if self.unanswered_noops > 0 && matches!(reply.code, 200 | 202 | 500..=503) => {
                 self.unanswered_noops -= 1;
             }
-            (verdict, _) => self.verdict = Some(verdict),
+            (outcome, _) => self.outcome = Some(outcome),
         }
     }
 
     /// Some servers never answer them, which leaves the connection out of step.
-    async fn hear_noops(&mut self, connection: &mut Connection, cx: &Context) {
+    async fn read_noop_replies(&mut self, connection: &mut Connection, cx: &Context) {
         while self.unanswered_noops > 0
             && let Ok(Ok(_)) = timeout(EXPLANATION_DELAY, connection.control.read(cx)).await
         {
@@ -172,14 +173,14 @@ impl Flow {
         }
     }
 
-    fn judge(&self, reply: Reply) -> Result<Reply> {
+    fn classify(&self, reply: Reply) -> Result<Reply> {
         let (kind, message) = match reply.code {
             200..300 => return Ok(reply),
             452 | 552 if self.is_upload => (ErrorKind::Upload, "the server has no room for the file"),
             CLOSING => (ErrorKind::Incomplete, LOST),
             _ => (ErrorKind::Incomplete, "the server reports that the transfer failed"),
         };
-        Err(super::refused(FtpStep::Confirmation, kind, message, &reply))
+        Err(transfer_refused(FtpStep::Confirmation, kind, message, &reply))
     }
 }
 
@@ -207,3 +208,6 @@ fn lost(cause: Error) -> Error {
 
 const LOST: &str = "the control connection was lost before the server confirmed the transfer; \
                     if long transfers end so, set an interval for NOOP";
+
+/// How long to wait for the server to say why a data connection ended.
+pub(super) const EXPLANATION_DELAY: Duration = Duration::from_secs(2);

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use jiff::fmt::rfc2822::DateTimePrinter;
 
 use crate::connection::DataType;
-use crate::download::unavailable;
+use crate::failure::unavailable;
 use crate::reply::Reply;
 use crate::session::Session;
 use crate::time;
@@ -16,10 +16,10 @@ use crate::words::{Words, number};
 
 impl Session<'_> {
     pub(crate) async fn modified(&mut self) -> Result<Option<SystemTime>> {
-        if self.job.path.name.is_empty() {
+        if self.op.path.name.is_empty() {
             return Ok(None);
         }
-        let reply = self.ask("MDTM", &self.job.path.name).await?;
+        let reply = self.ask("MDTM", &self.op.path.name).await?;
         Ok(Words::of(reply.last_line()).get(0).filter(|_| reply.code == FILE_STATUS).and_then(time::compact))
     }
 
@@ -34,9 +34,9 @@ impl Session<'_> {
     }
 
     /// Answers HEAD, with the headers that an HTTP server would give.
-    pub(crate) async fn describe(&mut self, modified: Option<SystemTime>) -> Result<Response> {
-        self.get_ready().await?;
-        if self.job.path.name.is_empty() {
+    pub(crate) async fn head(&mut self, modified: Option<SystemTime>) -> Result<Response> {
+        self.before_command().await?;
+        if self.op.path.name.is_empty() {
             return Ok(Response::new(StatusCode::OK));
         }
         let reply = self.ask_size().await?;
@@ -46,7 +46,7 @@ impl Session<'_> {
         let (size, mut headers) = (size_in(&reply), HeaderMap::new());
         headers.extend(modified.and_then(http_date).map(|date| (LAST_MODIFIED, date)));
         headers.extend(size.map(|size| (CONTENT_LENGTH, size.into())));
-        if self.job.request.listed().is_none() && self.ask("REST", b"0").await?.code == 350 {
+        if self.op.request.listed().is_none() && self.ask("REST", b"0").await?.code == 350 {
             headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
         }
         Ok(Response::new(StatusCode::OK).with_headers(headers).with_content_length(size))
@@ -54,8 +54,8 @@ impl Session<'_> {
 
     async fn ask_size(&mut self) -> Result<Reply> {
         // The size of text depends on its line ends, so servers refuse to tell it.
-        self.connection.set_type(DataType::Binary, self.job.cx).await?;
-        self.ask("SIZE", &self.job.path.name).await
+        self.connection.set_type(DataType::Binary, self.op.cx).await?;
+        self.ask("SIZE", &self.op.path.name).await
     }
 }
 

@@ -1,5 +1,7 @@
 //! One request, checked and translated before anything is sent.
 
+use std::sync::Arc;
+
 use haulyard_core::auth::Credentials;
 use haulyard_core::protocol::Context;
 use haulyard_core::{Error, ErrorKind, Limit, Method, Request, Result};
@@ -9,11 +11,12 @@ use crate::command::Effect;
 use crate::connection::{DataType, Key};
 use crate::control::require_one_line;
 use crate::path::{Path, TypeCode, literal};
-use crate::reply::Rules;
-use crate::{Ftp, FtpOptions, Security};
+use crate::reply::ReplyRules;
+use crate::shared::Shared;
+use crate::{FtpOptions, Security};
 
-pub(crate) struct Job<'a> {
-    pub(crate) ftp: &'a Ftp,
+pub(crate) struct Operation<'a> {
+    pub(crate) shared: &'a Arc<Shared>,
     pub(crate) request: &'a Request,
     pub(crate) cx: &'a Context,
     pub(crate) options: &'a FtpOptions,
@@ -26,32 +29,37 @@ pub(crate) struct Job<'a> {
 pub(crate) enum Action {
     Download,
     Upload,
-    Describe,
+    Head,
     DeleteFile,
     DeleteFolder,
     /// The listing as the server writes it.
-    ShowFolder,
-    ShowNames,
+    ListRaw,
+    ListNames,
     ListEntries,
 }
 
-impl<'a> Job<'a> {
-    pub(crate) fn new(ftp: &'a Ftp, request: &'a Request, cx: &'a Context, wants_entries: bool) -> Result<Self> {
+impl<'a> Operation<'a> {
+    pub(crate) fn new(
+        shared: &'a Arc<Shared>,
+        request: &'a Request,
+        cx: &'a Context,
+        wants_entries: bool,
+    ) -> Result<Self> {
         static DEFAULTS: FtpOptions = FtpOptions::new();
         let options = request.option().unwrap_or(&DEFAULTS);
         let mut path = Path::of(request.url(), request.listed().is_some())?;
         let action = if wants_entries { Action::ListEntries } else { Action::of(request, options, &path)? };
         match action {
             Action::ListEntries => path.descend(),
-            Action::ShowNames if path.type_code == Some(TypeCode::Names) => path.descend(),
+            Action::ListNames if path.type_code == Some(TypeCode::Names) => path.descend(),
             Action::DeleteFolder => path.ascend(),
             _ => {}
         }
         path.name = literal(&path.name);
-        let job = Self { ftp, request, cx, options, route: ftp.net.route(request, cx)?, path, action };
-        job.check_texts()?;
-        job.check_wishes()?;
-        Ok(job)
+        let op = Self { shared, request, cx, options, route: shared.net.route(request, cx)?, path, action };
+        op.check_command_lines()?;
+        op.check_supported()?;
+        Ok(op)
     }
 
     pub(crate) fn is_implicit_tls(&self) -> bool {
@@ -71,11 +79,11 @@ impl<'a> Job<'a> {
         }
     }
 
-    pub(crate) fn rules(&self) -> Rules {
-        Rules {
-            longest_line: self.request.limit(Limit::LineLength),
-            largest_reply: self.request.limit(Limit::ReplySize),
-            most_preliminary: self.request.limit(Limit::InterimReplies),
+    pub(crate) fn rules(&self) -> ReplyRules {
+        ReplyRules {
+            max_line: self.request.limit(Limit::LineLength),
+            max_reply: self.request.limit(Limit::ReplySize),
+            max_preliminary: self.request.limit(Limit::InterimReplies),
             any_code_ends: self.options.any_code_ends_reply,
         }
     }
@@ -91,7 +99,7 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn check_texts(&self) -> Result<()> {
+    fn check_command_lines(&self) -> Result<()> {
         let account = self.options.account.as_ref().and_then(Credentials::token);
         require_one_line("the account", account.unwrap_or_default().as_bytes())?;
         for line in self.options.commands.iter().map(|command| &command.line).chain(&self.options.list_command) {
@@ -104,12 +112,12 @@ impl<'a> Job<'a> {
     }
 
     /// Refuses what FTP cannot do, rather than do something else.
-    fn check_wishes(&self) -> Result<()> {
+    fn check_supported(&self) -> Result<()> {
         let (request, action) = (self.request, self.action);
         let is_upload = action == Action::Upload;
         let resumes = request.resume_from() > 0 || (is_upload && self.options.resume_upload);
         let has_offset = resumes || request.range().is_some();
-        let names_file = !self.path.name.is_empty() && !matches!(action, Action::ShowNames | Action::DeleteFolder);
+        let names_file = !self.path.name.is_empty() && !matches!(action, Action::ListNames | Action::DeleteFolder);
         let (kind, message) = if !is_upload && !request.body().is_none() {
             (ErrorKind::Unsupported, "FTP sends a body only as an upload; use PUT")
         } else if (is_upload || action == Action::DeleteFolder) && self.path.name.is_empty() {
@@ -134,11 +142,11 @@ impl Action {
         let is_folder = path.name.is_empty();
         let wants_names = path.type_code == Some(TypeCode::Names) || (options.names_only && request.listed().is_none());
         Ok(match *request.method() {
-            Method::GET if wants_names => Self::ShowNames,
-            Method::GET if is_folder => Self::ShowFolder,
+            Method::GET if wants_names => Self::ListNames,
+            Method::GET if is_folder => Self::ListRaw,
             Method::GET => Self::Download,
             Method::PUT => Self::Upload,
-            Method::HEAD => Self::Describe,
+            Method::HEAD => Self::Head,
             Method::DELETE if is_folder => Self::DeleteFolder,
             Method::DELETE => Self::DeleteFile,
             ref other => {

@@ -1,0 +1,234 @@
+//! Opens a data connection and starts a command on it.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use futures_util::future::{join, maybe_done, poll_immediate};
+use haulyard_core::{Error, ErrorKind, Phase, Result};
+use haulyard_net::connect::Stream;
+use tokio::time::timeout;
+
+use super::listener::Listener;
+use super::monitor::{EXPLANATION_DELAY, Monitor};
+use crate::connection::DataType;
+use crate::control::{record, unless_closing};
+use crate::port::Port;
+use crate::quirks::Quirk;
+use crate::reply::Reply;
+use crate::session::{Reconnect, Session};
+
+/// A data connection before its command.
+pub(crate) enum DataConnection {
+    Open(Stream),
+    /// To be opened while the command is on its way.
+    Named(Port),
+    Awaited(Listener),
+}
+
+/// Commands to get through while the data connection opens, when a round trip is free.
+#[derive(Default)]
+pub(crate) struct Preparation {
+    pub(crate) data_type: Option<DataType>,
+    pub(crate) asks_size: bool,
+    pub(crate) asks_folder: bool,
+}
+
+/// The answers to the [`Preparation`].
+#[derive(Default)]
+pub(crate) struct Prepared {
+    pub(crate) size: Option<u64>,
+    pub(crate) folder: Option<Vec<u8>>,
+}
+
+pub(crate) enum Start {
+    Started(Stream, Monitor),
+    /// With the link, if the server cannot have touched it.
+    Refused(Reply, Option<DataConnection>),
+}
+
+/// The replies to a transfer's command so far.
+#[derive(Default)]
+struct Replies {
+    opening: Option<Reply>,
+    last: Option<Reply>,
+}
+
+impl Session<'_> {
+    pub(crate) async fn open_data(&mut self, preparation: Preparation) -> Result<(DataConnection, Prepared)> {
+        let op = self.op;
+        if let Some(active) = &op.options.active {
+            let answers = self.prepare(&preparation).await?;
+            return Ok((DataConnection::Awaited(Box::pin(self.listen(active)).await?), answers));
+        }
+        let port = self.passive_port().await?;
+        let has_type = preparation.data_type.is_none() || preparation.data_type == self.connection.data_type;
+        let is_ready = has_type && !preparation.asks_size && !preparation.asks_folder && op.options.commands.is_empty();
+        if is_ready && op.request.listed().is_some() && self.may_overlap() {
+            return Ok((DataConnection::Named(port), Prepared::default()));
+        }
+        Box::pin(async move {
+            let connecting = port.connect(op, self.server_address(), self.trial_timeout(port));
+            let (stream, answers) = join(connecting, self.prepare(&preparation)).await;
+            let answers = answers?;
+            let stream = match stream {
+                Ok(stream) => stream,
+                Err(error) => self.fall_back(port, error).await?,
+            };
+            self.connection.quirks.set(Quirk::Reachable, true);
+            Ok((DataConnection::Open(stream), answers))
+        })
+        .await
+    }
+
+    /// Sends a transfer's command, and returns once data can flow or the server has refused.
+    pub(crate) async fn start(&mut self, data: DataConnection, command: &str, name: &[u8]) -> Result<Start> {
+        let (op, mut replies) = (self.op, Replies::default());
+        let is_overlapped = matches!(data, DataConnection::Named(_));
+        let stream = match data {
+            DataConnection::Open(stream) => {
+                self.connection.control.send(command, name, op.cx).await?;
+                Some(stream)
+            }
+            DataConnection::Named(port) => {
+                let mut connecting = pin!(maybe_done(port.connect(op, self.server_address(), None)));
+                // Polled once first, so that the connection is ahead of the command.
+                poll_immediate(connecting.as_mut()).await;
+                self.connection.control.send(command, name, op.cx).await?;
+                self.while_reading_replies(&mut replies, connecting.as_mut()).await?;
+                connecting.take_output().transpose().inspect_err(|_| self.retry_without(Quirk::Reachable, false))?
+            }
+            DataConnection::Awaited(listener) => {
+                self.connection.control.send(command, name, op.cx).await?;
+                self.while_reading_replies(&mut replies, listener.accept(op.cx)).await?.transpose()?
+            }
+        };
+        let stream = match stream {
+            Some(stream) if self.connection.data_tls.is_some() => Box::pin(self.protect(stream, &mut replies)).await?,
+            plain => plain,
+        };
+        while replies.is_empty() {
+            self.read_reply(&mut replies).await?;
+        }
+        let Replies { opening, last } = replies;
+        let is_safe = |stream: &Stream| self.connection.data_tls.is_none() || stream.tls_version().is_some();
+        match (stream, last) {
+            // Data that came before a failure is still delivered.
+            (Some(stream), last)
+                if is_safe(&stream) && last.as_ref().is_none_or(|last| opening.is_some() || last.code == 226) =>
+            {
+                self.reconnect = Reconnect::TooLate;
+                op.cx.mark(Phase::FirstByte);
+                let monitor = Monitor::new(self, &stream, opening, last);
+                Ok(Start::Started(stream, monitor))
+            }
+            (stream, Some(refusal)) => {
+                if is_overlapped && matches!(refusal.code, 425 | 503) {
+                    self.retry_without(Quirk::NoOverlap, true);
+                }
+                // After a refusal that follows 150, some servers send one reply more.
+                self.connection.is_dirty |= opening.is_some();
+                let is_untouched = |stream: &Stream| refusal.is_unknown_command() && stream.tls_version().is_none();
+                let data = stream.filter(is_untouched).map(DataConnection::Open);
+                Ok(Start::Refused(refusal, data))
+            }
+            (_, None) => Err(Error::new(ErrorKind::Protocol, "the data connection did not open")),
+        }
+    }
+
+    async fn prepare(&mut self, preparation: &Preparation) -> Result<Prepared> {
+        if let Some(data_type) = preparation.data_type {
+            self.connection.set_type(data_type, self.op.cx).await?;
+        }
+        Ok(Prepared {
+            size: if preparation.asks_size { self.size().await? } else { None },
+            folder: if preparation.asks_folder { self.working_folder().await? } else { None },
+        })
+    }
+
+    /// Runs the handshake, unless the server refuses the command first.
+    async fn protect(&mut self, stream: Stream, replies: &mut Replies) -> Result<Option<Stream>> {
+        let Some(tls) = self.connection.data_tls.clone() else { return Ok(Some(stream)) };
+        // A handshake for a command that fails wastes a ticket, so wait for 150 if in doubt.
+        // Only briefly, since some servers answer after the handshake.
+        if replies.is_empty() && !self.expects_data {
+            timeout(HANDSHAKE_DELAY, self.read_reply(replies)).await.unwrap_or(Ok(()))?;
+        }
+        if replies.is_refusal() {
+            return Ok(Some(stream));
+        }
+        let Some(secured) = self.while_reading_replies(replies, tls.secure(stream, self.op.cx)).await? else {
+            return Ok(None);
+        };
+        let may_need_login =
+            self.is_reused && self.may_repeat() && !self.connection.quirks.has(Quirk::TakesNewSessions);
+        match secured {
+            // A server that demands resumption says so only once the body has been handed over.
+            Ok(stream) if may_need_login && !stream.is_resumed() => {
+                self.reconnect = Reconnect::Wanted;
+                Err(Error::new(ErrorKind::Tls, "the server no longer resumes the TLS session"))
+            }
+            Ok(stream) => Ok(Some(stream)),
+            Err(error) => {
+                // A server that hangs up on the handshake may be about to say why.
+                if error.is_retryable() {
+                    let _ =
+                        timeout(EXPLANATION_DELAY, self.while_reading_replies(replies, std::future::pending::<()>()))
+                            .await;
+                }
+                if may_need_login
+                    && error.kind() == ErrorKind::Tls
+                    && replies.last.as_ref().is_none_or(Reply::is_about_tls)
+                {
+                    self.reconnect = Reconnect::Wanted;
+                }
+                if replies.is_refusal() { Ok(None) } else { Err(error) }
+            }
+        }
+    }
+
+    /// Awaits `work` while taking in replies. `None` means that the server refused first.
+    async fn while_reading_replies<T>(
+        &mut self,
+        replies: &mut Replies,
+        work: impl Future<Output = T>,
+    ) -> Result<Option<T>> {
+        let mut work = pin!(work);
+        while !replies.is_refusal() {
+            let is_open = replies.last.is_none();
+            tokio::select! {
+                biased;
+                output = &mut work => return Ok(Some(output)),
+                outcome = self.read_reply(replies), if is_open => outcome?,
+            }
+        }
+        Ok(None)
+    }
+
+    /// Cancel-safe.
+    async fn read_reply(&mut self, replies: &mut Replies) -> Result<()> {
+        let reply = self.connection.control.read(self.op.cx).await?;
+        record(&reply, self.op.cx);
+        let slot = if reply.is_preliminary() { &mut replies.opening } else { &mut replies.last };
+        *slot = Some(unless_closing(reply)?);
+        Ok(())
+    }
+
+    /// Learns why a short cut failed, and asks for another try without it.
+    fn retry_without(&mut self, quirk: Quirk, holds: bool) {
+        self.connection.quirks.set(quirk, holds);
+        self.reconnect = Reconnect::Wanted;
+    }
+}
+
+impl Replies {
+    fn is_empty(&self) -> bool {
+        self.opening.is_none() && self.last.is_none()
+    }
+
+    /// Without a 150 before it, any other success than 226 is that of a command that moves no data.
+    fn is_refusal(&self) -> bool {
+        self.last.as_ref().is_some_and(|last| last.code != 226 && !(self.opening.is_some() && last.is_success()))
+    }
+}
+
+const HANDSHAKE_DELAY: Duration = Duration::from_millis(250);
