@@ -1,0 +1,9 @@
+/* Preloaded into sshd, which offers keyboard-interactive only through PAM, so that PAM reads its rules from the
+ * folder that PAM_FOLDER names instead of /etc/pam.d. */
+
+char *getenv(const char *name);
+int pam_start_confdir(const char *service, const char *user, const void *talk, const char *folder, void **handle);
+
+int pam_start(const char *service, const char *user, const void *talk, void **handle) {
+    return pam_start_confdir(service, user, talk, getenv("PAM_FOLDER"), handle);
+}
