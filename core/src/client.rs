@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use http::{HeaderMap, Method};
 
 use crate::auth::{AuthCache, AuthProvider, AuthScheme};
-use crate::engine::turns::Turns;
+use crate::engine::permits::Permits;
 use crate::hsts::HstsStore;
 use crate::protocol::Protocol;
 use crate::registry::Named;
@@ -34,7 +34,7 @@ pub(crate) struct Shared {
     pub(crate) cache: Option<Arc<dyn AuthCache>>,
     pub(crate) hsts: Option<Arc<dyn HstsStore>>,
     pub(crate) clock: Clock,
-    pub(crate) turns: Turns,
+    pub(crate) permits: Permits,
 }
 
 /// Writes the methods that start a request, for the async and the blocking client alike.

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 
 use crate::auth::{AuthCache, AuthProvider, AuthScheme};
 use crate::client::{Clock, Shared};
-use crate::engine::{self, turns::Turns};
+use crate::engine::{self, permits::Permits};
 use crate::hsts::HstsStore;
 use crate::protocol::Protocol;
 use crate::registry::{self, Named};
@@ -140,7 +140,7 @@ impl<C> ClientBuilder<C> {
             cache: if self.cache.is_some() { self.cache } else { registry::create_auth_cache()? },
             hsts: self.hsts,
             clock: self.clock.unwrap_or_else(|| Arc::new(SystemTime::now)),
-            turns: Turns::new(self.max_transfers, self.max_transfers_per_host),
+            permits: Permits::new(self.max_transfers, self.max_transfers_per_host),
         })))
     }
 }

@@ -1,9 +1,9 @@
 //! The one way through: retries around redirects around a protocol's transfer.
 
+pub(crate) mod permits;
 pub(crate) mod redirect;
 pub(crate) mod retry;
 pub(crate) mod throttle;
-pub(crate) mod turns;
 pub(crate) mod watchdog;
 
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::Method;
 
-use self::redirect::Trail;
+use self::redirect::History;
 use self::retry::Attempts;
 use self::watchdog::Watchdog;
 use crate::client::Shared;
@@ -46,7 +46,7 @@ pub(crate) async fn list(client: &Arc<Shared>, mut request: Request) -> Result<L
         let cx = attempts.context(client, &request);
         let listing = async {
             let protocol = route(&cx, &mut request)?;
-            cx.take_turn(&request).await;
+            cx.acquire_permit(&request).await;
             protocol.list(&request, &cx).await
         };
         let error = match Watchdog::default().watch(&cx, std::pin::pin!(listing)).await {
@@ -82,13 +82,13 @@ fn begin(client: &Shared, request: &mut Request) -> Result<Attempts> {
 
 /// Makes the request and each one that a redirect leads to. `request` ends as the last of them.
 async fn follow(cx: &Context, request: &mut Request) -> Result<Response> {
-    let mut trail = Trail::default();
+    let mut history = History::default();
     loop {
         let protocol = route(cx, request)?;
-        trail.guard_secrets(request);
-        cx.take_turn(request).await;
+        history.apply_secrets(request);
+        cx.acquire_permit(request).await;
         let response = protocol.transfer(request, cx).await?;
-        if !trail.advance(request, &response, cx)? {
+        if !history.advance(request, &response, cx)? {
             return Ok(response);
         }
         Box::pin(response.discard()).await;

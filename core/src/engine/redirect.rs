@@ -95,10 +95,10 @@ impl Redirects {
 
 /// What one request's redirects have to remember. It stays empty until the first of them.
 #[derive(Default)]
-pub(super) struct Trail(Option<Box<Home>>);
+pub(super) struct History(Option<Box<FirstOrigin>>);
 
 /// The origin that was first asked, and what belongs to it alone.
-struct Home {
+struct FirstOrigin {
     origin: Origin,
     given: Given,
     headers: HeaderMap,
@@ -110,7 +110,7 @@ struct Home {
 #[derive(Clone, PartialEq)]
 struct Origin(String, Option<String>, Option<u16>);
 
-impl Trail {
+impl History {
     /// Turns `request` into the next one, if `response` is a redirect to follow.
     pub(super) fn advance(&mut self, request: &mut Request, response: &Response, cx: &Context) -> Result<bool> {
         let policy = &cx.settings().redirects;
@@ -121,9 +121,9 @@ impl Trail {
         let Some(location) = response.headers().get(header::LOCATION).filter(|value| !value.is_empty()) else {
             return Ok(false);
         };
-        let home = self.0.get_or_insert_with(|| Home::of(request));
-        home.redirects += 1;
-        Limit::Redirects.check(home.redirects, request.limit(Limit::Redirects))?;
+        let first = self.0.get_or_insert_with(|| FirstOrigin::of(request));
+        first.redirects += 1;
+        Limit::Redirects.check(first.redirects, request.limit(Limit::Redirects))?;
 
         let mut url = resolve(&request.url, location)?;
         if !policy.allows(url.scheme()) {
@@ -138,7 +138,7 @@ impl Trail {
             set_referer(request, &url);
         }
         let given = Given::take_from_url(&mut url)?;
-        home.last = (Origin::of(request), std::mem::replace(&mut request.given, given));
+        first.last = (Origin::of(request), std::mem::replace(&mut request.given, given));
         request.url = url;
         cx.mark(Phase::Redirected);
         cx.emit(Event::Redirect { url: &request.url });
@@ -147,30 +147,30 @@ impl Trail {
 
     /// Gives a redirected request the secrets that belong to its origin, and no others. It runs
     /// after HSTS, which can change the origin.
-    pub(super) fn guard_secrets(&self, request: &mut Request) {
-        let Some(home) = &self.0 else { return };
+    pub(super) fn apply_secrets(&self, request: &mut Request) {
+        let Some(first) = &self.0 else { return };
         let origin = Origin::of(request);
-        let is_home = origin == home.origin;
-        let is_trusted = is_home || request.settings.redirects.trusts_all;
-        for name in home.headers.keys() {
+        let is_first = origin == first.origin;
+        let is_trusted = is_first || request.settings.redirects.trusts_all;
+        for name in first.headers.keys() {
             request.headers.remove(name);
         }
-        for (name, value) in &home.headers {
-            if is_home || (is_trusted && name != header::HOST) {
+        for (name, value) in &first.headers {
+            if is_first || (is_trusted && name != header::HOST) {
                 request.headers.append(name, value.clone());
             }
         }
         if request.given.is_empty() {
-            if origin == home.last.0 {
-                request.given = home.last.1.clone();
+            if origin == first.last.0 {
+                request.given = first.last.1.clone();
             } else if is_trusted {
-                request.given = home.given.clone();
+                request.given = first.given.clone();
             }
         }
     }
 }
 
-impl Home {
+impl FirstOrigin {
     fn of(request: &Request) -> Box<Self> {
         let is_secret = |name: &HeaderName| request.headers.get_all(name).iter().any(HeaderValue::is_sensitive);
         let own = request.headers.iter().filter(|(name, _)| *name == header::HOST || is_secret(name));
