@@ -8,11 +8,12 @@ use http::{HeaderMap, Method};
 
 use crate::auth::{AuthCache, AuthProvider, AuthScheme};
 use crate::engine::permits::Permits;
+use crate::files::client_file_operations;
 use crate::hsts::HstsStore;
-use crate::protocol::Protocol;
+use crate::protocol::{Lister, Protocol};
 use crate::registry::Named;
 use crate::settings::Settings;
-use crate::{ClientBuilder, IntoUrl, RequestBuilder, Result};
+use crate::{ClientBuilder, IntoUrl, Middleware, RequestBuilder, Result};
 
 /// Transfers URLs on a tokio runtime that has I/O and time enabled.
 ///
@@ -28,6 +29,9 @@ pub(crate) struct Shared {
     pub(crate) settings: Arc<Settings>,
     pub(crate) headers: HeaderMap,
     pub(crate) protocols: Named<dyn Protocol>,
+    pub(crate) listers: Named<dyn Lister>,
+    /// The outermost comes first.
+    pub(crate) middleware: Vec<Arc<dyn Middleware>>,
     /// The strongest comes first.
     pub(crate) schemes: Named<dyn AuthScheme>,
     pub(crate) providers: Vec<Arc<dyn AuthProvider>>,
@@ -72,7 +76,7 @@ macro_rules! request_starters {
 
         /// Starts a request with any method.
         pub fn request(&self, method: Method, url: impl IntoUrl) -> RequestBuilder<Self> {
-            RequestBuilder::new(self.clone(), &self.shared().settings, method, url.into_url())
+            RequestBuilder::new(self.clone(), &self.shared().settings, method, url)
         }
 
         /// Starts a job for all that matches a URL whose path is a [pattern](crate::wildcard#patterns).
@@ -97,7 +101,9 @@ impl Client {
 
     request_starters!();
 
-    /// Takes leave of the servers on idle connections, and flushes the HSTS store.
+    client_file_operations!(async await);
+
+    /// Closes idle connections cleanly, and flushes the HSTS store.
     ///
     /// The client stays usable. Dropping it closes connections too, but cannot report a failed save.
     pub async fn close(&self) -> Result<()> {

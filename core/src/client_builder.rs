@@ -10,10 +10,10 @@ use crate::auth::{AuthCache, AuthProvider, AuthScheme};
 use crate::client::{Clock, Shared};
 use crate::engine::{self, permits::Permits};
 use crate::hsts::HstsStore;
-use crate::protocol::Protocol;
+use crate::protocol::{Lister, Protocol};
 use crate::registry::{self, Named};
 use crate::settings::{Draft, lowercase_names, transfer_setters};
-use crate::{Client, Result};
+use crate::{Client, Error, IntoUrl, Middleware, Result};
 
 /// Configures a [`Client`], or its blocking twin. What is set here is the default of each request.
 ///
@@ -23,6 +23,8 @@ use crate::{Client, Result};
 pub struct ClientBuilder<C = Client> {
     draft: Draft,
     protocols: Named<dyn Protocol>,
+    listers: Named<dyn Lister>,
+    middleware: Vec<Arc<dyn Middleware>>,
     schemes: Named<dyn AuthScheme>,
     providers: Vec<Box<dyn AuthProvider>>,
     cache: Option<Arc<dyn AuthCache>>,
@@ -38,6 +40,8 @@ impl<C> ClientBuilder<C> {
         Self {
             draft: Draft::default(),
             protocols: Vec::new(),
+            listers: Vec::new(),
+            middleware: Vec::new(),
             schemes: Vec::new(),
             providers: Vec::new(),
             cache: None,
@@ -50,6 +54,29 @@ impl<C> ClientBuilder<C> {
     }
 
     transfer_setters!();
+
+    /// Puts each request's URL below `base`, unless it has a scheme of its own.
+    ///
+    /// With the base `https://example.com/v1`, both `users` and `/users` mean `https://example.com/v1/users`. A path
+    /// that leads out of the base with `..` is an error. The base cannot have a query.
+    pub fn base_url(mut self, base: impl IntoUrl) -> Self {
+        let base = base.into_url().and_then(|base| {
+            if base.cannot_be_a_base() || base.query().is_some() || base.fragment().is_some() {
+                return Err(
+                    Error::invalid("a base URL needs a host or a path, and no query or fragment").with_url(&base)
+                );
+            }
+            Ok(base)
+        });
+        self.draft.change().base_url = self.draft.accept(base);
+        self
+    }
+
+    /// Adds a [`Middleware`]. The one that is added first sees each request first, and its response last.
+    pub fn middleware(mut self, middleware: impl Middleware) -> Self {
+        self.middleware.push(Arc::new(middleware));
+        self
+    }
 
     /// Adds a source of credentials. Providers are asked in the order in which they were added.
     pub fn auth_provider(mut self, provider: impl AuthProvider) -> Self {
@@ -92,17 +119,19 @@ impl<C> ClientBuilder<C> {
 
     /// Uses `protocol` for these URL schemes.
     pub fn protocol(mut self, schemes: impl IntoIterator<Item = impl AsRef<str>>, protocol: impl Protocol) -> Self {
-        let protocol: Arc<dyn Protocol> = Arc::new(protocol);
-        for scheme in lowercase_names(schemes) {
-            self.protocols.retain(|(earlier, _)| *earlier != scheme);
-            self.protocols.push((scheme, protocol.clone()));
-        }
+        registry::replace(&mut self.protocols, lowercase_names(schemes), Arc::new(protocol));
         self
     }
 
-    /// Caps the transfers that run at once; the others wait their turn. Default: 0, which is no cap.
+    /// Uses `lister` for the listings of these URL schemes.
+    pub fn lister(mut self, schemes: impl IntoIterator<Item = impl AsRef<str>>, lister: impl Lister) -> Self {
+        registry::replace(&mut self.listers, lowercase_names(schemes), Arc::new(lister));
+        self
+    }
+
+    /// Caps the transfers that run at once; the others wait. Default: 0, which is no cap.
     ///
-    /// A transfer keeps its turn until its body has been read or its response dropped.
+    /// A transfer counts until its body has been read or its response dropped.
     pub fn max_transfers(mut self, cap: usize) -> Self {
         self.max_transfers = cap;
         self
@@ -124,7 +153,11 @@ impl<C> ClientBuilder<C> {
         if let Some(mistake) = self.draft.mistake {
             return Err(mistake);
         }
+        registry::add_listers(&mut self.listers, &self.protocols)?;
         registry::add_protocols(&mut self.protocols)?;
+        let settings = self.draft.change();
+        settings.overrides_auth = false;
+        settings.overrides_proxy_auth = false;
         registry::add_auth_schemes(&mut self.schemes)?;
         self.schemes.sort_by_key(|(_, scheme)| Reverse(scheme.strength()));
         if let (Some(store), Some(clock)) = (&self.hsts, &self.clock) {
@@ -135,6 +168,8 @@ impl<C> ClientBuilder<C> {
             settings: self.draft.settings,
             headers: self.draft.headers,
             protocols: self.protocols,
+            listers: self.listers,
+            middleware: self.middleware,
             schemes: self.schemes,
             providers: self.providers.into_iter().map(Arc::from).collect(),
             cache: if self.cache.is_some() { self.cache } else { registry::create_auth_cache()? },

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::time::SystemTime;
 
+use url::Url;
+
 use crate::printable;
 
 /// What an [`Entry`] is.
@@ -35,6 +37,9 @@ pub struct Entry {
     target: Option<Box<[u8]>>,
     raw_time: Option<Box<str>>,
     raw_permissions: Option<Box<str>>,
+    etag: Option<Box<str>>,
+    url: Option<Box<Url>>,
+    has_exact_time: bool,
 }
 
 impl Entry {
@@ -54,7 +59,15 @@ impl Entry {
             target: None,
             raw_time: None,
             raw_permissions: None,
+            etag: None,
+            url: None,
+            has_exact_time: false,
         })
+    }
+
+    /// [`Entry::builder`] for a name that is text: a `&str` or a `String`.
+    pub fn named(name: impl AsRef<str>, kind: EntryKind) -> EntryBuilder {
+        Self::builder(name.as_ref().as_bytes(), kind)
     }
 
     /// The name for display, made [`printable`].
@@ -80,6 +93,22 @@ impl Entry {
     /// When it was last changed. A time that was listed without a zone is read as UTC.
     pub fn modified(&self) -> Option<SystemTime> {
         self.modified
+    }
+
+    /// Whether [`Entry::modified`] is the true time, to the second. It is not where a listing gives no zone or no
+    /// seconds, as FTP's `LIST` does.
+    pub fn has_exact_time(&self) -> bool {
+        self.has_exact_time && self.modified.is_some()
+    }
+
+    /// The server's entity tag, with its quotes. It changes when the file does.
+    pub fn etag(&self) -> Option<&str> {
+        self.etag.as_deref()
+    }
+
+    /// The entry's own URL, if that is not the folder's URL and the name, as after a redirect.
+    pub fn url(&self) -> Option<&Url> {
+        self.url.as_deref()
     }
 
     /// The Unix permission bits, such as `0o644`.
@@ -129,8 +158,11 @@ impl Entry {
 
     /// The bytes of all the text that it holds.
     pub(crate) fn text_size(&self) -> usize {
-        let texts = [&self.user, &self.group, &self.raw_time, &self.raw_permissions].into_iter().flatten();
-        self.name.len() + self.target.as_deref().map_or(0, <[u8]>::len) + texts.map(|text| text.len()).sum::<usize>()
+        let texts = [&self.user, &self.group, &self.raw_time, &self.raw_permissions, &self.etag];
+        let texts: usize = texts.into_iter().flatten().map(|text| text.len()).sum();
+        let target = self.target().map_or(0, <[u8]>::len);
+        let url = self.url().map_or(0, |url| url.as_str().len());
+        self.name.len() + texts + target + url
     }
 }
 
@@ -152,8 +184,14 @@ macro_rules! entry_setters {
 impl EntryBuilder {
     entry_setters!(
         size: u64, modified: SystemTime, mode: u32, uid: u32, gid: u32, user: &str, group: &str,
-        links: u64, target: &[u8], raw_time: &str, raw_permissions: &str
+        links: u64, target: &[u8], raw_time: &str, raw_permissions: &str, etag: &str, url: Url
     );
+
+    /// Sets [`Entry::has_exact_time`].
+    pub fn exact_time(mut self, is_exact: bool) -> Self {
+        self.0.has_exact_time = is_exact;
+        self
+    }
 
     /// Finishes the entry.
     pub fn build(self) -> Entry {

@@ -1,9 +1,11 @@
 //! The one error type.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::{error, fmt, io};
 
+use http::StatusCode;
 use url::Url;
 
 use crate::request::into_url::without_secrets;
@@ -14,8 +16,19 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why something failed.
 ///
-/// It displays as one line: the URL, what failed, and the cause. That line holds no password and
-/// no control character. Its wording is not a promise; match on [`Error::kind`].
+/// It displays as one line: the URL and what failed. The cause is its [`source`](error::Error::source), which `{:#}`
+/// and `{:?}` add to the line. The line holds no password and no control character. Its wording is not a promise;
+/// match on [`Error::kind`].
+///
+/// ```
+/// use haulyard_core::{Error, ErrorKind};
+///
+/// let error = Error::new(ErrorKind::Write, "cannot save a.csv").with_source(std::io::Error::other("disk full"));
+/// assert_eq!(error.kind(), ErrorKind::Write);
+/// assert!(!error.is_retryable());
+/// assert_eq!(format!("{error}"), "cannot save a.csv");
+/// assert_eq!(format!("{error:#}"), "cannot save a.csv: disk full");
+/// ```
 #[derive(Clone)]
 pub struct Error(Box<Inner>);
 
@@ -25,6 +38,7 @@ struct Inner {
     message: Cow<'static, str>,
     url: Option<Url>,
     source: Option<Arc<dyn error::Error + Send + Sync>>,
+    details: Vec<Arc<dyn Any + Send + Sync>>,
     retryable: bool,
     code: Option<u16>,
     stats: Option<Box<Stats>>,
@@ -34,14 +48,36 @@ impl Error {
     /// Creates an error. The message says what failed and, if there is one, the fix.
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
-        let (message, retryable) = (message.into(), kind.is_transient());
-        Self(Box::new(Inner { kind, message, url: None, source: None, retryable, code: None, stats: None }))
+        Self(Box::new(Inner {
+            kind,
+            message: message.into(),
+            url: None,
+            source: None,
+            details: Vec::new(),
+            retryable: kind.is_transient(),
+            code: None,
+            stats: None,
+        }))
     }
 
     /// Adds the underlying cause.
     #[must_use]
     pub fn with_source(mut self, source: impl Into<Box<dyn error::Error + Send + Sync>>) -> Self {
         self.0.source = Some(Arc::from(source.into()));
+        self
+    }
+
+    /// Attaches a value that tells this failure from others of its kind, for [`Error::detail`]. It is not displayed.
+    #[must_use]
+    pub fn with_detail(mut self, detail: impl Any + Send + Sync) -> Self {
+        self.0.details.push(Arc::new(detail));
+        self
+    }
+
+    /// Removes the URL, whose query may hold a secret that a log should not.
+    #[must_use]
+    pub fn without_url(mut self) -> Self {
+        self.0.url = None;
         self
     }
 
@@ -86,6 +122,17 @@ impl Error {
         self.0.code
     }
 
+    /// The HTTP status, if this error came from [`Response::error_for_status`](crate::Response::error_for_status).
+    pub fn status(&self) -> Option<StatusCode> {
+        let code = self.0.code.filter(|_| self.0.kind == ErrorKind::Status)?;
+        StatusCode::from_u16(code).ok()
+    }
+
+    /// The latest detail of type `T`, such as a [`TimeLimit`](crate::TimeLimit).
+    pub fn detail<T: Any>(&self) -> Option<&T> {
+        self.0.details.iter().rev().find_map(|detail| detail.downcast_ref())
+    }
+
     /// How far the transfer had come, if it had begun.
     pub fn stats(&self) -> Option<&Stats> {
         self.0.stats.as_deref()
@@ -112,15 +159,15 @@ impl fmt::Display for Error {
         }
         f.write_str(&printable(self.0.message.as_bytes()))?;
         match &self.0.source {
-            Some(source) => write!(f, ": {}", printable(source.to_string().as_bytes())),
-            None => Ok(()),
+            Some(source) if f.alternate() => write!(f, ": {}", printable(format!("{source:#}").as_bytes())),
+            _ => Ok(()),
         }
     }
 }
 
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}: {self}", self.0.kind)
+        write!(f, "{:?}: {self:#}", self.0.kind)
     }
 }
 
@@ -157,7 +204,7 @@ pub enum ErrorKind {
     InvalidPattern,
     /// An option, header or other argument cannot be used.
     InvalidInput,
-    /// Async code ran outside a tokio runtime, or blocking code inside one.
+    /// Async code ran outside a tokio runtime, or blocking code inside async code.
     Runtime,
     /// The host's name did not resolve.
     Resolve,

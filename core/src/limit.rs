@@ -35,6 +35,8 @@ pub enum Limit {
     BodyInMemory,
     /// Bytes of any body, after decompression. Default: none.
     DownloadSize,
+    /// Files that one job deletes from its target. Default: none.
+    Deletions,
 }
 
 impl Limit {
@@ -71,6 +73,7 @@ impl Limit {
             Self::Encodings => (5, "stacked content encodings"),
             Self::BodyInMemory => (512 << 20, "bytes to hold in memory"),
             Self::DownloadSize => (u64::MAX, "bytes in the body"),
+            Self::Deletions => (u64::MAX, "files to delete"),
         }
     }
 }

@@ -8,6 +8,7 @@ pub struct Listing {
     entries: Vec<Entry>,
     unreadable: Vec<Vec<u8>>,
     identity: Option<Vec<u8>>,
+    files_per_connection: Option<usize>,
 }
 
 impl Listing {
@@ -24,11 +25,29 @@ impl Listing {
     }
 
     /// Adds bytes that are the same by whichever path this folder is reached, such as its real path.
-    /// A wildcard run uses them to stay out of circles.
+    /// A wildcard run uses them to avoid loops of links.
     #[must_use]
     pub fn with_identity(mut self, identity: Vec<u8>) -> Self {
         self.identity = Some(identity);
         self
+    }
+
+    /// Says how many files can be in flight on one connection to this server, where only a connection can tell, as
+    /// with HTTP/2. It overrides the protocol's [capabilities](crate::protocol::Capabilities::files_per_connection).
+    #[must_use]
+    pub fn with_files_per_connection(mut self, count: usize) -> Self {
+        self.files_per_connection = Some(count.max(1));
+        self
+    }
+
+    /// What [`Listing::with_files_per_connection`] set.
+    pub fn files_per_connection(&self) -> Option<usize> {
+        self.files_per_connection
+    }
+
+    /// Iterates over the entries.
+    pub fn iter(&self) -> std::slice::Iter<'_, Entry> {
+        self.entries.iter()
     }
 
     /// The entries.
@@ -53,5 +72,14 @@ impl IntoIterator for Listing {
 
     fn into_iter(self) -> Self::IntoIter {
         self.entries.into_iter()
+    }
+}
+
+impl<'a> IntoIterator for &'a Listing {
+    type Item = &'a Entry;
+    type IntoIter = std::slice::Iter<'a, Entry>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
     }
 }

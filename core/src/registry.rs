@@ -1,6 +1,7 @@
 //! The plugins that were linked into the program.
 //!
 //! A plugin announces itself with [`register_protocol!`](crate::register_protocol),
+//! [`register_lister!`](crate::register_lister),
 //! [`register_auth_scheme!`](crate::register_auth_scheme),
 //! [`register_auth_provider!`](crate::register_auth_provider) or
 //! [`register_hsts_store!`](crate::register_hsts_store). rustc drops a crate that no source names,
@@ -8,10 +9,10 @@
 
 use std::sync::Arc;
 
-use self::private::{CacheEntry, ProtocolEntry, ProviderEntry, SchemeEntry, StoreEntry, UnlinkedEntry};
+use self::private::{CacheEntry, ListerEntry, ProtocolEntry, ProviderEntry, SchemeEntry, StoreEntry, UnlinkedEntry};
 use crate::auth::{AuthCache, AuthProvider, AuthScheme};
 use crate::hsts::HstsStore;
-use crate::protocol::Protocol;
+use crate::protocol::{Lister, Protocol};
 use crate::{Error, ErrorKind, Result};
 
 /// The URL schemes of the linked protocols, sorted.
@@ -36,6 +37,33 @@ pub fn hsts_stores() -> Vec<&'static str> {
 
 /// Plugins under the names that they answer to.
 pub(crate) type Named<T> = Vec<(String, Arc<T>)>;
+
+pub(crate) fn find<'a, T: ?Sized>(plugins: &'a Named<T>, name: &str) -> Option<&'a Arc<T>> {
+    plugins.iter().find(|(known, _)| known == name).map(|(_, plugin)| plugin)
+}
+
+/// Puts `plugin` under each name, in place of any earlier one.
+pub(crate) fn replace<T: ?Sized>(plugins: &mut Named<T>, names: Vec<String>, plugin: Arc<T>) {
+    for name in names {
+        plugins.retain(|(earlier, _)| *earlier != name);
+        plugins.push((name, plugin.clone()));
+    }
+}
+
+/// Adds each linked lister, except for schemes where the application has chosen a lister or a protocol.
+pub(crate) fn add_listers(chosen: &mut Named<dyn Lister>, protocols: &Named<dyn Protocol>) -> Result<()> {
+    for ListerEntry(schemes, create, _) in all() {
+        let lister = create();
+        for scheme in schemes.iter().map(|scheme| scheme.to_ascii_lowercase()) {
+            if find(chosen, &scheme).is_none() && find(protocols, &scheme).is_none() {
+                let claims = |entry: &ListerEntry| entry.0.iter().any(|name| name.eq_ignore_ascii_case(&scheme));
+                only("lister", &scheme, claims, |entry| entry.2)?;
+                chosen.push((scheme, lister.clone()));
+            }
+        }
+    }
+    Ok(())
+}
 
 /// Adds each linked protocol for the schemes that `chosen` does not have yet.
 pub(crate) fn add_protocols(chosen: &mut Named<dyn Protocol>) -> Result<()> {
@@ -140,6 +168,19 @@ macro_rules! register_protocol {
     };
 }
 
+/// Registers a [`Lister`] for URL schemes that another crate speaks: `register_lister!(["https"], Sitemap::new);`
+///
+/// Each client calls the function once, when it is built, so it should be cheap.
+#[macro_export]
+macro_rules! register_lister {
+    ([$($scheme:expr),+ $(,)?], $create:expr $(,)?) => {
+        $crate::registry::private::submit! {
+            $crate::registry::private::ListerEntry(
+                &[$($scheme),+], || ::std::sync::Arc::new($create()), ::std::module_path!())
+        }
+    };
+}
+
 /// Registers an [`AuthScheme`] under the name that challenges use: `register_auth_scheme!("Basic", Basic::new);`
 #[macro_export]
 macro_rules! register_auth_scheme {
@@ -202,11 +243,12 @@ pub mod private {
 
     pub use inventory::submit;
 
-    use super::{AuthCache, AuthProvider, AuthScheme, HstsStore, Protocol, Result};
+    use super::{AuthCache, AuthProvider, AuthScheme, HstsStore, Lister, Protocol, Result};
 
     type Name = &'static str;
 
     pub struct ProtocolEntry(pub &'static [Name], pub fn() -> Arc<dyn Protocol>, pub Name);
+    pub struct ListerEntry(pub &'static [Name], pub fn() -> Arc<dyn Lister>, pub Name);
     pub struct SchemeEntry(pub Name, pub fn() -> Arc<dyn AuthScheme>, pub Name);
     pub struct ProviderEntry(pub Name, pub fn(&str) -> Result<Box<dyn AuthProvider>>, pub Name);
     pub struct StoreEntry(pub Name, pub fn(&str) -> Result<Arc<dyn HstsStore>>, pub Name);
@@ -215,6 +257,7 @@ pub mod private {
     pub struct UnlinkedEntry(pub &'static [Name], pub Name);
 
     inventory::collect!(ProtocolEntry);
+    inventory::collect!(ListerEntry);
     inventory::collect!(SchemeEntry);
     inventory::collect!(ProviderEntry);
     inventory::collect!(StoreEntry);

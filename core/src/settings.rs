@@ -8,6 +8,7 @@ use http::{Extensions, HeaderMap, HeaderName, HeaderValue};
 
 use crate::auth::Auth;
 use crate::header_name::is_title_case;
+use crate::header_value::{header_value, is_always_secret};
 use crate::{AsHeaderName, Error, Event, Limit, Progress, Redirects, Result, Retry};
 
 /// Marks a type as a plugin's own options, which travel with a request.
@@ -22,6 +23,7 @@ pub(crate) type EventCallback = Arc<dyn Fn(Event<'_>) + Send + Sync>;
 /// Shared until a request changes something, so an ordinary request copies nothing.
 #[derive(Clone)]
 pub(crate) struct Settings {
+    pub(crate) base_url: Option<url::Url>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) connect_timeout: Option<Duration>,
     pub(crate) stall_timeout: Option<Duration>,
@@ -32,6 +34,9 @@ pub(crate) struct Settings {
     pub(crate) protocols: Option<Vec<String>>,
     pub(crate) auth: Auth,
     pub(crate) proxy_auth: Auth,
+    /// Whether the request has set a login of its own, which wins over the client's `Authorization` header.
+    pub(crate) overrides_auth: bool,
+    pub(crate) overrides_proxy_auth: bool,
     pub(crate) limits: Vec<(Limit, u64)>,
     /// Header names as the application spelled them, the latest last.
     pub(crate) spellings: Vec<Box<[u8]>>,
@@ -54,6 +59,7 @@ impl Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            base_url: None,
             timeout: None,
             connect_timeout: Some(Duration::from_secs(60)),
             stall_timeout: Some(Duration::from_secs(300)),
@@ -64,6 +70,8 @@ impl Default for Settings {
             protocols: None,
             auth: Auth::new(),
             proxy_auth: Auth::new(),
+            overrides_auth: false,
+            overrides_proxy_auth: false,
             limits: Vec::new(),
             spellings: Vec::new(),
             options: Extensions::new(),
@@ -95,7 +103,7 @@ impl Draft {
         result.map_err(|error| _ = self.mistake.get_or_insert(error)).ok()
     }
 
-    pub(crate) fn add_header<N: AsHeaderName>(&mut self, name: &N, value: &[u8]) {
+    pub(crate) fn add_header<N: AsHeaderName>(&mut self, name: &N, value: impl AsRef<[u8]>) {
         let name = name.as_ref();
         if N::HAS_CASE && self.settings.spelling(name).map_or_else(|| !is_title_case(name), |known| known != name) {
             self.change().spellings.push(name.into());
@@ -103,7 +111,7 @@ impl Draft {
         let shown = || String::from_utf8_lossy(name);
         let header = HeaderName::from_bytes(name)
             .map_err(|_| Error::invalid(format!("{:?} is not a valid header name", shown())))
-            .and_then(|name| match HeaderValue::from_bytes(value) {
+            .and_then(|name| match header_value(&name, value) {
                 Ok(value) => Ok((name, value)),
                 Err(_) => Err(Error::invalid(format!("the {} header holds a control character", shown()))),
             });
@@ -113,8 +121,7 @@ impl Draft {
     }
 
     pub(crate) fn append_header(&mut self, name: HeaderName, mut value: HeaderValue) {
-        use http::header::{AUTHORIZATION, COOKIE, PROXY_AUTHORIZATION};
-        if name == AUTHORIZATION || name == COOKIE || name == PROXY_AUTHORIZATION {
+        if is_always_secret(&name) {
             value.set_sensitive(true);
         }
         let added = self.headers.try_append(name, value).map_err(|_| Error::invalid("too many headers"));
@@ -131,10 +138,10 @@ macro_rules! transfer_setters {
     () => {
         /// Adds a header. A request's own headers replace the client's of the same name.
         ///
-        /// Over HTTP/1 a name that is given as text goes out as it is spelled. `Authorization` and
-        /// `Cookie` are never sent to another origin after a redirect.
+        /// Over HTTP/1 a name that is given as text goes out as it is spelled. `Authorization`, `Cookie` and
+        /// a `HeaderValue` that is marked sensitive are kept from traces, and from other origins after a redirect.
         pub fn header(mut self, name: impl $crate::AsHeaderName, value: impl AsRef<[u8]>) -> Self {
-            self.draft.add_header(&name, value.as_ref());
+            self.draft.add_header(&name, value);
             self
         }
 
@@ -154,20 +161,26 @@ macro_rules! transfer_setters {
 
         /// Says how to log in to the server. Credentials go only to the origin that the URL names.
         pub fn auth(mut self, auth: impl Into<$crate::auth::Auth>) -> Self {
-            self.draft.change().auth.overlay(auth.into());
+            let auth = auth.into();
+            let settings = self.draft.change();
+            settings.overrides_auth |= auth.credentials.is_some();
+            settings.auth.overlay(auth);
             self
         }
 
         /// Says how to log in to the proxy. Credentials go only to the first proxy that a transfer uses.
         pub fn proxy_auth(mut self, auth: impl Into<$crate::auth::Auth>) -> Self {
-            self.draft.change().proxy_auth.overlay(auth.into());
+            let auth = auth.into();
+            let settings = self.draft.change();
+            settings.overrides_proxy_auth |= auth.credentials.is_some();
+            settings.proxy_auth.overlay(auth);
             self
         }
 
         /// Limits one whole transfer, with its redirects and its body. Default: none.
         ///
         /// Each retry starts anew. No time limit runs while a transfer waits for an auth provider,
-        /// or for its turn under the client's caps.
+        /// or for a place under the client's caps.
         pub fn timeout(mut self, limit: impl Into<Option<std::time::Duration>>) -> Self {
             self.draft.change().timeout = limit.into();
             self

@@ -36,6 +36,7 @@ pub struct Stats {
     pub(crate) connections: u32,
     pub(crate) addresses: Option<(SocketAddr, SocketAddr)>,
     pub(crate) reply_code: Option<u16>,
+    pub(crate) is_unrepeatable: bool,
 }
 
 impl Stats {

@@ -1,8 +1,11 @@
 //! Runs futures on the caller's thread.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::task::{self, Poll, Waker};
 
 use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::task::coop;
 
 use crate::{Error, ErrorKind, Result};
 
@@ -21,13 +24,40 @@ impl Driver {
 
     pub(crate) fn run<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         match &self.0.0 {
-            Some(runtime) if Handle::try_current().is_err() => runtime.block_on(work),
+            Some(runtime) if may_block(runtime) => runtime.block_on(work),
             _ => Err(Error::new(
                 ErrorKind::Runtime,
-                "the blocking client cannot run inside a tokio runtime; use the async client, or a thread of its own",
+                "the blocking client cannot run in async code; use the async client, or spawn_blocking",
             )),
         }
     }
+}
+
+/// Whether this thread may wait for `runtime`. A thread of `spawn_blocking` may, though it has a runtime's handle.
+fn may_block(runtime: &Runtime) -> bool {
+    if Handle::try_current().is_err() {
+        return true;
+    }
+    // tokio only says no by panicking. That is left for async code that has no budget, under `unconstrained`.
+    !has_task_budget() && catch_unwind(AssertUnwindSafe(|| runtime.block_on(async {}))).is_ok()
+}
+
+/// tokio gives async code a budget of 128 operations for each poll, and other code no limit.
+fn has_task_budget() -> bool {
+    let mut task = task::Context::from_waker(Waker::noop());
+    let mut first = None;
+    for _ in 0..=u8::MAX {
+        if !coop::has_budget_remaining() {
+            return true;
+        }
+        let Poll::Ready(spent) = coop::poll_proceed(&mut task) else { return true };
+        match first {
+            // Dropping this one puts the whole budget back.
+            None => first = Some(spent),
+            Some(_) => spent.made_progress(),
+        }
+    }
+    false
 }
 
 impl Drop for Owned {

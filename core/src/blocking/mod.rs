@@ -1,8 +1,8 @@
 //! The same client for code that is not async.
 //!
 //! It drives the engine on the caller's thread. Builders are the async ones with another type
-//! parameter, so the two have the same features. Inside a tokio runtime, `spawn_blocking` included,
-//! each call fails with [`ErrorKind::Runtime`](crate::ErrorKind::Runtime).
+//! parameter, so the two have the same features. In async code each call fails with
+//! [`ErrorKind::Runtime`](crate::ErrorKind::Runtime), since it would stop other tasks. It works in `spawn_blocking`.
 
 mod driver;
 mod response;
@@ -16,7 +16,8 @@ pub(crate) use self::driver::Driver;
 pub use self::response::Response;
 pub use self::wildcard::Matches;
 use crate::client::{Shared, request_starters};
-use crate::{ClientBuilder, IntoUrl, Listing, RequestBuilder, Result, engine};
+use crate::files::{client_file_operations, request_file_operations};
+use crate::{ClientBuilder, IntoUrl, Request, RequestBuilder, Result, engine};
 
 /// Transfers URLs, and returns when it is done.
 ///
@@ -40,6 +41,8 @@ impl Client {
     }
 
     request_starters!();
+
+    client_file_operations!();
 
     /// See [`crate::Client::close`].
     pub fn close(&self) -> Result<()> {
@@ -66,9 +69,13 @@ impl RequestBuilder<Client> {
         Ok(Response::new(inner, client.driver))
     }
 
-    /// Lists the folder that the URL names, for a protocol that can.
-    pub fn list(self) -> Result<Listing> {
+    request_file_operations!();
+
+    fn run<T, F>(self, operation: impl FnOnce(Arc<Shared>, Request) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
         let (client, request) = self.finish()?;
-        client.driver.run(engine::list(client.shared(), request))
+        client.driver.run(operation(client.shared().clone(), request))
     }
 }

@@ -61,12 +61,27 @@ impl Response {
 
     /// Writes the rest of the body to a borrowed writer, on this thread, and returns the bytes written.
     pub fn copy_to(&mut self, writer: &mut (impl Write + ?Sized)) -> Result<u64> {
+        let runs_follow_up = !self.inner.is_follow_up_deferred() && self.defer_follow_up();
         let mut total = 0;
         while let Some(chunk) = self.chunk()? {
             writer.write_all(&chunk).map_err(|cause| self.inner.fail(unwritable(cause)))?;
             total += chunk.len() as u64;
         }
+        if runs_follow_up {
+            writer.flush().map_err(|cause| self.inner.fail(unwritable(cause)))?;
+            self.follow_up()?;
+        }
         Ok(total)
+    }
+
+    /// See [`crate::Response::defer_follow_up`].
+    pub fn defer_follow_up(&mut self) -> bool {
+        self.inner.defer_follow_up()
+    }
+
+    /// See [`crate::Response::follow_up`].
+    pub fn follow_up(&mut self) -> Result<()> {
+        self.driver.run(self.inner.follow_up())
     }
 }
 

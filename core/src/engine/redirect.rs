@@ -1,5 +1,7 @@
 //! Follows redirects (RFC 9110, section 15.4), and keeps secrets with the origin that they were meant for.
 
+use std::fmt;
+use std::panic::{AssertUnwindSafe, RefUnwindSafe};
 use std::sync::Arc;
 
 use http::header::{self, HeaderName};
@@ -9,9 +11,9 @@ use url::Url;
 
 use crate::auth::Given;
 use crate::protocol::Context;
-use crate::request::into_url::malformed;
+use crate::request::target::Target;
 use crate::settings::lowercase_names;
-use crate::{Body, Error, ErrorKind, Event, IntoUrl, Limit, Phase, Request, Response, Result};
+use crate::{Body, Error, ErrorKind, Event, Limit, Phase, Request, Response, Result, callback};
 
 /// How redirects are followed. [`Limit::Redirects`] caps their number.
 #[derive(Clone, Debug)]
@@ -24,6 +26,18 @@ pub struct Redirects {
     keeps_method: bool,
     trusts_all: bool,
     sets_referer: bool,
+    filter: Option<Filter>,
+}
+
+type FilterCallback = dyn Fn(&Url, &Url) -> bool + Send + Sync + RefUnwindSafe;
+
+#[derive(Clone)]
+struct Filter(Arc<FilterCallback>);
+
+impl fmt::Debug for Filter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Filter").finish_non_exhaustive()
+    }
 }
 
 impl Redirects {
@@ -37,6 +51,7 @@ impl Redirects {
             keeps_method: false,
             trusts_all: false,
             sets_referer: false,
+            filter: None,
         }
     }
 
@@ -77,6 +92,15 @@ impl Redirects {
         self
     }
 
+    /// Asks `filter` before each redirect, with the URL that answered and the one that it names. If it returns
+    /// `false`, the caller gets the redirect itself.
+    pub fn filter(mut self, filter: impl Fn(&Url, &Url) -> bool + Send + Sync + 'static) -> Self {
+        // The engine catches the filter's panics, and `Redirects` is `UnwindSafe` with or without one.
+        let filter = AssertUnwindSafe(filter);
+        self.filter = Some(Filter(Arc::new(move |from, to| (*filter)(from, to))));
+        self
+    }
+
     fn allows(&self, scheme: &str) -> bool {
         match &self.protocols {
             Some(allowed) => scheme != "file" && allowed.iter().any(|name| name == scheme),
@@ -113,11 +137,11 @@ struct Origin(String, Option<String>, Option<u16>);
 impl History {
     /// Turns `request` into the next one, if `response` is a redirect to follow.
     pub(super) fn advance(&mut self, request: &mut Request, response: &Response, cx: &Context) -> Result<bool> {
-        let policy = &cx.settings().redirects;
         let status = response.status();
-        if !policy.follows || !matches!(status.as_u16(), 300..=303 | 307 | 308) {
+        if !matches!(status.as_u16(), 300..=303 | 307 | 308) || !request.settings.redirects.follows {
             return Ok(false);
         }
+        let policy = &request.settings.redirects.clone();
         let Some(location) = response.headers().get(header::LOCATION).filter(|value| !value.is_empty()) else {
             return Ok(false);
         };
@@ -125,7 +149,13 @@ impl History {
         first.redirects += 1;
         Limit::Redirects.check(first.redirects, request.limit(Limit::Redirects))?;
 
-        let mut url = resolve(&request.url, location)?;
+        let Target { mut url, typed } = resolve(request, location)?;
+        let given = Given::take_from_url(&mut url)?;
+        if let Some(Filter(filter)) = &policy.filter
+            && !callback::guard("the redirect filter", || filter(&request.url, &url))?
+        {
+            return Ok(false);
+        }
         if !policy.allows(url.scheme()) {
             let message = format!("a redirect to {} is not allowed", url.scheme());
             return Err(Error::new(ErrorKind::UnsupportedProtocol, message));
@@ -137,9 +167,9 @@ impl History {
         if policy.sets_referer {
             set_referer(request, &url);
         }
-        let given = Given::take_from_url(&mut url)?;
         first.last = (Origin::of(request), std::mem::replace(&mut request.given, given));
         request.url = url;
+        request.typed = typed;
         cx.mark(Phase::Redirected);
         cx.emit(Event::Redirect { url: &request.url });
         Ok(true)
@@ -186,14 +216,14 @@ impl Origin {
     }
 }
 
-fn resolve(base: &Url, location: &HeaderValue) -> Result<Url> {
+fn resolve(request: &Request, location: &HeaderValue) -> Result<Target> {
     // Servers send raw bytes in any encoding; escaping them sends the same bytes back.
     let text = percent_encode(location.as_bytes(), CONTROLS).to_string();
-    let mut url = base.join(&text).map_err(|cause| malformed(&text).with_source(cause))?;
-    if url.fragment().is_none() {
-        url.set_fragment(base.fragment());
+    let mut target = Target::redirected(&request.url, request.typed_host(), &text)?;
+    if target.url.fragment().is_none() {
+        target.url.set_fragment(request.url.fragment());
     }
-    url.into_url()
+    Ok(target)
 }
 
 fn drop_body(request: &mut Request, keeps_method: bool) {

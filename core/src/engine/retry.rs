@@ -14,7 +14,7 @@ use crate::{Error, ErrorKind, Event, Request, Response};
 /// When to repeat a request that failed.
 ///
 /// It covers errors that are [retryable](Error::is_retryable) and the statuses 408, 429, 500, 502,
-/// 503 and 504, until the response is handed over. A request that is not idempotent, such as a
+/// 503, 504, 522 and 524, until the response is handed over. A request that is not idempotent, such as a
 /// POST, is repeated only if it cannot have reached the server.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
@@ -37,7 +37,8 @@ impl Retry {
 
     /// Sets the first wait and the longest. Give the same twice for a fixed wait.
     pub const fn backoff(mut self, first: Duration, longest: Duration) -> Self {
-        (self.first_wait, self.longest_wait) = (first, longest);
+        self.first_wait = first;
+        self.longest_wait = longest;
         self
     }
 
@@ -88,60 +89,64 @@ impl Retry {
     }
 }
 
-/// The attempts at one request.
-pub(super) struct Attempts {
+/// The attempts at one request, folder or file. This is the only place that decides to try again.
+pub(crate) struct Attempts {
+    policy: Retry,
     serial: u64,
+    /// Not read from the clock unless a retry is possible.
     started: Option<Instant>,
     retries: u32,
 }
 
 impl Attempts {
-    pub(super) fn new() -> Self {
-        Self { serial: super::next_serial(), started: None, retries: 0 }
+    pub(crate) fn new(policy: Retry) -> Self {
+        Self { policy, serial: super::next_serial(), started: (policy.times > 0).then(Instant::now), retries: 0 }
     }
 
-    pub(super) fn may_repeat(&self, request: &Request) -> bool {
-        self.retries < request.settings.retry.times
+    pub(crate) fn has_retries_left(&self) -> bool {
+        self.retries < self.policy.times
     }
 
-    pub(super) fn context(&mut self, client: &Arc<Shared>, request: &Request) -> Context {
-        if self.may_repeat(request) {
-            self.started.get_or_insert_with(Instant::now);
-        }
+    /// The context for the next attempt.
+    pub(crate) fn context(&self, client: &Arc<Shared>, request: &Request) -> Context {
         Context::new(client, &request.settings, self.serial, self.retries)
     }
 
     /// Counts a retry and returns its wait, if repeating `request` is both useful and safe.
-    pub(super) fn next_wait(
+    pub(crate) fn next_wait(
         &mut self,
         request: &Request,
         cx: &Context,
         outcome: Result<&Response, &Error>,
     ) -> Option<Duration> {
-        let policy = &request.settings.retry;
-        let is_idempotent = request.method.is_idempotent() && cx.is_repeatable();
-        let is_safe = policy.any_method || is_idempotent || outcome.is_err_and(never_arrived);
+        // A job decides after the attempt's own context is gone, so the outcome remembers this too.
+        let was_unrepeatable = match outcome {
+            Ok(response) => response.stats().is_unrepeatable,
+            Err(error) => error.stats().is_some_and(|stats| stats.is_unrepeatable),
+        };
+        let is_idempotent = request.method.is_idempotent() && cx.is_repeatable() && !was_unrepeatable;
+        let is_safe = self.policy.any_method || is_idempotent || outcome.is_err_and(never_arrived);
         if !is_safe || !request.body.is_intact() {
             return None;
         }
-        let wait = policy.next_wait_at(self.retries, self.started?.elapsed(), outcome, cx.now())?;
+        let wait = self.policy.next_wait_at(self.retries, self.started?.elapsed(), outcome, cx.now())?;
         self.retries += 1;
         Some(wait)
     }
 }
 
-/// Ends the failed attempt and waits.
-pub(super) async fn pause(cx: &Context, refused: Option<Response>, wait: Duration) {
-    if let Some(response) = refused {
-        response.discard().await;
-    }
+/// Ends the failed attempt, announces the retry and waits. It fails if the event callback panics.
+pub(crate) async fn pause(cx: &Context, wait: Duration) -> Result<(), Error> {
     cx.finish();
     cx.emit(Event::Retry { wait });
+    cx.check_aborted()?;
     tokio::time::sleep(wait).await;
+    Ok(())
 }
 
 pub(crate) fn is_transient(status: StatusCode) -> bool {
-    matches!(status.as_u16(), 408 | 429 | 500 | 502..=504)
+    // 522 and 524 are Cloudflare's: the server behind it timed out.
+    matches!(status.as_u16(), 408 | 429 | 500 | 502..=504 | 522 | 524)
 }
 
 /// After a redirect, an earlier server has already acted on the request.
@@ -156,5 +161,5 @@ fn retry_after(response: &Response, now: SystemTime) -> Option<Duration> {
     if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()) {
         return Some(Duration::from_secs(text.parse().unwrap_or(u64::MAX)));
     }
-    httpdate::parse_http_date(text).ok()?.duration_since(now).ok()
+    crate::date::parse(text)?.duration_since(now).ok()
 }

@@ -58,10 +58,15 @@ pub(crate) struct Deadlines {
     awaits_server: bool,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) enum Expiry {
+/// Which time limit ran out: the [detail](Error::detail) of an [`ErrorKind::Timeout`] from the engine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TimeLimit {
+    /// [`timeout`](crate::ClientBuilder::timeout).
     Total,
+    /// [`connect_timeout`](crate::ClientBuilder::connect_timeout).
     Connect,
+    /// [`stall_timeout`](crate::ClientBuilder::stall_timeout), with [`min_speed`](crate::ClientBuilder::min_speed).
     Stall,
 }
 
@@ -138,14 +143,14 @@ impl Deadlines {
     }
 
     /// Returns the limit that has run out, or else when to look again.
-    pub(crate) fn check(&self, settings: &Settings, now: Instant) -> Result<Option<Instant>, Expiry> {
+    pub(crate) fn check(&self, settings: &Settings, now: Instant) -> Result<Option<Instant>, TimeLimit> {
         // A hold can end on another task, which does not wake this one: so keep looking.
         let stall_from = if self.excuse.is_on() || self.connect.is_some() { now } else { self.quiet_since };
         let held = self.pause.since.map_or(Duration::ZERO, |since| now - since);
         let limits = [
-            (Expiry::Total, self.total.and_then(|deadline| deadline.checked_add(held))),
-            (Expiry::Connect, self.connect.and_then(|deadline| deadline.checked_add(held))),
-            (Expiry::Stall, after(stall_from, settings.stall_timeout)),
+            (TimeLimit::Total, self.total.and_then(|deadline| deadline.checked_add(held))),
+            (TimeLimit::Connect, self.connect.and_then(|deadline| deadline.checked_add(held))),
+            (TimeLimit::Stall, after(stall_from, settings.stall_timeout)),
         ];
         let first = limits.into_iter().filter_map(|(expiry, at)| Some((expiry, at?))).min_by_key(|(_, at)| *at);
         match first {
@@ -156,7 +161,7 @@ impl Deadlines {
     }
 }
 
-impl Expiry {
+impl TimeLimit {
     pub(crate) fn error(self, settings: &Settings) -> Error {
         let seconds = |limit: Option<Duration>| limit.unwrap_or_default().as_secs_f64();
         let message = match (self, settings.min_speed) {
@@ -167,7 +172,7 @@ impl Expiry {
                 format!("the transfer was slower than {speed} bytes a second for {} s", seconds(settings.stall_timeout))
             }
         };
-        Error::new(ErrorKind::Timeout, message)
+        Error::new(ErrorKind::Timeout, message).with_detail(self)
     }
 }
 

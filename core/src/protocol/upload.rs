@@ -20,13 +20,22 @@ pub struct Upload {
     throttle: Throttle,
     cx: Context,
     is_waiting: bool,
+    /// False for a plugin's request inside an upload that is counted already.
+    is_counted: bool,
 }
 
 impl Upload {
     pub(super) fn new(body: &Body, cx: &Context) -> Self {
-        cx.begin_upload(body.length());
-        let throttle = Throttle::new(cx.settings().rate_limit);
-        Self { source: Box::pin(body.open()), rest: Bytes::new(), throttle, cx: cx.clone(), is_waiting: false }
+        let is_counted = cx.begin_upload(body.length());
+        let throttle = Throttle::new(cx.settings().rate_limit.filter(|_| is_counted));
+        Self {
+            source: Box::pin(body.open()),
+            rest: Bytes::new(),
+            throttle,
+            cx: cx.clone(),
+            is_waiting: false,
+            is_counted,
+        }
     }
 
     /// Time spent waiting for the application's bytes is not the server's stall.
@@ -49,7 +58,9 @@ impl Chunks for Upload {
             }
         }
         let piece = this.rest.split_to(this.rest.len().min(LARGEST_PIECE));
-        Poll::Ready(this.cx.count_upload(piece.len()).map(|()| Some(piece)))
+        let counted =
+            if this.is_counted { this.cx.count_upload(piece.len()) } else { this.cx.count_nested(piece.len()) };
+        Poll::Ready(counted.map(|()| Some(piece)))
     }
 }
 

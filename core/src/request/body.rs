@@ -53,7 +53,7 @@ impl Body {
         let file = File::open(path).map_err(|cause| unreadable().with_source(cause))?;
         let metadata = file.metadata().map_err(|cause| unreadable().with_source(cause))?;
         if metadata.is_dir() {
-            return Err(unreadable().with_source("it is a folder"));
+            return Err(Error::new(ErrorKind::Read, format!("cannot read {}: it is a folder", path.display())));
         }
         if !metadata.is_file() {
             return Ok(Self::blocking_reader(file, None));

@@ -5,12 +5,16 @@ use std::sync::Arc;
 
 use http::header::CONTENT_TYPE;
 use http::{HeaderValue, Method};
-use url::{Url, form_urlencoded};
+use url::Url;
 
 use super::into_url::without_secrets;
+use super::pairs;
+use super::target::Target;
 use crate::auth::Given;
+use crate::client::Shared;
+use crate::files::request_file_operations;
 use crate::settings::{Draft, Settings, transfer_setters};
-use crate::{Body, ByteRange, Client, Error, Listing, Request, Response, Result, TimeCondition, engine};
+use crate::{Body, ByteRange, Client, Error, IntoUrl, Pair, Request, Response, Result, TimeCondition, engine};
 
 /// One request, for a [`Client`] or its blocking twin. A mistake surfaces when it is sent.
 ///
@@ -22,7 +26,7 @@ pub struct RequestBuilder<C = Client> {
     client: C,
     draft: Draft,
     method: Method,
-    url: Result<Url>,
+    target: Result<Target>,
     body: Body,
     range: Option<ByteRange>,
     resume_from: u64,
@@ -30,21 +34,31 @@ pub struct RequestBuilder<C = Client> {
 }
 
 impl<C> RequestBuilder<C> {
-    pub(crate) fn new(client: C, settings: &Arc<Settings>, method: Method, url: Result<Url>) -> Self {
-        Self::from_draft(client, Draft::inheriting(settings), method, url)
+    pub(crate) fn new(client: C, settings: &Arc<Settings>, method: Method, url: impl IntoUrl) -> Self {
+        let target = Target::parse(url, settings.base_url.as_ref());
+        Self::from_target(client, Draft::inheriting(settings), method, target)
     }
 
     pub(crate) fn from_draft(client: C, draft: Draft, method: Method, url: Result<Url>) -> Self {
-        Self { client, draft, method, url, body: Body::empty(), range: None, resume_from: 0, condition: None }
+        Self::from_target(client, draft, method, url.map(Target::from))
     }
 
-    /// Adds name and value pairs to the URL's query.
-    pub fn query(mut self, pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Self {
-        let mut pairs = pairs.into_iter().peekable();
-        if let (Ok(url), Some(_)) = (&mut self.url, pairs.peek()) {
-            url.query_pairs_mut().extend_pairs(pairs);
-        }
-        self
+    pub(crate) fn from_target(client: C, draft: Draft, method: Method, target: Result<Target>) -> Self {
+        Self { client, draft, method, target, body: Body::empty(), range: None, resume_from: 0, condition: None }
+    }
+
+    /// Adds names and values to the URL's query: `&[("q", "rust")]`, `[("page", 2)]`, a map, or any iterator of pairs.
+    ///
+    /// For a struct, or for values of mixed types, use `query_from`.
+    pub fn query<Kind>(self, pairs: impl IntoIterator<Item = impl Pair<Kind>>) -> Self {
+        self.append_query(&pairs::encode(pairs))
+    }
+
+    /// Adds the fields of a struct, or of any other flat `Serialize` value, to the URL's query. `None` is left out.
+    #[cfg(feature = "serde")]
+    pub fn query_from(mut self, value: &(impl serde::Serialize + ?Sized)) -> Self {
+        let encoded = self.draft.accept(pairs::serialize(value)).unwrap_or_default();
+        self.append_query(&encoded)
     }
 
     /// Sets the body.
@@ -53,11 +67,18 @@ impl<C> RequestBuilder<C> {
         self
     }
 
-    /// Sets the body to a URL-encoded form.
-    pub fn form(self, fields: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Self {
-        let text = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
-        let kind = HeaderValue::from_static("application/x-www-form-urlencoded");
-        self.body(Body::from(text).with_content_type(kind))
+    /// Sets the body to a URL-encoded form. It takes what [`query`](Self::query) takes.
+    ///
+    /// For a struct, or for values of mixed types, use `form_from`.
+    pub fn form<Kind>(self, fields: impl IntoIterator<Item = impl Pair<Kind>>) -> Self {
+        self.encoded_form(pairs::encode(fields))
+    }
+
+    /// Sets the body to a URL-encoded form with the fields of a struct, or of any other flat `Serialize` value.
+    #[cfg(feature = "serde")]
+    pub fn form_from(mut self, value: &(impl serde::Serialize + ?Sized)) -> Self {
+        let encoded = self.draft.accept(pairs::serialize(value)).unwrap_or_default();
+        self.encoded_form(encoded)
     }
 
     /// Sets the body to `value` as JSON.
@@ -92,9 +113,28 @@ impl<C> RequestBuilder<C> {
 
     transfer_setters!();
 
+    fn append_query(mut self, encoded: &str) -> Self {
+        if let Ok(target) = &mut self.target
+            && !encoded.is_empty()
+        {
+            target.append_query(encoded);
+        }
+        self
+    }
+
+    fn encoded_form(self, encoded: String) -> Self {
+        let content_type = HeaderValue::from_static("application/x-www-form-urlencoded");
+        self.body(Body::from(encoded).with_content_type(content_type))
+    }
+
+    /// Parses a second URL as the first was parsed, below any base URL.
+    pub(crate) fn resolve(&self, url: impl IntoUrl) -> Result<Url> {
+        Ok(Target::parse(url, self.draft.settings.base_url.as_ref())?.url)
+    }
+
     pub(crate) fn finish(self) -> Result<(C, Request)> {
         let Draft { settings, mut headers, mistake } = self.draft;
-        let mut url = self.url?;
+        let Target { mut url, typed } = self.target?;
         let mistake = mistake.or_else(|| match self.range {
             Some(range) if range.is_empty() => Some(Error::invalid("the range is empty")),
             Some(_) if self.resume_from > 0 => Some(Error::invalid("a request takes a range or resumes, not both")),
@@ -112,6 +152,7 @@ impl<C> RequestBuilder<C> {
         let request = Request {
             method: self.method,
             url,
+            typed,
             port: None,
             headers,
             body: self.body,
@@ -121,6 +162,10 @@ impl<C> RequestBuilder<C> {
             given,
             listed: None,
             more_follow: false,
+            list_prefix: None,
+            is_part_of_job: false,
+            upload_time: None,
+            needs_permit: true,
             settings,
         };
         Ok((self.client, request))
@@ -136,16 +181,20 @@ impl RequestBuilder {
         engine::transfer(&client.0, request).await
     }
 
-    /// Lists the folder that the URL names, for a protocol that can.
-    pub async fn list(self) -> Result<Listing> {
+    request_file_operations!(async await);
+
+    async fn run<T, F>(self, operation: impl FnOnce(Arc<Shared>, Request) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
         let (client, request) = self.finish()?;
-        engine::list(&client.0, request).await
+        operation(client.0, request).await
     }
 }
 
 impl<C> fmt::Debug for RequestBuilder<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let place = self.url.as_ref().map(|url| String::from(without_secrets(url)));
-        f.debug_struct("RequestBuilder").field("method", &self.method).field("url", &place).finish_non_exhaustive()
+        let url = self.target.as_ref().map(|target| String::from(without_secrets(&target.url)));
+        f.debug_struct("RequestBuilder").field("method", &self.method).field("url", &url).finish_non_exhaustive()
     }
 }

@@ -14,13 +14,33 @@ pub trait IntoUrl: Sealed {
 }
 
 #[expect(unnameable_types, reason = "it seals `IntoUrl`")]
-pub trait Sealed {}
+pub trait Sealed {
+    /// The URL as it was typed, if it is text.
+    fn text(&self) -> Option<&str> {
+        None
+    }
+}
 
 impl Sealed for Url {}
 impl Sealed for &Url {}
-impl Sealed for &str {}
-impl Sealed for &String {}
-impl Sealed for String {}
+
+impl Sealed for &str {
+    fn text(&self) -> Option<&str> {
+        Some(self)
+    }
+}
+
+impl Sealed for &String {
+    fn text(&self) -> Option<&str> {
+        Some(self)
+    }
+}
+
+impl Sealed for String {
+    fn text(&self) -> Option<&str> {
+        Some(self)
+    }
+}
 
 impl IntoUrl for Url {
     fn into_url(mut self) -> Result<Url> {
@@ -30,7 +50,7 @@ impl IntoUrl for Url {
         {
             let host = Host::parse(&percent_decode_str(written).decode_utf8_lossy());
             host.and_then(|host| self.set_host(Some(&host.to_string())))
-                .map_err(|cause| malformed(self.as_str()).with_source(cause))?;
+                .map_err(|cause| malformed_because(self.as_str(), &cause.to_string()))?;
         }
         Ok(self)
     }
@@ -46,16 +66,17 @@ impl IntoUrl for &str {
     fn into_url(self) -> Result<Url> {
         // `url` would drop these in silence, and so fetch something other than what was named.
         if self.bytes().any(|byte| byte.is_ascii_control()) {
-            return Err(malformed(self).with_source("it holds a control character"));
+            return Err(malformed_because(self, "it holds a control character"));
         }
         super::last_origin::parse(self)
             .map_err(|cause| match cause {
                 url::ParseError::RelativeUrlWithoutBase => {
-                    malformed(self).with_source("it lacks a scheme, such as https://")
+                    malformed_because(self, "it lacks a scheme, such as https://")
                 }
-                url::ParseError::InvalidPort if self.contains('@') => malformed(self)
-                    .with_source("invalid port number; in a password, write / as %2F, ? as %3F and # as %23"),
-                _ => malformed(self).with_source(cause),
+                url::ParseError::InvalidPort if self.contains('@') => {
+                    malformed_because(self, "invalid port number; in a password, write / as %2F, ? as %3F and # as %23")
+                }
+                _ => malformed_because(self, &cause.to_string()),
             })?
             .into_url()
     }
@@ -87,6 +108,10 @@ pub(crate) fn without_secrets(url: &Url) -> Url {
 
 /// In a malformed URL a password can hold anything, so all before the last `@` is hidden.
 pub(crate) fn malformed(text: &str) -> Error {
+    malformed_because(text, "it cannot be parsed")
+}
+
+pub(crate) fn malformed_because(text: &str, reason: &str) -> Error {
     let shown = match text.rsplit_once('@') {
         Some((before, after)) => {
             let scheme = before.split_once("://").map(|(scheme, _)| scheme).filter(|scheme| !scheme.contains(':'));
@@ -94,5 +119,5 @@ pub(crate) fn malformed(text: &str) -> Error {
         }
         None => text.to_owned(),
     };
-    Error::new(ErrorKind::InvalidUrl, format!("\"{shown}\" is not a valid URL"))
+    Error::new(ErrorKind::InvalidUrl, format!("\"{shown}\" is not a valid URL: {reason}"))
 }

@@ -3,8 +3,11 @@
 pub(crate) mod body;
 pub(crate) mod body_reader;
 pub(crate) mod builder;
+mod derive;
 pub(crate) mod into_url;
 mod last_origin;
+pub(crate) mod pairs;
+pub(crate) mod target;
 
 use std::fmt;
 use std::ops::{Range, RangeFrom, RangeInclusive};
@@ -14,6 +17,7 @@ use std::time::SystemTime;
 use http::{HeaderMap, HeaderName, Method};
 use url::Url;
 
+use self::target::Typed;
 use crate::auth::{Credentials, Given};
 use crate::settings::Settings;
 use crate::{Body, Entry, Limit, TransferOption};
@@ -25,6 +29,7 @@ use crate::{Body, Entry, Limit, TransferOption};
 pub struct Request {
     pub(crate) method: Method,
     pub(crate) url: Url,
+    pub(crate) typed: Option<Arc<Typed>>,
     pub(crate) port: Option<u16>,
     pub(crate) headers: HeaderMap,
     pub(crate) body: Body,
@@ -34,6 +39,11 @@ pub struct Request {
     pub(crate) given: Given,
     pub(crate) listed: Option<Arc<Entry>>,
     pub(crate) more_follow: bool,
+    pub(crate) list_prefix: Option<Arc<[u8]>>,
+    pub(crate) is_part_of_job: bool,
+    pub(crate) upload_time: Option<SystemTime>,
+    /// False for a plugin's request, which the client's caps do not count.
+    pub(crate) needs_permit: bool,
     pub(crate) settings: Arc<Settings>,
 }
 
@@ -48,6 +58,20 @@ impl Request {
         &self.url
     }
 
+    /// The host to connect to. It is the URL's host, except for two kinds that a [`Url`] cannot hold: an IPv6 address
+    /// with a zone, given here as `[fe80::1%eth0]`, and a name that ends in a number, such as `build.42`.
+    pub fn host(&self) -> Option<&str> {
+        self.typed_host().or(self.url.host_str())
+    }
+
+    /// The path and query exactly as they were typed, or as a redirect gave them, if parsing the URL changed them.
+    ///
+    /// Parsing folds `..` and escapes `'`, which breaks a signed URL. The text may hold spaces and non-ASCII
+    /// characters, but no control characters.
+    pub fn typed_target(&self) -> Option<&str> {
+        self.typed.as_ref()?.target.as_deref()
+    }
+
     /// The URL's port, or the protocol's default.
     pub fn port(&self) -> Option<u16> {
         self.port
@@ -56,6 +80,24 @@ impl Request {
     /// The application's headers.
     pub fn headers(&self) -> &HeaderMap {
         &self.headers
+    }
+
+    /// The headers, for a [`Middleware`](crate::Middleware) or a plugin to change.
+    pub fn headers_mut(&mut self) -> &mut HeaderMap {
+        &mut self.headers
+    }
+
+    /// Replaces the URL's query.
+    pub fn set_query(&mut self, query: Option<&str>) {
+        self.url.set_query(query);
+        if let Some(typed) = &mut self.typed {
+            Arc::make_mut(typed).target = None;
+        }
+    }
+
+    /// Replaces the body. The headers stay as they are.
+    pub fn set_body(&mut self, body: impl Into<Body>) {
+        self.body = body.into();
     }
 
     /// How the application spelled a header's name. `None` stands for the form `Content-Type`.
@@ -97,6 +139,23 @@ impl Request {
         self.more_follow
     }
 
+    /// For a listing, the bytes with which every wanted name starts. The protocol may leave other names out.
+    pub fn list_prefix(&self) -> &[u8] {
+        self.list_prefix.as_deref().unwrap_or_default()
+    }
+
+    /// For an upload in a job, the time to give the file. A protocol that sets it as part of the upload says so with
+    /// [`Response::with_modified`](crate::Response::with_modified); otherwise the job sets it afterwards.
+    pub fn upload_time(&self) -> Option<SystemTime> {
+        self.upload_time
+    }
+
+    /// Whether a wildcard job made this request. A job's listings and file operations only serve its transfers, so
+    /// commands that the application wants after each transfer must not follow them.
+    pub fn is_part_of_job(&self) -> bool {
+        self.is_part_of_job
+    }
+
     /// The options of type `T`, from the request or else from its client.
     pub fn option<T: TransferOption>(&self) -> Option<&T> {
         self.settings.options.get()
@@ -112,6 +171,16 @@ impl Request {
     pub fn limit(&self, limit: Limit) -> u64 {
         self.settings.limit(limit)
     }
+
+    /// The same request for another path on the same server.
+    pub(crate) fn for_url(&self, url: Url) -> Self {
+        let typed = self.typed_host().map(|host| Arc::new(Typed { host: Some(host.into()), target: None }));
+        Self { url, typed, ..self.clone() }
+    }
+
+    pub(crate) fn typed_host(&self) -> Option<&str> {
+        self.typed.as_ref()?.host.as_deref()
+    }
 }
 
 impl fmt::Debug for Request {
@@ -119,7 +188,7 @@ impl fmt::Debug for Request {
         f.debug_struct("Request")
             .field("method", &self.method)
             .field("url", &self.url.as_str())
-            .field("headers", &self.headers)
+            .field("headers", &self.headers.keys().collect::<Vec<_>>())
             .finish_non_exhaustive()
     }
 }

@@ -9,9 +9,9 @@ use std::fmt;
 use std::ops::Deref;
 use std::path::Path;
 use std::pin::Pin;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::task::{self, Poll, ready};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use bytes::{Buf, Bytes};
 use http::header::{CONTENT_TYPE, LAST_MODIFIED};
@@ -39,6 +39,7 @@ struct Parts {
     length: Option<u64>,
     modified: Option<SystemTime>,
     url: Option<Url>,
+    trailers: Option<Arc<OnceLock<HeaderMap>>>,
     is_lockstep: bool,
     body: BodyStream,
 }
@@ -53,6 +54,17 @@ impl Response {
     #[must_use]
     pub fn with_body(mut self, body: impl Chunks) -> Self {
         self.0.body.set_source(Box::pin(body));
+        self
+    }
+
+    /// Sets work that makes the server act once the body is whole, such as a command that deletes the file.
+    ///
+    /// It runs under the transfer's time limits, and its error is the transfer's. A reader of the body sees the end
+    /// only after it. With a [`Sink`] it runs once the sink has finished, and a file is first synced and renamed. It
+    /// never runs after a failure.
+    #[must_use]
+    pub fn with_follow_up(mut self, work: impl Future<Output = Result<()>> + Send + 'static) -> Self {
+        self.0.body.set_follow_up(Box::pin(work));
         self
     }
 
@@ -76,6 +88,13 @@ impl Response {
     #[must_use]
     pub fn with_lazy_headers(mut self, make: impl FnOnce() -> HeaderMap + Send + 'static) -> Self {
         self.0.headers = Some(Box::new(LazyLock::new(make)));
+        self
+    }
+
+    /// Sets where the body puts [`Response::trailers`], which it does before it ends.
+    #[must_use]
+    pub fn with_trailers(mut self, trailers: Arc<OnceLock<HeaderMap>>) -> Self {
+        self.0.trailers = Some(trailers);
         self
     }
 
@@ -117,6 +136,11 @@ impl Response {
         self.0.headers.as_deref().unwrap_or(&NONE)
     }
 
+    /// The headers that followed the body, if there were any. They are known once the body has been read to its end.
+    pub fn trailers(&self) -> Option<&HeaderMap> {
+        self.0.trailers.as_ref()?.get()
+    }
+
     /// The URL that answered, after HSTS and redirects, without any user or password.
     pub fn url(&self) -> &Url {
         static UNSENT: LazyLock<Url> = LazyLock::new(|| Url::parse("about:blank").expect("a constant URL"));
@@ -130,7 +154,7 @@ impl Response {
 
     /// When the file last changed, if the server said.
     pub fn modified(&self) -> Option<SystemTime> {
-        self.0.modified.or_else(|| httpdate::parse_http_date(self.headers().get(LAST_MODIFIED)?.to_str().ok()?).ok())
+        self.0.modified.or_else(|| crate::date::parse(self.headers().get(LAST_MODIFIED)?))
     }
 
     /// The timings and counts so far.
@@ -143,6 +167,11 @@ impl Response {
         self.check_status().map(|()| self)
     }
 
+    /// [`Response::error_for_status`] that keeps the response, so that the body of an error can still be read.
+    pub fn error_for_status_ref(&self) -> Result<&Self> {
+        self.check_status().map(|()| self)
+    }
+
     /// Returns the next piece of the body, or `None` at its end. Cancel-safe.
     pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
         std::future::poll_fn(|cx| self.poll_body(cx)).await
@@ -150,7 +179,7 @@ impl Response {
 
     /// Reads the rest of the body into memory, up to [`Limit::BodyInMemory`].
     pub async fn bytes(mut self) -> Result<Bytes> {
-        let allowed = self.0.body.context().map_or(u64::MAX, |cx| cx.settings().limit(Limit::BodyInMemory));
+        let allowed = self.0.body.limit(Limit::BodyInMemory);
         let (mut first, mut joined) = (Bytes::new(), Vec::new());
         while let Some(chunk) = self.chunk().await? {
             let size = first.len() + joined.len() + chunk.len();
@@ -196,8 +225,33 @@ impl Response {
 
     /// Writes the rest of the body to `sink`, and returns the bytes written.
     pub async fn write_to(&mut self, sink: Sink) -> Result<u64> {
-        let written = sink.fill(self).await;
-        written.map_err(|error| self.fail(error))
+        let runs_follow_up = !self.is_follow_up_deferred() && self.defer_follow_up();
+        let written = sink.fill(self).await.map_err(|error| self.fail(error))?;
+        if runs_follow_up {
+            self.follow_up().await?;
+        }
+        Ok(written)
+    }
+
+    /// Keeps the commands that follow this transfer, such as FTP's `after_transfer`, from running at the end of the
+    /// body. Returns whether there are any. Store the body safely, then call [`Response::follow_up`].
+    ///
+    /// [`save_to`](Self::save_to) and [`write_to`](Self::write_to) do both by themselves.
+    pub fn defer_follow_up(&mut self) -> bool {
+        self.0.body.defer_follow_up()
+    }
+
+    /// Runs the commands that [`Response::defer_follow_up`] kept back. It fails if the body has not been read to its end.
+    pub async fn follow_up(&mut self) -> Result<()> {
+        if self.chunk().await?.is_some() {
+            return Err(self.fail(Error::invalid("the commands that follow a transfer need its whole body read")));
+        }
+        self.0.body.release_follow_up();
+        self.chunk().await.map(drop)
+    }
+
+    pub(crate) fn is_follow_up_deferred(&self) -> bool {
+        self.0.body.is_follow_up_deferred()
     }
 
     pub(crate) fn check_status(&self) -> Result<()> {
@@ -217,15 +271,24 @@ impl Response {
         self.0.body.watch(cx, watchdog, self.0.length);
     }
 
-    /// Reads and drops a short body that comes quickly, so that its connection can be used again.
-    pub(crate) async fn discard(mut self) {
+    /// Prepares the response to be read inside the transfer of `cx`, by a plugin or a middleware.
+    pub(crate) fn hand_to_plugin(&mut self, url: Url, cx: &Context) {
+        self.0.url = Some(url);
+        self.0.body.set_parent(cx);
+    }
+
+    /// Reading a short body to its end keeps the connection usable. A long or slow one costs more than a new connection.
+    pub(crate) async fn discard(&mut self) {
+        const MAX_DRAINED: usize = 0xffff;
+        const MAX_WAIT: Duration = Duration::from_millis(250);
         let drain = async {
             let mut size = 0;
-            while let (..=0xffff, Ok(Some(chunk))) = (size, self.chunk().await) {
+            while size <= MAX_DRAINED {
+                let Ok(Some(chunk)) = self.chunk().await else { break };
                 size += chunk.len();
             }
         };
-        let _ = tokio::time::timeout(std::time::Duration::from_millis(250), drain).await;
+        let _ = tokio::time::timeout(MAX_WAIT, drain).await;
     }
 
     fn poll_body(&mut self, cx: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {

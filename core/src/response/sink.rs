@@ -1,6 +1,7 @@
 //! Writes a body somewhere without letting a slow disk stall other transfers.
 
 use std::fmt;
+use std::fs::File;
 use std::io::{self, IoSlice, Write};
 use std::path::PathBuf;
 use std::pin::Pin;
@@ -10,7 +11,7 @@ use bytes::Bytes;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 use tokio::task::JoinHandle;
 
-use crate::storage::Replacement;
+use crate::storage::{self, Replacement};
 use crate::sync::Exclusive;
 use crate::{Error, ErrorKind, Response, Result, callback};
 
@@ -28,18 +29,27 @@ pub(crate) trait Target: Send + 'static {
 
     /// Called once the body is whole and confirmed. After a failure the target is just dropped.
     fn finish(self: Box<Self>) -> Result<()>;
+
+    /// Says that the server may delete its copy after `finish`, so this one must then be on the disk.
+    fn require_sync(&mut self) {}
 }
 
 impl Sink {
     /// The file at `path`. It gets that name only when the body is whole, so a failure leaves an
     /// earlier file as it was.
     pub fn file(path: impl Into<PathBuf>) -> Self {
-        Self::target(WholeFile { path: path.into(), file: None })
+        Self::target(WholeFile { path: path.into(), file: None, syncs: false })
     }
 
     /// A writer, which is called on another thread and so may block. It is flushed at the end.
     pub fn writer(writer: impl Write + Send + 'static) -> Self {
         Self::target(Writer(writer))
+    }
+
+    /// A file that is already open, written from where it stands. An error that the system reports only when the file
+    /// is closed, as NFS and quotas do, fails the transfer; [`Sink::writer`] cannot see one.
+    pub fn open_file(file: File) -> Self {
+        Self::target(OpenFile { file, syncs: false })
     }
 
     /// An async writer. It is shut down at the end.
@@ -53,7 +63,12 @@ impl Sink {
 
     pub(crate) async fn fill(mut self, response: &mut Response) -> Result<u64> {
         match self.0.get().take() {
-            Some(Kind::Blocking(target)) => fill_blocking(target, response).await,
+            Some(Kind::Blocking(mut target)) => {
+                if response.0.body.is_follow_up_deferred() {
+                    target.require_sync();
+                }
+                fill_blocking(target, response).await
+            }
             Some(Kind::Async(writer)) => callback::guard_async("the writer", fill_async(writer, response)).await?,
             None => Ok(0),
         }
@@ -88,8 +103,8 @@ async fn fill_blocking(target: Box<dyn Target>, response: &mut Response) -> Resu
     let mut end: Option<Result<()>> = None;
     std::future::poll_fn(|cx| {
         loop {
-            let most_chunks = if response.0.is_lockstep { usize::from(writing.is_none()) } else { BATCH_CHUNKS };
-            while end.is_none() && batch_size < BATCH_SIZE && batch.len() < most_chunks {
+            let max_chunks = if response.0.is_lockstep { usize::from(writing.is_none()) } else { BATCH_CHUNKS };
+            while end.is_none() && batch_size < BATCH_SIZE && batch.len() < max_chunks {
                 match response.poll_body(cx) {
                     Poll::Ready(Ok(Some(chunk))) => {
                         batch_size += chunk.len();
@@ -164,9 +179,33 @@ impl<W: Write + Send + 'static> Target for Writer<W> {
     }
 }
 
+struct OpenFile {
+    file: File,
+    syncs: bool,
+}
+
+impl Target for OpenFile {
+    fn write(&mut self, chunks: &[Bytes]) -> Result<()> {
+        write_all(&mut self.file, chunks).map_err(unwritable)
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        // A pipe or a terminal cannot be synced.
+        if self.syncs && self.file.metadata().map_err(unwritable)?.is_file() {
+            self.file.sync_all().map_err(unwritable)?;
+        }
+        storage::close(self.file).map_err(unwritable)
+    }
+
+    fn require_sync(&mut self) {
+        self.syncs = true;
+    }
+}
+
 struct WholeFile {
     path: PathBuf,
     file: Option<Replacement>,
+    syncs: bool,
 }
 
 impl WholeFile {
@@ -186,7 +225,12 @@ impl Target for WholeFile {
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        self.take_file().and_then(Replacement::commit_unsynced).map_err(|cause| self.unwritable(cause))
+        let commit = if self.syncs { Replacement::commit } else { Replacement::commit_unsynced };
+        self.take_file().and_then(commit).map_err(|cause| self.unwritable(cause))
+    }
+
+    fn require_sync(&mut self) {
+        self.syncs = true;
     }
 }
 

@@ -7,14 +7,19 @@ use bytes::Bytes;
 
 use crate::engine::throttle::Throttle;
 use crate::engine::watchdog::Watchdog;
-use crate::protocol::{Chunks, Context};
+use crate::protocol::{Chunks, Context, unfold};
 use crate::sync::Exclusive;
-use crate::{Error, Result, callback};
+use crate::{BoxFuture, Error, Limit, Result, callback};
 
 #[derive(Default)]
 pub(super) struct BodyStream {
     source: Option<Exclusive<Pin<Box<dyn Chunks>>>>,
+    /// Takes the place of `source` when that ends. It yields no bytes.
+    follow_up: Option<Exclusive<Pin<Box<dyn Chunks>>>>,
+    is_deferred: bool,
     watch: Option<Watch>,
+    /// The transfer inside which a plugin or a middleware reads this body, until the application gets it.
+    parent: Option<Context>,
     /// The part of a chunk that did not fit the reader's buffer.
     unread: Bytes,
     failure: Option<Error>,
@@ -31,13 +36,41 @@ impl BodyStream {
         self.source = Some(Exclusive::new(source));
     }
 
+    pub(super) fn set_follow_up(&mut self, work: BoxFuture<'static, Result<()>>) {
+        let as_body = unfold(work, |work| async { work.await.map(|()| None) });
+        self.follow_up = Some(Exclusive::new(Box::pin(as_body)));
+    }
+
+    /// Returns whether there is a follow-up.
+    pub(super) fn defer_follow_up(&mut self) -> bool {
+        self.is_deferred = true;
+        self.follow_up.is_some()
+    }
+
+    pub(super) fn is_follow_up_deferred(&self) -> bool {
+        self.is_deferred && self.follow_up.is_some()
+    }
+
+    pub(super) fn release_follow_up(&mut self) {
+        self.is_deferred = false;
+    }
+
     pub(super) fn watch(&mut self, cx: Context, watchdog: Watchdog, length: Option<u64>) {
+        self.parent = None;
         cx.begin_download(length);
         let throttle = Throttle::new(cx.settings().rate_limit);
         self.watch = Some(Watch { cx, watchdog, throttle });
-        if self.source.is_none() {
+        if self.source.is_none() && self.follow_up.is_none() {
             self.end();
         }
+    }
+
+    pub(super) fn set_parent(&mut self, cx: &Context) {
+        self.parent = Some(cx.clone());
+    }
+
+    pub(super) fn limit(&self, limit: Limit) -> u64 {
+        self.context().or(self.parent.as_ref()).map_or(u64::MAX, |cx| cx.settings().limit(limit))
     }
 
     pub(super) fn context(&self) -> Option<&Context> {
@@ -51,14 +84,27 @@ impl BodyStream {
         if !self.unread.is_empty() {
             return Poll::Ready(Ok(Some(std::mem::take(&mut self.unread))));
         }
+        if self.source.is_none() && !self.is_deferred {
+            self.source = self.follow_up.take();
+        }
         let Some(source) = &mut self.source else { return Poll::Ready(Ok(None)) };
         let source = source.get().as_mut();
         let chunk = ready!(match &mut self.watch {
             Some(watch) => watch.poll(source, task),
             None => source.poll_chunk(task),
         })?;
-        if chunk.is_none() {
-            self.end();
+        match (&chunk, &self.parent) {
+            (None, _) if self.follow_up.is_some() => {
+                self.source = None;
+                if let Some(cx) = self.context() {
+                    // The time that it takes to store the body is not the server's stall.
+                    cx.await_server(false);
+                }
+                return self.poll_next(task);
+            }
+            (None, _) => self.end(),
+            (Some(chunk), Some(parent)) => parent.count_nested(chunk.len())?,
+            (Some(_), None) => {}
         }
         Poll::Ready(Ok(chunk))
     }
@@ -85,6 +131,7 @@ impl BodyStream {
 
     fn end(&mut self) {
         self.source = None;
+        self.follow_up = None;
         if let Some(cx) = self.context() {
             cx.finish();
         }
@@ -93,8 +140,8 @@ impl BodyStream {
 
 impl Drop for BodyStream {
     fn drop(&mut self) {
-        // A protocol may keep the context for longer; the turn must not wait for that.
-        if self.source.is_some() {
+        // A protocol may keep the context for longer; the permit must not wait for that.
+        if self.source.is_some() || self.follow_up.is_some() {
             self.end();
         }
     }

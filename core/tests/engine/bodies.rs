@@ -37,7 +37,7 @@ async fn a_stream_is_intact_until_its_first_byte_is_wanted() {
 async fn a_wrong_length_is_an_error() {
     for (length, word) in [(3, "longer"), (5, "shorter")] {
         let error = read(Body::reader(&b"data"[..], Some(length)).open()).await.unwrap_err();
-        assert!(error.kind() == ErrorKind::Read && error.to_string().contains(word), "{error}");
+        assert!(error.kind() == ErrorKind::Read && format!("{error:#}").contains(word), "{error:#}");
     }
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, "before").unwrap();
@@ -56,7 +56,7 @@ async fn a_source_that_fails_or_panics_is_an_error() {
     }
     for (panics, kind) in [(false, ErrorKind::Read), (true, ErrorKind::Aborted)] {
         let error = read(Body::blocking_reader(Broken(panics), None).open()).await.unwrap_err();
-        assert!(error.kind() == kind && error.to_string().ends_with("snapped"), "{error}");
+        assert!(error.kind() == kind && format!("{error:#}").ends_with("snapped"), "{error:#}");
     }
 }
 
@@ -65,7 +65,7 @@ fn a_missing_file_or_a_folder_is_named() {
     let folder = tempfile::tempdir().unwrap();
     for path in [folder.path().join("absent"), folder.path().to_owned()] {
         let error = Body::file(&path).unwrap_err();
-        assert!(error.kind() == ErrorKind::Read && error.to_string().contains(path.to_str().unwrap()), "{error}");
+        assert!(error.kind() == ErrorKind::Read && format!("{error:#}").contains(path.to_str().unwrap()), "{error:#}");
     }
 }
 

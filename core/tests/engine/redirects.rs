@@ -107,7 +107,7 @@ async fn a_loop_ends_at_the_limit() {
     let (client, seen) = fake::client(|_| Ok(reply(302, "location", "/again")));
     let error = client.get("http://a/").limit(Limit::Redirects, 3).send().await.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Limit(Limit::Redirects));
-    assert_eq!(error.to_string(), "http://a/again: more than 3 redirects (Limit::Redirects)");
+    assert_eq!(format!("{error:#}"), "http://a/again: more than 3 redirects (Limit::Redirects)");
     assert_eq!(seen.lock().unwrap().len(), 4);
 }
 

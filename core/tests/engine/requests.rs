@@ -57,7 +57,7 @@ async fn bad_input_is_refused_by_name_before_anything_is_sent() {
     ];
     for (request, kind, words) in cases {
         let error = request.send().await.unwrap_err();
-        let text = error.to_string();
+        let text = format!("{error:#}");
         assert!(error.kind() == kind && text.contains(words) && !text.contains(char::is_control), "{error:?}");
     }
     assert!(seen.lock().unwrap().is_empty());

@@ -35,7 +35,10 @@ async fn a_failed_body_never_looks_finished() {
     assert_eq!(response.chunk().await.unwrap().unwrap().len(), 5);
     for _ in 0..2 {
         let error = response.chunk().await.unwrap_err();
-        assert_eq!((error.to_string().as_str(), error.stats().unwrap().progress().downloaded()), ("http://a/: cut", 5));
+        assert_eq!(
+            (format!("{error:#}").as_str(), error.stats().unwrap().progress().downloaded()),
+            ("http://a/: cut", 5)
+        );
     }
     let items: Vec<_> = chunks(1, 5, true).send().await.unwrap().map(|item| item.is_ok()).collect().await;
     assert_eq!(items, [true, false]);
@@ -78,7 +81,7 @@ async fn a_file_is_replaced_only_by_a_whole_body() {
         assert!(response.stats().time(Phase::Done).is_some());
     }
     let error = chunks(1, 1, false).send().await.unwrap().save_to(path.join("below")).await.unwrap_err();
-    assert!(error.kind() == ErrorKind::Write && error.to_string().contains("below"), "{error}");
+    assert!(error.kind() == ErrorKind::Write && format!("{error:#}").contains("below"), "{error:#}");
 }
 
 #[tokio::test]
@@ -127,7 +130,7 @@ async fn a_panic_in_a_callback_is_an_error() {
         ok("")
     });
     let error = builder.on_event(|_| panic!("oops")).build().unwrap().get("http://a/").send().await.unwrap_err();
-    assert_eq!(error.to_string(), "http://a/: the event callback panicked: oops");
+    assert_eq!(format!("{error:#}"), "http://a/: the event callback panicked: oops");
 }
 
 #[tokio::test]

@@ -13,7 +13,7 @@ async fn run(request: RequestBuilder) -> (Result<usize, String>, u64) {
     let outcome = async { request.send().await?.bytes().await }.await;
     let outcome = outcome.map(|body| body.len()).map_err(|error| {
         assert_eq!(error.kind(), ErrorKind::Timeout);
-        error.to_string().replace("http://a/: ", "")
+        format!("{error:#}").replace("http://a/: ", "")
     });
     (outcome, started.elapsed().as_secs_f64().round() as u64)
 }

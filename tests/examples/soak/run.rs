@@ -71,7 +71,7 @@ async fn run_one(servers: Arc<Servers>, client: Client, number: u64) -> Result<(
         }
     });
     let outcome = timeout(LONGEST_TRANSFER, cut_short).await.unwrap_or_else(|_| Err("it hangs".into()));
-    outcome.map_err(|error| format!("transfer {number} ({kind:?}): {error}").into())
+    outcome.map_err(|error| format!("transfer {number} ({kind:?}): {error:#}").into())
 }
 
 async fn await_return(before: Reading) -> Result {

@@ -47,7 +47,7 @@ async fn try_one(scene: &Scene, wire: Arc<Tripwire>) -> bool {
     match (outcome, wire.tripped.get()) {
         (Ok(()), None) => trial.check_success(&inbox),
         (Err(error), Some(_)) => {
-            let is_clear = error.to_string().contains(PLANNED) || !wire.panics && error.kind() == ErrorKind::Aborted;
+            let is_clear = format!("{error:#}").contains(PLANNED) || !wire.panics && error.kind() == ErrorKind::Aborted;
             assert!(is_clear && !error.is_retryable(), "{}: {error:?}", trial.case);
             trial.check_failure(&inbox, &error).await;
             trial.must_work(inbox).await;

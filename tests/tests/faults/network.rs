@@ -67,7 +67,7 @@ async fn try_one(scene: &Scene, fault: Fault) {
                 assert!(scene.relay.has_struck(), "{}: {error:?} came before the fault", trial.case);
                 let may_mislead = is_forged_end(scene, fault) && matches!(scene.task, Task::Wildcard);
                 assert!(error.is_retryable() || may_mislead, "{}: a retry would help {error:?}", trial.case);
-                assert_ne!(error.kind(), ErrorKind::Aborted, "{}: {error}", trial.case);
+                assert_ne!(error.kind(), ErrorKind::Aborted, "{}: {error:#}", trial.case);
                 trial.check_failure(&inbox, &error).await;
                 trial.must_work(inbox).await;
                 break;

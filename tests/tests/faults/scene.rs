@@ -163,7 +163,7 @@ impl Trial<'_> {
 
     /// Asserts that the error is clear, and that the folder is in order.
     pub(crate) async fn check_failure(&self, inbox: &Inbox, error: &Error) {
-        let text = error.to_string();
+        let text = format!("{error:#}");
         assert!(text.contains("://") && !text.contains(PASSWORD), "{}: {text}", self.case);
         self.check_remains(inbox).await;
     }

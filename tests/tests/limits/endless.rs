@@ -231,7 +231,7 @@ fn client(arguments: &[&str]) {
     let value = value.parse().ok();
     let patient = builder().timeout(Duration::from_secs(60));
     let error = meet(how, url, value.into_iter().fold(patient, |builder, value| builder.limit(limit, value)));
-    let (text, amount) = (error.to_string(), format!("more than {} ", value.unwrap_or(limit.default_value())));
+    let (text, amount) = (format!("{error:#}"), format!("more than {} ", value.unwrap_or(limit.default_value())));
     assert_eq!(error.kind(), ErrorKind::Limit(limit), "{arguments:?}: {text}");
     assert!(text.contains(&amount) && text.contains(&format!("Limit::{name}")), "{arguments:?}: {text}");
     assert!(!error.is_retryable(), "{arguments:?}: {text}");

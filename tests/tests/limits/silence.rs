@@ -76,7 +76,7 @@ async fn assert_times_out(request: RequestBuilder, silent: &Gate, message: &str)
     time::pause();
     let error = time::timeout(Duration::from_secs(3600), transfer).await.expect("the transfer hangs").unwrap_err();
     time::resume();
-    assert!(error.kind() == ErrorKind::Timeout && error.to_string().contains(message), "{error:?}");
+    assert!(error.kind() == ErrorKind::Timeout && format!("{error:#}").contains(message), "{error:?}");
 }
 
 fn falling_silent(script: impl Fn(&mut Stream) -> io::Result<()> + Send + Sync + 'static) -> (TcpServer, Gate) {

@@ -46,8 +46,11 @@ fn no_text_makes_a_second_header() {
     for (place, request) in PLACES {
         for gap in ["", "\r\n", "\n", "\r", "\0", "%0d%0a", "%0A", "%0D", "%00", "%250d%250a"] {
             if let Err(error) = request(&client, &address, &format!("a{gap}{MARK}")).and_then(fetch) {
-                assert!(!error.to_string().contains(['\r', '\n', '\0']), "{place}, {gap:?}: {error}");
-                assert!(!matches!(error.kind(), ErrorKind::Aborted | ErrorKind::Resolve), "{place}, {gap:?}: {error}");
+                assert!(!format!("{error:#}").contains(['\r', '\n', '\0']), "{place}, {gap:?}: {error:#}");
+                assert!(
+                    !matches!(error.kind(), ErrorKind::Aborted | ErrorKind::Resolve),
+                    "{place}, {gap:?}: {error:#}"
+                );
             }
         }
         let heard: Vec<_> = server.requests().iter().flat_map(|it| [it.head(), it.body()].concat()).collect();

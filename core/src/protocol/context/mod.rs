@@ -5,6 +5,7 @@ mod hsts;
 mod logins;
 mod permit;
 mod progress;
+mod send;
 mod time_limits;
 
 use std::fmt;
@@ -21,9 +22,13 @@ use crate::settings::Settings;
 use crate::sync::lock;
 use crate::{Error, Phase, Result, Stats};
 
-/// What the engine lends a protocol for one transfer. A body can keep a clone; a pool must not.
+/// What the engine gives a protocol for one transfer. A body can keep a clone; a pool must not.
 #[derive(Clone)]
-pub struct Context(Arc<Inner>);
+pub struct Context {
+    shared: Arc<Inner>,
+    /// How many calls of [`Context::send`] lie between the application's request and this one.
+    depth: u8,
+}
 
 struct Inner {
     client: Arc<Shared>,
@@ -39,24 +44,25 @@ struct State {
     permit: Option<Permit>,
     first_proxy: Option<Box<str>>,
     aborted: Option<Error>,
-    is_repeatable: bool,
+    /// The depth of the outermost upload, which is the one that progress and the rate limit apply to.
+    upload_depth: u8,
 }
 
 impl Context {
     /// The time by the client's clock.
     pub fn now(&self) -> SystemTime {
-        (self.0.client.clock)()
+        (self.shared.client.clock)()
     }
 
     /// Says that the server is about to be told something that it must not act on twice, whatever the
     /// method. From now on no error of this transfer is retryable, not even a time limit's.
     pub fn mark_unrepeatable(&self) {
-        self.state().is_repeatable = false;
+        self.state().stats.is_unrepeatable = true;
     }
 
     /// Whether [`Context::mark_unrepeatable`] has not been called.
     pub fn is_repeatable(&self) -> bool {
-        self.state().is_repeatable
+        !self.state().stats.is_unrepeatable
     }
 
     pub(crate) fn new(client: &Arc<Shared>, settings: &Arc<Settings>, serial: u64, retries: u32) -> Self {
@@ -68,22 +74,23 @@ impl Context {
             permit: None,
             first_proxy: None,
             aborted: None,
-            is_repeatable: true,
+            upload_depth: u8::MAX,
         };
-        Self(Arc::new(Inner { client: client.clone(), settings: settings.clone(), serial, state: Mutex::new(state) }))
+        let inner = Inner { client: client.clone(), settings: settings.clone(), serial, state: Mutex::new(state) };
+        Self { shared: Arc::new(inner), depth: 0 }
     }
 
-    pub(crate) fn client(&self) -> &Shared {
-        &self.0.client
+    pub(crate) fn client(&self) -> &Arc<Shared> {
+        &self.shared.client
     }
 
     pub(crate) fn settings(&self) -> &Settings {
-        &self.0.settings
+        &self.shared.settings
     }
 
     /// Orders this transfer's start among other events.
     pub(crate) fn serial(&self) -> u64 {
-        self.0.serial
+        self.shared.serial
     }
 
     /// Adds to the error that ends the transfer how far it had come.
@@ -109,7 +116,7 @@ impl Context {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        lock(&self.0.state)
+        lock(&self.shared.state)
     }
 }
 

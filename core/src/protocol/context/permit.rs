@@ -20,7 +20,9 @@ impl Context {
 
     /// Waits until the client's caps let a transfer to the request's host run.
     pub(crate) async fn acquire_permit(&self, request: &Request) {
-        if let Some(queues) = self.client().permits.queues(request) {
+        if request.needs_permit
+            && let Some(queues) = self.client().permits.queues(request)
+        {
             let _paused = self.pause();
             self.state().permit = None;
             let permit = queues.acquire().await;

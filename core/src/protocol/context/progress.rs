@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use tokio::time::Instant;
 
 use super::{Context, State};
-use crate::engine::watchdog::Expiry;
+use crate::engine::watchdog::TimeLimit;
 use crate::protocol::Upload;
 use crate::{Body, Error, ErrorKind, Limit, Phase, Progress, Result, Stats, callback};
 
@@ -52,10 +52,24 @@ impl Context {
         state.deadlines.await_server(false, Instant::now());
     }
 
-    pub(crate) fn begin_upload(&self, size: Option<u64>) {
-        let progress = &mut self.state().stats.progress;
-        progress.uploaded = 0;
-        progress.upload_size = size;
+    /// Returns whether this upload is the transfer's own, and not a plugin's request that carries a part of it.
+    pub(crate) fn begin_upload(&self, size: Option<u64>) -> bool {
+        let mut state = self.state();
+        if self.depth > state.upload_depth {
+            return false;
+        }
+        state.upload_depth = self.depth;
+        state.stats.progress.uploaded = 0;
+        state.stats.progress.upload_size = size;
+        true
+    }
+
+    /// Counts bytes that a plugin moves for its own purposes. They show that the server has not stalled.
+    pub(crate) fn count_nested(&self, count: usize) -> Result<()> {
+        let now = Instant::now();
+        let mut state = self.state();
+        state.deadlines.moved(count as u64, self.settings(), now);
+        if state.deadlines.is_overdue(now) { Err(TimeLimit::Total.error(self.settings())) } else { Ok(()) }
     }
 
     pub(crate) fn count_download(&self, count: usize) -> Result<()> {
@@ -79,7 +93,7 @@ impl Context {
         add(&mut state, now)?;
         state.deadlines.moved(count as u64, self.settings(), now);
         if state.deadlines.is_overdue(now) {
-            return Err(Expiry::Total.error(self.settings()));
+            return Err(TimeLimit::Total.error(self.settings()));
         }
         let progress = state.stats.progress;
         drop(state);

@@ -1,0 +1,63 @@
+//! Makes one request from another, for a plugin that is served through another protocol.
+
+use std::sync::Arc;
+
+use http::Method;
+use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+
+use super::target::Target;
+use crate::settings::Draft;
+use crate::{IntoUrl, Request, RequestBuilder, Result};
+
+impl Request {
+    /// Starts a request on behalf of this one, for [`Context::send`](crate::protocol::Context::send).
+    ///
+    /// It has this request's settings, options, headers and **login**, so `url` must be where this request's own URL
+    /// is served, and never a URL that a server supplied. It does not have the body, its type or length, the range,
+    /// the offset or the condition. A header that is set on the builder replaces the inherited one.
+    pub fn derive(&self, method: Method, url: impl IntoUrl) -> RequestBuilder<&Self> {
+        let mut draft = Draft::inheriting(&self.settings);
+        let target = Target::parse(url, None).map(|target| self.with_own_host(target));
+        // Allowing a scheme allows the one that serves it.
+        if let (Ok(target), Some(_)) = (&target, &self.settings.protocols) {
+            let allowed = draft.change().protocols.get_or_insert_default();
+            allowed.push(target.url.scheme().to_owned());
+            allowed.extend((target.url.scheme() == "http").then(|| "https".to_owned()));
+        }
+        RequestBuilder::from_target(self, draft, method, target)
+    }
+
+    /// Keeps the zone of an IPv6 address, which a [`Url`](url::Url) loses.
+    fn with_own_host(&self, mut target: Target) -> Target {
+        if let Some(host) = self.typed_host().filter(|_| target.url.host_str() == self.url.host_str()) {
+            Arc::make_mut(target.typed.get_or_insert_default()).host = Some(host.into());
+        }
+        target
+    }
+}
+
+impl RequestBuilder<&Request> {
+    /// Finishes a request that [`Request::derive`] started.
+    pub fn build(self) -> Result<Request> {
+        let (parent, mut request) = self.finish()?;
+        let own: Vec<_> = request.headers.keys().cloned().collect();
+        for (name, value) in &parent.headers {
+            let is_about_body = name == CONTENT_TYPE || name == CONTENT_LENGTH;
+            if !is_about_body && !own.contains(name) {
+                request
+                    .headers
+                    .try_append(name, value.clone())
+                    .map_err(|_| crate::Error::invalid("too many headers"))?;
+            }
+        }
+        // The parent's login may have come from its URL, or have been dropped at a redirect.
+        let has_new_login = request.settings.auth.credentials != parent.settings.auth.credentials;
+        let has_url_login = request.settings.auth.credentials.is_none() && !request.given.is_empty();
+        if !has_new_login && !has_url_login {
+            request.given = parent.given.clone();
+        }
+        request.more_follow = parent.more_follow;
+        request.is_part_of_job = parent.is_part_of_job;
+        Ok(request)
+    }
+}
