@@ -36,7 +36,13 @@ pub(crate) fn read_error(cause: io::Error) -> Error {
 }
 
 pub(crate) fn write_error(cause: io::Error) -> Error {
-    Error::new(ErrorKind::Send, "the connection broke while the request was being sent").with_source(cause)
+    let broken =
+        |cause| Error::new(ErrorKind::Send, "the connection broke while the request was being sent").with_source(cause);
+    tls_error(&cause).unwrap_or_else(|| broken(cause))
+}
+
+pub(crate) fn upload_cut(cause: Error) -> Error {
+    Error::new(ErrorKind::Send, "the server reported success, but did not take the whole body").with_source(cause)
 }
 
 pub(crate) fn empty_reply() -> Error {

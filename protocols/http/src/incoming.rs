@@ -7,11 +7,11 @@ use std::task::{self, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
-use haulyard_core::Result;
 use haulyard_core::protocol::{Chunks, Context};
+use haulyard_core::{ErrorKind, Result};
 
 use crate::logins::LoginState;
-use crate::{http1, http2};
+use crate::{failure, http1, http2};
 
 pub(crate) struct Incoming {
     exchange: Exchange,
@@ -59,14 +59,19 @@ impl Incoming {
         }
     }
 
-    /// Goes on with an upload that the server accepted early, since a caller who looks only at the
-    /// status would cut it short. If the server says much meanwhile, as an echo does, reading the
+    /// Continues an upload that the server accepted early, since a caller who looks only at the
+    /// status would cut it short. If the server sends a lot meanwhile, as an echo does, reading the
     /// body drives the rest.
     pub(crate) async fn finish_upload(&mut self) -> Result<()> {
         let mut held = 0;
         poll_fn(|task| {
             while self.poll_upload(task)?.is_pending() && held < MAX_BUFFERED {
-                match ready!(self.poll_data(task))? {
+                // A read can be the first to notice that the upload's connection is gone.
+                let chunk = ready!(self.poll_data(task)).map_err(|error| match error.kind() {
+                    ErrorKind::Receive | ErrorKind::Incomplete => failure::upload_cut(error),
+                    _ => error,
+                })?;
+                match chunk {
                     Some(chunk) => {
                         held += chunk.len() + size_of::<Bytes>();
                         self.early.push_back(chunk);
@@ -107,11 +112,19 @@ impl Incoming {
         if is_needed { drain.await } else { tokio::time::timeout(Duration::from_secs(1), drain).await.ok()? }
     }
 
+    /// The upload of a request that succeeded must go out completely. Any other has been stopped.
     fn poll_upload(&mut self, task: &mut task::Context<'_>) -> Poll<Result<()>> {
-        match &mut self.exchange {
-            Exchange::Http1(exchange) => exchange.poll_upload(task),
-            Exchange::Http2(exchange) => exchange.poll_upload(task),
-        }
+        let cut = match &mut self.exchange {
+            Exchange::Http1(exchange) => {
+                ready!(exchange.poll_upload(task))?;
+                exchange.take_upload_failure()
+            }
+            Exchange::Http2(exchange) => {
+                ready!(exchange.poll_upload(task))?;
+                exchange.take_upload_failure()
+            }
+        };
+        Poll::Ready(cut.map_or(Ok(()), |cause| Err(failure::upload_cut(cause))))
     }
 
     fn poll_data(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {

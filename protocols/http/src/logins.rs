@@ -75,6 +75,13 @@ impl<'a> Logins<'a> {
         self.origin.expects_challenge() || self.proxy.as_ref().is_some_and(|proxy| proxy.expects_challenge())
     }
 
+    /// Whether the server is known to want the handshake that was just started. A login that is only
+    /// a guess from a nearby path may not be wanted, and the server then acts on the message.
+    pub(crate) fn is_challenge_certain(&self) -> bool {
+        let is_certain = |login: &HeaderAuth<'_>| login.expects_challenge() && !login.is_guess();
+        is_certain(&self.origin) || self.proxy.as_deref().is_some_and(is_certain)
+    }
+
     /// Whether a response with this status needs a [review](Self::review).
     pub(crate) fn needs_review(&self, status: StatusCode) -> bool {
         status == StatusCode::UNAUTHORIZED || self.origin.is_active() || self.proxy.is_some()

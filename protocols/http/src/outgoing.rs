@@ -1,9 +1,7 @@
 //! Builds the HTTP message for a request.
 
-use std::time::{Duration, SystemTime};
-
 use haulyard_core::protocol::Context;
-use haulyard_core::{Body, ByteRange, Error, ErrorKind, Request, Result, TimeCondition};
+use haulyard_core::{Body, ByteRange, Error, ErrorKind, Request, Result, TimeCondition, date};
 use http::header::{
     ACCEPT, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, EXPECT, HOST, IF_MODIFIED_SINCE, IF_UNMODIFIED_SINCE,
     PROXY_AUTHORIZATION, RANGE, TRANSFER_ENCODING, USER_AGENT,
@@ -18,6 +16,7 @@ use crate::{HttpOptions, range};
 
 pub(crate) struct Outgoing<'a> {
     pub(crate) request: &'a Request,
+    pub(crate) method: &'a Method,
     pub(crate) target: &'a str,
     pub(crate) version: Version,
     pub(crate) headers: HeaderList,
@@ -40,6 +39,7 @@ impl<'a> Outgoing<'a> {
         let body = request.body().clone().skip(request.resume_from());
         let mut outgoing = Self {
             request,
+            method: request.method(),
             target: &url[start..Position::AfterQuery],
             version: Version::HTTP_11,
             headers: HeaderList::with_capacity(request.headers().len() + 6),
@@ -162,8 +162,10 @@ impl<'a> Outgoing<'a> {
             self.add_default(CONTENT_RANGE, value(part)?);
         }
         match request.condition() {
-            Some(TimeCondition::ModifiedSince(time)) => self.add_default(IF_MODIFIED_SINCE, date(time)?),
-            Some(TimeCondition::UnmodifiedSince(time)) => self.add_default(IF_UNMODIFIED_SINCE, date(time)?),
+            Some(TimeCondition::ModifiedSince(time)) => self.add_default(IF_MODIFIED_SINCE, value(date::format(time))?),
+            Some(TimeCondition::UnmodifiedSince(time)) => {
+                self.add_default(IF_UNMODIFIED_SINCE, value(date::format(time))?)
+            }
             Some(_) => return Err(Error::new(ErrorKind::Unsupported, "HTTP has no header for this condition")),
             None => {}
         }
@@ -242,12 +244,6 @@ fn declared_length(request: &Request, body: &Body) -> Result<Option<u64>> {
         }
     }
     Ok(length)
-}
-
-/// HTTP's dates run from 1970 to 9999.
-fn date(time: SystemTime) -> Result<HeaderValue> {
-    let age = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().min(Duration::from_secs(253_402_300_799));
-    value(httpdate::fmt_http_date(SystemTime::UNIX_EPOCH + age))
 }
 
 fn value(text: impl AsRef<[u8]>) -> Result<HeaderValue> {

@@ -8,7 +8,7 @@ use http::{Method, StatusCode};
 use crate::fields::Fields;
 use crate::head::Head;
 use crate::incoming::Incoming;
-use crate::range::{self, RangeOutcome};
+use crate::range::{self, ExactLength, RangeOutcome};
 
 pub(crate) fn build(
     request: &Request,
@@ -17,30 +17,53 @@ pub(crate) fn build(
     is_size_probe: bool,
     #[cfg_attr(not(feature = "compression"), expect(unused_variables))] cx: &Context,
 ) -> Result<Response> {
-    let bodiless = match unmet_condition(request, &head) {
-        Some(status) => Some(status),
-        None if request.method() == Method::HEAD => None,
-        None => match range::check(request, &head, is_size_probe)? {
-            RangeOutcome::AlreadyComplete => Some(StatusCode::PARTIAL_CONTENT),
-            RangeOutcome::Usable => None,
-        },
-    };
-    let response = Response::new(bodiless.unwrap_or(head.status)).with_version(head.version);
-    if bodiless.is_some() {
-        return Ok(head.headers.attach_to(response).with_content_length(Some(0)));
+    if let Some(status) = unmet_condition(request, &head) {
+        return Ok(without_body(status, head));
     }
     #[cfg(feature = "compression")]
-    if must_decode(request, &head) {
-        let encoded = crate::decompress::Counted(incoming, cx.clone());
-        let body = crate::decompress::decode(&head.headers, encoded, request.limit(haulyard_core::Limit::Encodings));
+    let must_decode = must_decode(request, &head);
+    #[cfg(feature = "compression")]
+    if must_decode {
+        range::check_decodable(request, &head)?;
+    }
+    let outcome = match *request.method() {
+        Method::HEAD => RangeOutcome::Usable,
+        _ => range::check(request, &head, is_size_probe)?,
+    };
+    let part_length = match outcome {
+        RangeOutcome::AlreadyComplete => return Ok(without_body(StatusCode::PARTIAL_CONTENT, head)),
+        RangeOutcome::Part(length) => Some(length),
+        RangeOutcome::Usable => None,
+    };
+
+    let response = Response::new(head.status).with_version(head.version);
+    #[cfg(feature = "compression")]
+    if must_decode {
+        use crate::decompress::{Counted, decode};
+        let max = request.limit(haulyard_core::Limit::Encodings);
+        let body = match part_length {
+            Some(remaining) => {
+                decode(&head.headers, Counted(ExactLength { body: incoming, remaining }, cx.clone()), max)
+            }
+            None => decode(&head.headers, Counted(incoming, cx.clone()), max),
+        };
         return Ok(head.headers.attach_to(response).with_body(body));
     }
-    let response = head.headers.attach_to(response).with_content_length(head.length);
+    let response = head.headers.attach_to(response).with_content_length(head.length.or(part_length));
+    // With a `Content-Length`, the two lengths have been compared and the framing enforces them.
+    if let Some(remaining) = part_length.filter(|_| head.length.is_none()) {
+        return Ok(response.with_body(ExactLength { body: incoming, remaining }));
+    }
     Ok(match incoming.take_whole() {
         Some(body) if body.is_empty() => response,
         Some(body) => response.with_body(body),
         None => response.with_body(incoming),
     })
+}
+
+fn without_body(status: StatusCode, head: Head) -> Response {
+    let response = Response::new(status).with_version(head.version).with_content_length(Some(0));
+    head.headers.attach_to(response)
 }
 
 /// The status that a server should have given, if it ignored the time condition.
@@ -51,14 +74,16 @@ fn unmet_condition(request: &Request, head: &Head) -> Option<StatusCode> {
     if has_tag || !head.status.is_success() || !matches!(*request.method(), Method::GET | Method::HEAD) {
         return None;
     }
-    condition.refusal(httpdate::parse_http_date(str::from_utf8(head.headers.lines(&LAST_MODIFIED).next()?).ok()?).ok()?)
+    let modified = haulyard_core::date::parse(head.headers.lines(&LAST_MODIFIED).next()?)?;
+    condition.refusal(modified)
 }
 
-/// A part of an encoded body cannot be decoded by itself.
 #[cfg(feature = "compression")]
 fn must_decode(request: &Request, head: &Head) -> bool {
+    // This is how a plugin that needs the stored bytes overrides the client's option.
+    let wants_stored_bytes = || request.headers().lines(&http::header::ACCEPT_ENCODING).eq([b"identity"]);
     crate::HttpOptions::of(request).decompress
         && request.method() != Method::HEAD
-        && head.status != StatusCode::PARTIAL_CONTENT
         && crate::decompress::is_encoded(&head.headers)
+        && !wants_stored_bytes()
 }

@@ -2,16 +2,16 @@
 
 use haulyard_core::Event;
 use haulyard_core::protocol::{Context, masked};
-use http::{HeaderMap, Method};
+use http::HeaderMap;
 
 use crate::head::Head;
 use crate::http1::write_head;
 use crate::outgoing::Outgoing;
 
-pub(crate) fn sent(cx: &Context, method: &Method, outgoing: &Outgoing<'_>) {
+pub(crate) fn sent(cx: &Context, outgoing: &Outgoing<'_>) {
     if cx.is_traced() {
         let mut text = Vec::new();
-        write_head(method, outgoing, &mut text, |name, value, text| text.extend_from_slice(&masked(name, value)));
+        write_head(outgoing, &mut text, |name, value, text| text.extend_from_slice(&masked(name, value)));
         cx.emit(Event::Sent(&text));
     }
 }

@@ -6,8 +6,8 @@
 use haulyard_core::protocol::Context;
 use haulyard_core::{Phase, Request, Response, Result};
 use haulyard_net::connect::{Route, RouteKind};
-use http::StatusCode;
 use http::header::STRICT_TRANSPORT_SECURITY;
+use http::{Method, StatusCode};
 
 use crate::connections::{Connection, Connections, Requirements};
 use crate::failure::{Delivery, Failure};
@@ -127,14 +127,14 @@ impl<'a> Transfer<'a> {
             outgoing.add_proxy_headers(request, self.route.proxy_headers())?;
             Box::pin(self.logins.sign_for_proxy(&mut outgoing, &mut connection, is_held)).await?;
         }
-        let withholds_body = self.may_withhold_body && self.logins.expects_challenge() && outgoing.withhold_body();
+        let withholds_body = self.withhold_body_for_handshake(&mut outgoing);
         let expects_continue = outgoing.expects_continue();
         let sent = Sent { is_verified: connection.is_verified(), is_bound, expects_continue, withholds_body };
 
         cx.mark(Phase::Ready);
         let (head, incoming) = match connection {
             Connection::Http1(connection) => {
-                let mut exchange = http1::Exchange::start(connection, outgoing, request, cx);
+                let mut exchange = http1::Exchange::start(connection, outgoing, cx);
                 (exchange.head(request).await?, Incoming::http1(exchange))
             }
             Connection::Http2(permit) => {
@@ -143,6 +143,24 @@ impl<'a> Transfer<'a> {
             }
         };
         Ok(Box::new(Reply { head, incoming, sent }))
+    }
+
+    /// Keeps the body out of the first step of a handshake, and returns whether it did.
+    fn withhold_body_for_handshake(&self, outgoing: &mut Outgoing<'_>) -> bool {
+        if !self.may_withhold_body || !self.logins.expects_challenge() {
+            return false;
+        }
+        if self.logins.is_challenge_certain() {
+            return outgoing.withhold_body();
+        }
+        // The server may act on this message, so it must not be an empty POST. A body that can be sent
+        // again goes with it. A stream waits until a HEAD has shown whether the login is wanted.
+        let must_wait = !self.request.body().is_repeatable();
+        if must_wait {
+            outgoing.withhold_body();
+            outgoing.method = &Method::HEAD;
+        }
+        must_wait
     }
 
     /// Stores the response's cookies and HSTS entry, and returns whether the message must be sent again.
@@ -198,7 +216,7 @@ impl<'a> Transfer<'a> {
         if !is_safe || !self.request.body().is_intact() {
             return Err(error);
         }
-        self.cx.note(format_args!("{error}; sending the request again"));
+        self.cx.note(format_args!("{error:#}; sending the request again"));
         match delivery {
             Delivery::NeedsHttp1 => self.version = HttpVersion::Http11,
             Delivery::Refused => {

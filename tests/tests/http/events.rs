@@ -47,3 +47,12 @@ fn stats_cover_a_new_connection_and_a_reused_one() {
         assert!([Phase::Ready, Phase::FirstByte, Phase::Done].map(|phase| stats.time(phase).unwrap()).is_sorted());
     }
 }
+
+#[test]
+fn well_known_key_headers_are_sent_but_not_traced() {
+    let server = HttpServer::start(|request| Reply::ok(request.header("x-api-key").unwrap()));
+    let log = Log::new();
+    let request = client().get(server.url("/")).header("X-Api-Key", "hidden");
+    assert_eq!(text(request.on_event(listener(&log))), "hidden");
+    assert!(log.items()[0].contains("\r\nX-Api-Key: ***\r\n"), "{:?}", log.items());
+}

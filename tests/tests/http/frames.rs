@@ -37,6 +37,12 @@ impl Peer<'_> {
         }
     }
 
+    /// Until this, the client's window is the default of 65,535 bytes.
+    pub(crate) fn accept_settings(&mut self) -> io::Result<()> {
+        self.next(SETTINGS)?;
+        self.send(SETTINGS, ACK, 0, &[])
+    }
+
     /// The stream of the next request.
     pub(crate) fn request(&mut self) -> io::Result<u32> {
         self.next(HEADERS).map(|frame| frame.stream)
@@ -86,9 +92,13 @@ impl Peer<'_> {
     }
 
     pub(crate) fn send(&mut self, kind: u8, flags: u8, stream: u32, payload: &[u8]) -> io::Result<()> {
-        let length = (payload.len() as u32).to_be_bytes();
-        self.0.send([&length[1..], &[kind, flags], &stream.to_be_bytes(), payload].concat())
+        self.0.send(frame(kind, flags, stream, payload))
     }
+}
+
+pub(crate) fn frame(kind: u8, flags: u8, stream: u32, payload: &[u8]) -> Vec<u8> {
+    let length = (payload.len() as u32).to_be_bytes();
+    [&length[1..], &[kind, flags], &stream.to_be_bytes(), payload].concat()
 }
 
 /// A string of HPACK, without Huffman's code (RFC 7541, section 5.2).
@@ -105,11 +115,12 @@ fn literal(text: &str) -> Vec<u8> {
 pub(crate) const DATA: u8 = 0;
 const HEADERS: u8 = 1;
 pub(crate) const RST_STREAM: u8 = 3;
-const SETTINGS: u8 = 4;
+pub(crate) const SETTINGS: u8 = 4;
 pub(crate) const GOAWAY: u8 = 7;
 const CONTINUATION: u8 = 9;
 
 pub(crate) const END_STREAM: u8 = 1;
+pub(crate) const ACK: u8 = 1;
 const END_HEADERS: u8 = 4;
 
 pub(crate) const NO_ERROR: u32 = 0;

@@ -6,11 +6,12 @@ use std::time::Duration;
 use haulyard::blocking::Client;
 use haulyard::http::{HttpOptions, HttpVersion};
 use haulyard::{Body, ErrorKind, Limit, Version};
-use haulyard_test_servers::{Certs, Gate, HttpServer, Listen, Log, Reply, TcpServer, TlsOptions};
+use haulyard_test_servers::{Certs, Gate, HttpServer, Listen, Log, Reply, TcpServer, TlsOptions, test_bytes};
 
 use crate::events::listener;
 use crate::frames::{
-    DATA, END_STREAM, GOAWAY, HTTP_1_1_REQUIRED, INTERNAL_ERROR, NO_ERROR, Peer, REFUSED_STREAM, RST_STREAM, serve,
+    ACK, DATA, END_STREAM, GOAWAY, HTTP_1_1_REQUIRED, INTERNAL_ERROR, NO_ERROR, Peer, REFUSED_STREAM, RST_STREAM,
+    SETTINGS, frame, serve,
 };
 use crate::{async_builder, builder, fails, speaking, status, stream, text, trusting};
 
@@ -263,4 +264,82 @@ async fn silent_connection_is_not_inherited_and_no_task_outlives_the_client() {
         tokio::task::yield_now().await;
     }
     server.wait_for_closed(2);
+}
+
+#[test]
+fn early_success_is_a_failure_if_the_upload_is_then_broken_off() {
+    type Ending = fn(&mut Peer<'_>, u32) -> io::Result<()>;
+    let endings: [Ending; 2] = [|peer, stream| peer.reset(stream, INTERNAL_ERROR), |peer, _| peer.0.finish_writing()];
+    for ending in endings {
+        let server = serve(move |peer| {
+            let stream = peer.request()?;
+            peer.answer(stream, "ok")?;
+            ending(peer, stream)
+        });
+        let error = client().put(url(&server)).body(vec![0; 1 << 20]).send().unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Send, "{error}");
+    }
+}
+
+#[test]
+fn body_must_have_the_length_of_its_content_range() {
+    let server = serve(|peer| {
+        let stream = peer.request()?;
+        peer.head(stream, "206", &[("content-range", "bytes 5-99/100")])?;
+        peer.send(DATA, END_STREAM, stream, b"567")
+    });
+    fails(client().get(url(&server)).resume_from(5), ErrorKind::Incomplete, "92 bytes");
+}
+
+#[test]
+fn many_small_frames_wait_for_a_slow_reader() {
+    for size in [1, 16] {
+        let body = test_bytes(1, 200_000 * size);
+        let sent = body.clone();
+        let server = serve(move |peer| {
+            peer.accept_settings()?;
+            let slow = peer.request()?;
+            peer.head(slow, "200", &[])?;
+            let other = peer.request()?;
+            peer.0.send(sent.chunks(size).flat_map(|data| frame(DATA, 0, slow, data)).collect::<Vec<u8>>())?;
+            peer.send(DATA, END_STREAM, slow, b"")?;
+            peer.answer(other, "all sent")
+        });
+        let client = client();
+        let unread = client.get(url(&server)).send().unwrap();
+        assert_eq!(text(client.get(url(&server))), "all sent");
+        assert!(unread.bytes().unwrap() == body);
+    }
+}
+
+#[tokio::test]
+async fn window_grows_when_a_round_trip_takes_longer_than_reading_it() {
+    let asked = std::sync::Arc::new(tokio::sync::Notify::new());
+    let may_answer = Gate::new();
+    let (notifier, gate) = (asked.clone(), may_answer.clone());
+    let server = serve(move |peer| {
+        peer.accept_settings()?;
+        let stream = peer.request()?;
+        notifier.notify_one();
+        gate.wait();
+        peer.head(stream, "200", &[])?;
+        peer.0.send(frame(DATA, 0, stream, &[0; 16 << 10]).repeat(256))?;
+        let mut settings = peer.next(SETTINGS)?;
+        if settings.flags == ACK {
+            settings = peer.next(SETTINGS)?;
+        }
+        peer.send(DATA, END_STREAM, stream, &settings.payload)
+    });
+    let client = async_builder().option(options()).stall_timeout(None).build().unwrap();
+    let download = async { client.get(url(&server)).send().await?.bytes().await };
+    let slow_round_trip = async {
+        asked.notified().await;
+        tokio::time::pause();
+        tokio::time::advance(Duration::from_secs(3600)).await;
+        tokio::time::resume();
+        may_answer.open();
+    };
+    let (body, ()) = tokio::join!(download, slow_round_trip);
+    // SETTINGS_INITIAL_WINDOW_SIZE, with 16 MiB.
+    assert_eq!(body.unwrap()[4 << 20..], [0, 4, 1, 0, 0, 0]);
 }

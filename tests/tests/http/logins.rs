@@ -5,7 +5,7 @@ use haulyard::auth::Credentials;
 use haulyard::net::Proxy;
 use haulyard_test_servers::{HttpServer, Log, Reply, Request};
 
-use crate::{builder, status, text};
+use crate::{builder, status, stream, text};
 
 fn ann() -> Credentials {
     Credentials::new("ann", "secret")
@@ -37,9 +37,13 @@ fn step(request: &Request, header: &str) -> u8 {
     token.map_or(0, |token| BASE64_STANDARD.decode(token).unwrap()[8])
 }
 
+fn ntlm_challenge() -> String {
+    BASE64_STANDARD.encode([&b"NTLMSSP\0\x02\0\0\0"[..], &[0; 8], &[1, 2, 0, 0], &[7; 8]].concat())
+}
+
 #[test]
 fn proxy_and_origin_both_log_one_connection_in() {
-    let token = BASE64_STANDARD.encode([&b"NTLMSSP\0\x02\0\0\0"[..], &[0; 8], &[1, 2, 0, 0], &[7; 8]].concat());
+    let token = ntlm_challenge();
     let logged_in = Log::new();
     // It plays both, and like a real one takes an answer only once.
     let server = HttpServer::start(move |request| {
@@ -62,4 +66,30 @@ fn proxy_and_origin_both_log_one_connection_in() {
     let seen: Vec<_> = server.requests().iter().map(steps).collect();
     assert_eq!(seen, [(0, 0, 4), (1, 0, 0), (3, 0, 4), (0, 1, 0), (0, 3, 4), (0, 0, 4)]);
     assert_eq!(server.connections(), 1);
+}
+
+/// Wants NTLM for `/private` and `/secret` alone, and closes each connection that has logged in.
+fn partly_private() -> HttpServer {
+    HttpServer::start(|request| match (request.path(), step(request, "authorization")) {
+        ("/public", _) => Reply::ok(request.body()),
+        (_, 3) => Reply::ok(request.body()).header("Connection", "close"),
+        (_, 1) => Reply::new(401).header("WWW-Authenticate", format!("NTLM {}", ntlm_challenge())),
+        _ => Reply::new(401).header("WWW-Authenticate", "NTLM"),
+    })
+}
+
+#[test]
+fn guessed_ntlm_login_sends_no_empty_post() {
+    let server = partly_private();
+    let client = builder().auth(ann()).build().unwrap();
+    for path in ["/private", "/public", "/secret"] {
+        assert_eq!(text(client.post(server.url(path)).body("n=1")), "n=1");
+        assert_eq!(text(client.post(server.url(path)).body("n=1")), "n=1");
+    }
+    for path in ["/public", "/secret"] {
+        assert_eq!(text(client.post(server.url(path)).body(stream("n=1"))), "n=1");
+    }
+    let requests = server.requests();
+    let posts = requests.iter().filter(|request| request.method() == "POST" && request.path() == "/public");
+    assert_eq!(posts.map(Request::body).collect::<Vec<_>>(), [b"n=1"; 3]);
 }

@@ -99,3 +99,72 @@ fn time_condition_holds_even_if_the_server_ignores_it() {
     let tagged = client().get(server.url("/")).condition(ModifiedSince(at(1 << 31))).header("If-None-Match", "\"old\"");
     assert_eq!(text(tagged), "data");
 }
+
+#[test]
+fn time_condition_reads_dates_as_servers_write_them() {
+    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000_000);
+    for date in [
+        "Sun, 9 Sep 2001 01:46:40 GMT",
+        "Sun, 09 Sep 2001 01:46:40 +0000",
+        "Sun, 09 Sep 2001 01:46:40 UTC",
+        "Wed, 09 Sep 2001 01:46:40 GMT",
+        "Sun, 09 Sep 2001 03:46:40 +0200",
+    ] {
+        let server = HttpServer::start(move |_| Reply::ok("data").header("Last-Modified", date));
+        let response = client().get(server.url("/")).condition(ModifiedSince(time)).send().unwrap();
+        assert_eq!(response.status(), 304, "{date}");
+        assert_eq!(response.modified(), Some(time), "{date}");
+    }
+}
+
+/// "tide", gzipped.
+const GZIPPED: &[u8] = b"\x1f\x8b\x08\0\0\0\0\0\x02\x03\x2b\xc9\x4c\x49\x05\0\x0c\x23\x56\xbe\x04\0\0\0";
+
+#[test]
+fn part_of_an_encoded_file_is_not_passed_off_as_decoded() {
+    let encoded =
+        |status, range: &str, body: &[u8]| part(status, range, "").body(body).header("Content-Encoding", "gzip");
+    let decoding = |server: &HttpServer| client().get(server.url("/")).option(HttpOptions::new().decompress(true));
+    for reply in [
+        encoded(206, "bytes 4-23/24", &GZIPPED[4..]),
+        encoded(200, "bytes 4-23/24", &GZIPPED[4..]),
+        encoded(416, "bytes */4", b""),
+        Reply::ok("0123").header("Content-Encoding", "gzip"),
+    ] {
+        let error = decoding(&HttpServer::replies([reply])).resume_from(4).send().unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Range, "{error}");
+    }
+
+    let server = HttpServer::start(move |_| encoded(206, "bytes 4-23/24", &GZIPPED[4..]));
+    fails(decoding(&server).range(4..), ErrorKind::Range, "compressed");
+    let undecoded = client().get(server.url("/")).resume_from(4).send().unwrap();
+    assert_eq!(undecoded.bytes().unwrap(), GZIPPED[4..]);
+
+    let stored = decoding(&server).header("Accept-Encoding", "identity").resume_from(4).send().unwrap();
+    assert_eq!(stored.bytes().unwrap(), GZIPPED[4..]);
+
+    let whole = HttpServer::replies([encoded(206, "bytes 0-23/24", GZIPPED)]);
+    assert_eq!(text(decoding(&whole).range(0..)), "tide");
+}
+
+#[test]
+fn body_must_have_the_length_of_its_content_range() {
+    let head = "HTTP/1.1 206 Partial\r\nContent-Range: bytes 5-9/10\r\n";
+    for (rest, outcome) in [
+        ("\r\n56789", Ok(5)),
+        ("\r\n567", Err(ErrorKind::Incomplete)),
+        ("\r\n", Err(ErrorKind::Incomplete)),
+        ("Transfer-Encoding: chunked\r\n\r\n3\r\n567\r\n0\r\n\r\n", Err(ErrorKind::Incomplete)),
+        ("\r\n56789 and more", Err(ErrorKind::Range)),
+        ("Content-Length: 7\r\n\r\n56789..", Err(ErrorKind::Range)),
+    ] {
+        let server = HttpServer::start(move |_| Reply::raw(format!("{head}{rest}")).close());
+        let get = || client().get(server.url("/"));
+        for request in [get().resume_from(5), get().range(5..), get().header("Range", "bytes=5-")] {
+            let body = request.send().and_then(|response| response.bytes());
+            assert_eq!(body.map(|body| body.len()).map_err(|error| error.kind()), outcome, "{rest:?}");
+        }
+    }
+    let server = HttpServer::replies([part(206, "bytes 5-9/10", "567")]);
+    fails(client().get(server.url("/")).range(5..), ErrorKind::Incomplete, "disagree");
+}

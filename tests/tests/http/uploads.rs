@@ -144,3 +144,21 @@ fn stream_that_is_spent_says_so_after_a_challenge() {
     let request = client().put(server.url("/")).auth(haulyard::auth::Credentials::new("ann", "secret"));
     fails(request.body(stream("data")), ErrorKind::Replay, "after a challenge");
 }
+
+#[test]
+fn early_success_is_a_failure_if_the_server_then_hangs_up() {
+    for answer in
+        ["HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok", "HTTP/1.1 204 Done\r\n\r\n", "HTTP/1.0 200 OK\r\n\r\nok"]
+    {
+        let server = TcpServer::start(move |stream| {
+            stream.head()?;
+            stream.exactly(100_000)?;
+            stream.send(answer)?;
+            stream.cut();
+            Ok(())
+        });
+        let request = client().put(format!("http://{}/", server.address())).option(without_expect());
+        let error = request.body(vec![0; LARGE]).send().expect_err(answer);
+        assert_eq!(error.kind(), ErrorKind::Send, "{error}");
+    }
+}

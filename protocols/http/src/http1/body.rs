@@ -43,14 +43,14 @@ pub(super) enum Step {
 
 impl Decoder {
     /// Works out how the body is framed, and sets the head's `length`.
-    pub(super) fn new(head: &mut Head, request: &Request) -> Result<Self> {
+    pub(super) fn new(head: &mut Head, is_head: bool, request: &Request) -> Result<Self> {
         let status = head.status.as_u16();
         if status == 101 || (request.method() == Method::CONNECT && head.status.is_success()) {
             return Ok(Self::default());
         }
         let coding_name = TRANSFER_ENCODING;
         let codings = || head.headers.items(&coding_name).filter(|coding| !coding.eq_ignore_ascii_case(b"identity"));
-        if request.method() == Method::HEAD || status == 204 || status == 304 {
+        if is_head || status == 204 || status == 304 {
             let length = head.declared_length().ok().flatten();
             let is_ambiguous = status == 204 && (length > Some(0) || codings().next().is_some());
             head.length = if status == 204 { Some(0) } else { length };

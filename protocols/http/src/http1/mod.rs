@@ -16,7 +16,7 @@ use bytes::Bytes;
 use haulyard_core::protocol::Context;
 use haulyard_core::{Error, ErrorKind, Event, Phase, Request, Result};
 use http::header::{CONNECTION, UPGRADE};
-use http::{HeaderName, StatusCode, Version};
+use http::{HeaderName, Method, StatusCode, Version};
 
 use self::body::{Decoder, Step};
 pub(crate) use self::connection::{Connection, Idle};
@@ -39,24 +39,21 @@ pub(crate) struct Exchange {
     decoder: Decoder,
     keeps_alive: bool,
     sent_version: Version,
+    is_head: bool,
     is_forwarded: bool,
     cx: Context,
 }
 
 impl Exchange {
-    pub(crate) fn start(
-        mut connection: Box<Connection>,
-        outgoing: Outgoing<'_>,
-        request: &Request,
-        cx: &Context,
-    ) -> Self {
-        trace::sent(cx, request.method(), &outgoing);
+    pub(crate) fn start(mut connection: Box<Connection>, outgoing: Outgoing<'_>, cx: &Context) -> Self {
+        trace::sent(cx, &outgoing);
         Self {
-            sender: Sender::new(&mut connection, request.method(), &outgoing, cx),
+            sender: Sender::new(&mut connection, &outgoing, cx),
             connection: Some(connection),
             decoder: Decoder::default(),
             keeps_alive: false,
             sent_version: outgoing.version,
+            is_head: outgoing.method == Method::HEAD,
             is_forwarded: outgoing.is_forwarded,
             cx: cx.clone(),
         }
@@ -81,14 +78,14 @@ impl Exchange {
         if head.status == StatusCode::SWITCHING_PROTOCOLS && !request.headers().contains_key(UPGRADE) {
             return Err(failure::malformed("the status 101, though no upgrade was asked for").into());
         }
-        self.decoder = Decoder::new(&mut head, request)?;
+        self.decoder = Decoder::new(&mut head, self.is_head, request)?;
         self.keeps_alive = self.decoder.leaves_connection_clean() && self.is_persistent(&head, request);
         self.sender.proceed();
         Ok(head)
     }
 
     pub(crate) fn is_uploading(&self) -> bool {
-        self.sender.is_sending()
+        self.sender.is_unsettled()
     }
 
     pub(crate) fn stop_upload(&mut self) {
@@ -101,6 +98,11 @@ impl Exchange {
             Some(connection) => self.sender.poll(connection, task),
             None => Poll::Ready(Ok(())),
         }
+    }
+
+    /// The reason why the server did not get the whole request, if it did not.
+    pub(crate) fn take_upload_failure(&mut self) -> Option<Error> {
+        self.sender.take_failure().map(failure::write_error)
     }
 
     pub(crate) fn poll_data(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {

@@ -7,7 +7,7 @@ use std::task::{self, Poll, ready};
 use bytes::{Buf, Bytes};
 use haulyard_core::Result;
 use haulyard_core::protocol::Context;
-use http::{HeaderName, HeaderValue, Method, Version};
+use http::{HeaderName, HeaderValue, Version};
 use tokio::io::AsyncWrite;
 
 use super::Connection;
@@ -32,9 +32,9 @@ enum State {
 }
 
 impl Sender {
-    pub(super) fn new(connection: &mut Connection, method: &Method, outgoing: &Outgoing<'_>, cx: &Context) -> Self {
+    pub(super) fn new(connection: &mut Connection, outgoing: &Outgoing<'_>, cx: &Context) -> Self {
         connection.output.clear();
-        write_head(method, outgoing, &mut connection.output, |_, value, text| text.extend_from_slice(value.as_bytes()));
+        write_head(outgoing, &mut connection.output, |_, value, text| text.extend_from_slice(value.as_bytes()));
         Self {
             state: State::Sending,
             payload: outgoing.payload(cx),
@@ -58,7 +58,12 @@ impl Sender {
         self.payload = None;
     }
 
-    pub(super) fn is_sending(&self) -> bool {
+    /// Whether it is still sending, or has a failure that nobody has taken yet.
+    pub(super) fn is_unsettled(&self) -> bool {
+        matches!(self.state, State::Sending | State::Stopped(Some(_)))
+    }
+
+    fn is_sending(&self) -> bool {
         matches!(self.state, State::Sending)
     }
 
@@ -136,7 +141,6 @@ impl Sender {
 }
 
 pub(crate) fn write_head(
-    method: &Method,
     outgoing: &Outgoing<'_>,
     text: &mut Vec<u8>,
     write_value: impl Fn(&HeaderName, &HeaderValue, &mut Vec<u8>),
@@ -147,7 +151,7 @@ pub(crate) fn write_head(
         _ => " HTTP/1.1\r\n",
     };
     text.reserve(256);
-    for part in [method.as_str(), " ", outgoing.target, version] {
+    for part in [outgoing.method.as_str(), " ", outgoing.target, version] {
         text.extend_from_slice(part.as_bytes());
     }
     for (name, value) in outgoing.headers.iter() {

@@ -3,44 +3,44 @@
 mod driver;
 mod errors;
 mod pool;
+mod receiver;
 mod socket;
+mod upload;
+mod window;
 
 use std::future::poll_fn;
-use std::pin::Pin;
+use std::sync::{Arc, Mutex};
 use std::task::{self, Poll, ready};
 
 use bytes::Bytes;
-use h2::client::ResponseFuture;
-use h2::{RecvStream, SendStream};
 use haulyard_core::protocol::Context;
+use haulyard_core::sync::lock;
 use haulyard_core::{Error, ErrorKind, Limit, Phase, Request, Result};
 use http::header::{CONNECTION, HOST, TE, TRANSFER_ENCODING, UPGRADE};
 use http::response::Parts;
 use http::{HeaderName, StatusCode, Uri, Version};
+use tokio::time::Instant;
 
 pub(crate) use self::pool::{Http2Pool, StreamPermit};
-use crate::failure::{Delivery, Failure};
+use self::receiver::{Item, Receiver};
+use self::upload::{Upload, UploadEnd};
+use self::window::WindowMeter;
+use crate::failure::{self, Delivery, Failure};
 use crate::fields::Fields;
 use crate::head::Head;
 use crate::outgoing::Outgoing;
-use crate::payload::{Payload, Piece};
 use crate::trace;
 
 /// One request and its response. Dropping it resets a stream that has not ended.
 pub(crate) struct Exchange {
-    response: ResponseFuture,
-    body: Option<RecvStream>,
+    receiver: Arc<Mutex<Receiver>>,
     upload: Option<Upload>,
+    upload_failure: Option<h2::Error>,
+    meter: Option<WindowMeter>,
     /// Whether the last poll found nothing from the server.
     is_waiting: bool,
     cx: Context,
     permit: StreamPermit,
-}
-
-struct Upload {
-    stream: SendStream<Bytes>,
-    payload: Box<Payload>,
-    piece: Piece,
 }
 
 impl Exchange {
@@ -53,33 +53,41 @@ impl Exchange {
         if !request.headers().is_empty() {
             remove_connection_headers(&mut outgoing);
         }
-        trace::sent(cx, request.method(), &outgoing);
+        trace::sent(cx, &outgoing);
         let payload = outgoing.payload(cx);
         let (response, stream) = permit.send(message(outgoing, request)?, payload.is_none()).map_err(|cause| {
             permit.retire();
             let Failure { error, delivery } = errors::before_head(cause, &permit, request);
             Failure { error, delivery: if delivery == Delivery::Refused { delivery } else { Delivery::Unsent } }
         })?;
-        let upload = payload.map(|payload| Upload { stream, payload, piece: Piece::default() });
-        Ok(Self { response, body: None, upload, is_waiting: false, cx: cx.clone(), permit })
+        let receiver = Arc::new(Mutex::new(Receiver::new(response)));
+        permit.state().add_receiver(&receiver);
+        let upload = payload.map(|payload| Upload::new(stream, payload));
+        Ok(Self { receiver, upload, upload_failure: None, meter: None, is_waiting: false, cx: cx.clone(), permit })
     }
 
     /// Sends the body until the head of the final response has arrived.
     pub(crate) async fn head(&mut self, request: &Request) -> Result<Head, Failure> {
+        let sent = Instant::now();
         let mut interims = 0;
         poll_fn(|task| {
             loop {
                 self.is_waiting = false;
-                let Poll::Ready(next) = self.poll_parts(task) else {
-                    let _ = self.poll_upload(task)?;
-                    self.is_waiting = true;
-                    return Poll::Pending;
+                let next = lock(&self.receiver).poll_next(task);
+                let parts = match next {
+                    Poll::Ready(Ok(Item::Head(parts))) => parts,
+                    Poll::Ready(Ok(_)) => return Poll::Ready(Err(failure::malformed("no head").into())),
+                    Poll::Ready(Err(cause)) => return Poll::Ready(Err(self.broken(cause, interims > 0, request))),
+                    Poll::Pending => {
+                        let _ = self.poll_upload(task)?;
+                        self.is_waiting = true;
+                        return Poll::Pending;
+                    }
                 };
-                let parts = next.map_err(|cause| self.broken(cause, interims > 0, request))?;
                 if interims == 0 {
                     self.cx.mark(Phase::FirstByte);
                 }
-                let mut head = read_head(parts, request)?;
+                let mut head = read_head(*parts, request)?;
                 trace::received_over_http2(&self.cx, &mut head);
                 let is_interim = head.is_interim(&mut interims, request, &self.cx);
                 let is_interim = is_interim.inspect_err(|_| self.permit.retire())?;
@@ -87,6 +95,7 @@ impl Exchange {
                     upload.payload.proceed();
                 }
                 if !is_interim {
+                    self.meter = Some(WindowMeter::new(sent, Instant::now()));
                     return Poll::Ready(Ok(head));
                 }
             }
@@ -95,59 +104,71 @@ impl Exchange {
     }
 
     pub(crate) fn is_uploading(&self) -> bool {
-        self.upload.is_some()
+        self.upload.is_some() || self.upload_failure.is_some()
     }
 
     /// Leaves the stream open, since ending it would tell the server that the body is complete.
     pub(crate) fn stop_upload(&mut self) {
         self.upload = None;
+        self.upload_failure = None;
     }
 
     /// Fails only if the body cannot be read. A server that takes no more may still have answered.
     pub(crate) fn poll_upload(&mut self, task: &mut task::Context<'_>) -> Poll<Result<()>> {
         let Some(upload) = &mut self.upload else { return Poll::Ready(Ok(())) };
-        let outcome = ready!(upload.poll(task));
+        let end = ready!(upload.poll(task));
         self.upload = None;
-        Poll::Ready(outcome)
+        match end? {
+            UploadEnd::Complete => {}
+            UploadEnd::Declined => self.cx.note(format_args!("the server does not need the rest of the body")),
+            UploadEnd::Broken(cause) => self.upload_failure = Some(cause),
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// The reason why the server did not get the whole request, if it did not.
+    pub(crate) fn take_upload_failure(&mut self) -> Option<Error> {
+        let cause = self.upload_failure.take()?;
+        Some(Error::new(ErrorKind::Send, "the stream was closed").with_source(cause))
     }
 
     pub(crate) fn is_at_end(&self) -> bool {
-        self.body.as_ref().is_some_and(RecvStream::is_end_stream)
+        lock(&self.receiver).is_at_end()
     }
 
     pub(crate) fn poll_data(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Option<Bytes>>> {
-        let Some(body) = &mut self.body else { return Poll::Ready(Ok(None)) };
-        self.is_waiting = true;
-        let outcome = loop {
-            match ready!(body.poll_data(task)) {
-                Some(Ok(data)) if data.is_empty() => {}
-                Some(Ok(data)) => break body.flow_control().release_capacity(data.len()).map(|()| Some(data)),
-                Some(Err(cause)) => break Err(cause),
-                None => {
-                    let trailers = ready!(body.poll_trailers(task));
-                    if let Ok(Some(trailers)) = &trailers {
-                        trace::trailers_over_http2(&self.cx, trailers);
-                    }
-                    break trailers.map(|_| None);
+        let next = lock(&self.receiver).poll_next(task);
+        self.is_waiting = next.is_pending();
+        Poll::Ready(match ready!(next) {
+            Ok(Item::Data(data)) => {
+                self.grow_window_if_useful(data.len());
+                Ok(Some(data))
+            }
+            Ok(Item::End { trailers }) => {
+                if let Some(trailers) = trailers {
+                    trace::trailers_over_http2(&self.cx, &trailers);
                 }
+                Ok(None)
             }
-        };
-        self.is_waiting = false;
-        Poll::Ready(outcome.map_err(|cause| {
-            if !cause.is_reset() {
-                self.permit.retire();
+            Ok(Item::Head(_)) => Err(failure::malformed("a second head")),
+            Err(cause) => {
+                if !cause.is_reset() {
+                    self.permit.retire();
+                }
+                Err(errors::within_body(cause, &self.permit))
             }
-            errors::within_body(cause, &self.permit)
-        }))
+        })
     }
 
-    fn poll_parts(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Parts, h2::Error>> {
-        if let Some(interim) = ready!(self.response.poll_informational(task)) {
-            return Poll::Ready(interim.map(|response| response.into_parts().0));
+    fn grow_window_if_useful(&mut self, bytes_read: usize) {
+        let state = self.permit.state();
+        if let Some(meter) = &mut self.meter
+            && let Some(larger) = meter.record(bytes_read, state.window(), Instant::now)
+            && self.permit.open_streams() <= window::max_streams(larger)
+        {
+            self.cx.note(format_args!("growing the HTTP/2 window to {} MiB", larger >> 20));
+            state.grow_window(larger);
         }
-        let (parts, body) = ready!(Pin::new(&mut self.response).poll(task))?.into_parts();
-        self.body = Some(body);
-        Poll::Ready(Ok(parts))
     }
 
     fn broken(&self, cause: h2::Error, has_received: bool, request: &Request) -> Failure {
@@ -166,31 +187,6 @@ impl Drop for Exchange {
         if self.is_waiting {
             self.permit.retire();
         }
-    }
-}
-
-impl Upload {
-    fn poll(&mut self, task: &mut task::Context<'_>) -> Poll<Result<()>> {
-        while self.stream.poll_reset(task).is_pending() {
-            if self.piece.bytes.is_empty() {
-                self.piece = ready!(self.payload.poll_piece(task))?;
-            }
-            let Piece { bytes, is_last } = &mut self.piece;
-            self.stream.reserve_capacity(bytes.len());
-            let room = match self.stream.capacity() {
-                0 if !bytes.is_empty() => match ready!(self.stream.poll_capacity(task)) {
-                    Some(Ok(room)) => room,
-                    _ => break,
-                },
-                room => room,
-            };
-            let data = bytes.split_to(room.min(bytes.len()));
-            let ends = *is_last && bytes.is_empty();
-            if self.stream.send_data(data, ends).is_err() || ends {
-                break;
-            }
-        }
-        Poll::Ready(Ok(()))
     }
 }
 
@@ -215,7 +211,7 @@ fn message(mut outgoing: Outgoing<'_>, request: &Request) -> Result<http::Reques
     *message.uri_mut() = uri.map_err(|cause| {
         Error::new(ErrorKind::InvalidUrl, "HTTP/2 cannot carry this URL or Host header").with_source(cause)
     })?;
-    *message.method_mut() = request.method().clone();
+    *message.method_mut() = outgoing.method.clone();
     *message.version_mut() = Version::HTTP_2;
     *message.headers_mut() = headers;
     Ok(message)
@@ -223,7 +219,7 @@ fn message(mut outgoing: Outgoing<'_>, request: &Request) -> Result<http::Reques
 
 fn read_head(Parts { status, headers, .. }: Parts, request: &Request) -> Result<Head> {
     if status == StatusCode::SWITCHING_PROTOCOLS {
-        return Err(crate::failure::malformed("the status 101, which HTTP/2 does not have"));
+        return Err(failure::malformed("the status 101, which HTTP/2 does not have"));
     }
     let size: usize = headers.iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len()).sum();
     Limit::HeaderSize.check(size as u64, request.limit(Limit::HeaderSize))?;

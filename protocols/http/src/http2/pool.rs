@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
@@ -14,8 +14,9 @@ use haulyard_core::sync::lock;
 use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
 use haulyard_net::connect::{Pool, Route, Stream};
 
-use super::driver::Driver;
+use super::driver::{Driver, DriverState, MAX_FRAME_OVERHEAD};
 use super::socket::Socket;
+use super::window::{CONNECTION_WINDOW, INITIAL_WINDOW, max_streams};
 
 /// A connection stays in the pool while it is in use. One that leaves it lasts until its streams end.
 pub(crate) struct Http2Pool(Mutex<Pool<Route, Arc<Connection>>>);
@@ -25,7 +26,7 @@ struct Connection {
     driver: Driver,
     streams: AtomicUsize,
     header_list_size: u32,
-    tls_failure: Arc<OnceLock<Error>>,
+    state: Arc<DriverState>,
     addresses: Option<(SocketAddr, SocketAddr)>,
     certificate: Option<Vec<u8>>,
     is_verified: bool,
@@ -51,29 +52,29 @@ impl Http2Pool {
         let addresses = stream.addresses();
         let is_verified = stream.is_verified();
         let certificate = stream.peer_certificate().map(Vec::from);
-        let tls_failure = Arc::<OnceLock<Error>>::default();
+        let state = DriverState::new();
         let header_list_size = header_list_size(request);
         // The frame size stays at 16 KiB: the larger it is, the fewer CONTINUATION frames h2 accepts.
         let (sender, io) = Builder::new()
             .enable_push(false)
-            .initial_window_size(STREAM_WINDOW)
-            .initial_connection_window_size(STREAM_WINDOW * MAX_STREAMS as u32)
+            .initial_window_size(INITIAL_WINDOW)
+            .initial_connection_window_size(CONNECTION_WINDOW)
             .data_frame_budget(MAX_FRAME_OVERHEAD)
             .initial_max_send_streams(ASSUMED_STREAMS)
-            .max_concurrent_reset_streams(MAX_STREAMS)
+            .max_concurrent_reset_streams(max_streams(INITIAL_WINDOW))
             .max_header_list_size(header_list_size)
-            .handshake(Socket::new(stream, tls_failure.clone()))
+            .handshake(Socket::new(stream, state.clone()))
             .await
             .map_err(|cause| {
                 let broken = || Error::new(ErrorKind::Send, "cannot start HTTP/2").with_source(cause);
-                tls_failure.get().cloned().unwrap_or_else(broken)
+                state.tls_failure.get().cloned().unwrap_or_else(broken)
             })?;
         let connection = Arc::new(Connection {
             sender,
-            driver: Driver::spawn(io),
+            driver: Driver::spawn(io, state.clone()),
             streams: AtomicUsize::new(0),
             header_list_size,
-            tls_failure,
+            state,
             addresses,
             certificate,
             is_verified,
@@ -107,7 +108,7 @@ impl Http2Pool {
         let can_repeat = request.method().is_idempotent() && request.body().is_repeatable();
         loop {
             let mut permit = self.acquire(route, request)?;
-            if can_repeat || permit.connection.streams.load(Ordering::Relaxed) > 1 {
+            if can_repeat || permit.open_streams() > 1 {
                 return Some(permit);
             }
             // Once for the runtime to look at its sockets, and once for the task.
@@ -135,7 +136,8 @@ impl Default for Http2Pool {
 
 impl Connection {
     fn has_room(&self) -> bool {
-        self.streams.load(Ordering::Relaxed) < self.sender.current_max_send_streams().min(MAX_STREAMS)
+        let max = self.sender.current_max_send_streams().min(max_streams(self.state.window()));
+        self.streams.load(Ordering::Relaxed) < max
     }
 }
 
@@ -158,7 +160,16 @@ impl StreamPermit {
     }
 
     pub(super) fn tls_failure(&self) -> Option<Error> {
-        self.connection.tls_failure.get().cloned()
+        self.state().tls_failure.get().cloned()
+    }
+
+    /// The streams of the connection, this one included.
+    pub(super) fn open_streams(&self) -> usize {
+        self.connection.streams.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn state(&self) -> &DriverState {
+        &self.connection.state
     }
 
     pub(super) fn send(
@@ -194,14 +205,5 @@ fn header_list_size(request: &Request) -> u32 {
     size.saturating_add(request.limit(Limit::HeaderCount).clamp(20_000, 1 << 20) * 32).min(1 << 30) as u32
 }
 
-/// Also the most that an unread response holds in memory.
-const STREAM_WINDOW: u32 = 4 << 20;
-
-/// The connection's window covers them all, so that unread responses never hold up the others.
-const MAX_STREAMS: usize = 256;
-
 /// The least that a server should allow (RFC 9113, section 6.5.2).
 const ASSUMED_STREAMS: usize = 100;
-
-/// Memory that unread tiny frames may take beyond their data.
-const MAX_FRAME_OVERHEAD: usize = 32 << 20;

@@ -2,30 +2,30 @@
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use haulyard_core::Error;
 use haulyard_net::connect::{Stream, UncleanEof, tls_error};
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, BufReader, ReadBuf};
 
-/// Reads many frames with one system call, and keeps the cause of a TLS failure, of which h2 passes
-/// on only the text.
+use super::driver::DriverState;
+
+/// Reads many frames with one system call, and records the cause of a TLS failure.
 pub(super) struct Socket {
     stream: BufReader<Stream>,
-    tls_failure: Arc<OnceLock<Error>>,
+    state: Arc<DriverState>,
 }
 
 impl Socket {
-    pub(super) fn new(mut stream: Stream, tls_failure: Arc<OnceLock<Error>>) -> Self {
+    pub(super) fn new(mut stream: Stream, state: Arc<DriverState>) -> Self {
         // Frames show whether a body is whole.
         stream.set_unclean_eof(UncleanEof::Accept);
-        Self { stream: BufReader::with_capacity(READ_SIZE, stream), tls_failure }
+        Self { stream: BufReader::with_capacity(READ_SIZE, stream), state }
     }
 
     fn record(&self, cause: &io::Error) {
         if let Some(error) = tls_error(cause) {
-            let _ = self.tls_failure.set(error);
+            let _ = self.state.tls_failure.set(error);
         }
     }
 
@@ -42,7 +42,14 @@ impl Socket {
 
 impl AsyncRead for Socket {
     fn poll_read(mut self: Pin<&mut Self>, task: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        // h2 reads for as long as there is input, so this is the only way to interrupt it.
+        if self.state.is_read_ahead_due() {
+            task.waker().wake_by_ref();
+            return Poll::Pending;
+        }
+        let filled_before = buffer.filled().len();
         let outcome = Pin::new(&mut self.stream).poll_read(task, buffer);
+        self.state.count_read(buffer.filled().len() - filled_before);
         if let Poll::Ready(Err(cause)) = &outcome {
             self.record(cause);
         }
