@@ -20,7 +20,7 @@ impl Challenge {
         while !cursor.is_done() {
             if let Some(name) = cursor.token() {
                 if cursor.eat(b'=') {
-                    let value = value(&mut cursor);
+                    let value = value(name, &mut cursor);
                     if let (Some(challenge), Some(value)) = (challenges.last_mut(), value) {
                         challenge.parameters.push((name.to_ascii_lowercase(), value));
                     }
@@ -73,12 +73,47 @@ impl Challenge {
     }
 }
 
-/// Servers leave out the quotes around values that need them, such as a URL or a base64 nonce.
-fn value(cursor: &mut Cursor<'_>) -> Option<Vec<u8>> {
+/// Servers leave out the quotes around values that need them: a URL, a base64 nonce, a realm of
+/// several words, or a list of `qop` values.
+fn value(name: &str, cursor: &mut Cursor<'_>) -> Option<Vec<u8>> {
     if cursor.peek() == Some(b'"') {
         return cursor.value();
     }
-    Some(cursor.take_while(|byte| !matches!(byte, b',' | b' ' | b'\t' | b'"')).to_vec())
+    let mut value = unquoted_words(cursor).to_vec();
+    if name.eq_ignore_ascii_case("qop") {
+        while let Some(item) = further_qop(cursor) {
+            value.push(b',');
+            value.extend(item.as_bytes());
+        }
+    }
+    Some(value)
+}
+
+/// Reads up to the next comma, quote or parameter. Blanks between the words are kept as they are.
+fn unquoted_words<'a>(cursor: &mut Cursor<'a>) -> &'a [u8] {
+    let is_in_word = |byte: u8| !matches!(byte, b',' | b'"') && !byte.is_ascii_whitespace();
+    let text = cursor.rest();
+    loop {
+        let word = cursor.take_while(is_in_word);
+        if word.is_empty() || starts_parameter(*cursor) {
+            let length = text.len() - cursor.rest().len();
+            return text[..length].trim_ascii_end();
+        }
+    }
+}
+
+/// After a comma, a bare word normally starts the next challenge. No scheme has one of these names.
+fn further_qop<'a>(cursor: &mut Cursor<'a>) -> Option<&'a str> {
+    let mut ahead = *cursor;
+    if !ahead.eat(b',') || starts_parameter(ahead) {
+        return None;
+    }
+    let item = ahead.token()?;
+    if !["auth", "auth-int", "auth-conf"].iter().any(|known| known.eq_ignore_ascii_case(item)) {
+        return None;
+    }
+    *cursor = ahead;
+    Some(item)
 }
 
 fn token68(cursor: &mut Cursor<'_>) -> Option<String> {
@@ -109,4 +144,25 @@ fn skip_item(cursor: &mut Cursor<'_>) {
 
 fn decode(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(|byte| char::from(*byte)).collect(), Cow::Borrowed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_that_lack_their_quotes_are_read_whole() {
+        let line = b"Digest realm=Door Camera 2 , qop=auth-int,auth, nonce=ab== stale=false, Basic realm=My Box";
+        let [digest, basic] = &Challenge::parse(line)[..] else { panic!("{:?}", Challenge::parse(line)) };
+        let values: Vec<_> = digest.parameters().map(|(_, value)| value).collect();
+        assert_eq!(values, ["Door Camera 2", "auth-int,auth", "ab==", "false"]);
+        assert_eq!(basic.realm().unwrap(), "My Box");
+    }
+
+    #[test]
+    fn scheme_after_an_unquoted_qop_is_a_challenge_of_its_own() {
+        let challenges = Challenge::parse(b"Digest qop=auth, auth-int, NTLM, Authy realm=a");
+        assert_eq!(challenges.iter().map(Challenge::scheme).collect::<Vec<_>>(), ["Digest", "NTLM", "Authy"]);
+        assert_eq!(challenges[0].parameter("qop").unwrap(), "auth,auth-int");
+    }
 }

@@ -14,6 +14,11 @@ impl<'a> Cursor<'a> {
         self.0.first().copied()
     }
 
+    pub(crate) fn rest(&mut self) -> &'a [u8] {
+        self.peek();
+        self.0
+    }
+
     pub(crate) fn is_done(&mut self) -> bool {
         self.peek().is_none()
     }
