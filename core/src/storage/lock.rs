@@ -1,4 +1,4 @@
-//! Lets processes take turns at reading, changing and replacing one file.
+//! A lock between processes that read, change and replace one file.
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -8,45 +8,67 @@ use std::{io, thread};
 use super::Replacement;
 use super::replacement::{create, follow_links};
 
-/// The sole right to replace a file, among the programs that ask for it. Dropping it, or dying, gives it up.
+/// An advisory lock on replacing a file. It is released when it is dropped or the process ends.
 ///
-/// A rename would take a lock on the file itself away, so the lock is on a hidden file beside it.
+/// A rename would drop a lock on the file itself, so the lock is on a hidden file beside it. On a file
+/// system without locks, such as NFS with no lock service, it is acquired at once and excludes nobody.
 #[derive(Debug)]
 pub struct Lock {
     file: File,
     name: PathBuf,
     target: PathBuf,
+    /// `false` on a file system without locks.
+    is_exclusive: bool,
 }
 
 impl Lock {
-    /// Blocks until `path`, which need not exist, is free. It gives up after a minute.
+    /// Blocks until `path`, which need not exist, is free.
+    ///
+    /// # Errors
+    ///
+    /// If the lock file cannot be created, or with [`io::ErrorKind::TimedOut`] after a minute.
     pub fn acquire(path: &Path) -> io::Result<Self> {
-        Self::acquire_within(path, Duration::from_secs(60))
+        Self::acquire_with(path, Duration::from_secs(60), File::try_lock)
     }
 
-    fn acquire_within(path: &Path, patience: Duration) -> io::Result<Self> {
+    /// Like [`Replacement::begin_private`], but always under the same temporary name, so that the next
+    /// save removes what a killed process left. Commit it before you drop the lock.
+    pub fn begin_private(&self) -> io::Result<Replacement> {
+        // Without a real lock, a process could rename another's half-written file into place.
+        let reserved = self.is_exclusive.then(|| self.name.with_extension("tmp"));
+        Replacement::create(&self.target, 0o600, reserved.as_deref())
+    }
+
+    fn acquire_with(path: &Path, timeout: Duration, try_lock: TryLock) -> io::Result<Self> {
         let target = follow_links(path)?.unwrap_or_else(|| path.to_owned());
         let name = target.with_file_name(format!(".haul-{:016x}.lock", digest(&target)));
-        let (deadline, mut pause) = (Instant::now() + patience, Duration::from_millis(1));
+        let deadline = Instant::now() + timeout;
+        let mut pause = Duration::from_millis(1);
         let explain =
             |cause: io::Error| io::Error::new(cause.kind(), format!("cannot lock {}: {cause}", name.display()));
         loop {
-            if let Some(file) = try_lock(&name).map_err(explain)? {
-                return Ok(Self { file, name, target });
+            if let Some(lock) = Self::try_acquire(&name, &target, try_lock).map_err(explain)? {
+                return Ok(lock);
             }
             if Instant::now() >= deadline {
-                let message = format!("another process has not let go of {}", name.display());
+                let message = format!("another process has not released {}", name.display());
                 return Err(io::Error::new(io::ErrorKind::TimedOut, message));
             }
             thread::sleep(pause.mul_f32(0.5 + fastrand::f32()));
-            pause = LONGEST_PAUSE.min(pause * 2);
+            pause = MAX_PAUSE.min(pause * 2);
         }
     }
 
-    /// As [`Replacement::begin_private`], but always under the same temporary name, so that what a
-    /// killed process leaves behind is cleared by the next. Finish it before dropping the lock.
-    pub fn begin_private(&self) -> io::Result<Replacement> {
-        Replacement::create(&self.target, 0o600, Some(&self.name.with_extension("tmp")))
+    fn try_acquire(name: &Path, target: &Path, try_lock: TryLock) -> io::Result<Option<Self>> {
+        let Some(file) = open(name)? else { return Ok(None) };
+        let is_exclusive = match try_lock(&file) {
+            Ok(()) if is_named(&file, name)? => true,
+            Ok(()) | Err(TryLockError::WouldBlock) => return Ok(None),
+            // Saving without a lock loses less than never saving.
+            Err(TryLockError::Error(cause)) if means_no_locks(&cause) => false,
+            Err(TryLockError::Error(cause)) => return Err(cause),
+        };
+        Ok(Some(Self { file, name: name.to_owned(), target: target.to_owned(), is_exclusive }))
     }
 }
 
@@ -60,27 +82,32 @@ impl Drop for Lock {
     }
 }
 
-fn try_lock(name: &Path) -> io::Result<Option<File>> {
-    let file = match create(name, 0o666) {
-        // NFS locks only what is open for writing, but another user's file may only be readable.
-        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
-            if fs::symlink_metadata(name).is_ok_and(|found| !found.is_file()) {
-                return Err(io::Error::other("something that is not a file is in the way; remove it"));
-            }
-            match File::options().read(true).write(true).open(name).or_else(|_| File::open(name)) {
-                Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
-                opened => opened?,
-            }
-        }
-        created => created?,
-    };
-    match file.try_lock() {
-        Ok(()) => Ok(is_named(&file, name)?.then_some(file)),
-        Err(TryLockError::WouldBlock) => Ok(None),
-        // Where there are no locks, saving without one loses less than never saving.
-        Err(TryLockError::Error(cause)) if cause.kind() == io::ErrorKind::Unsupported => Ok(Some(file)),
-        Err(TryLockError::Error(cause)) => Err(cause),
+/// [`File::try_lock`], which the tests replace.
+type TryLock = fn(&File) -> Result<(), TryLockError>;
+
+/// Creates or opens the lock file. `None` means that its holder has just removed it.
+fn open(name: &Path) -> io::Result<Option<File>> {
+    match create(name, 0o666) {
+        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
+        created => return created.map(Some),
     }
+    if fs::symlink_metadata(name).is_ok_and(|found| !found.is_file()) {
+        return Err(io::Error::other("something that is not a file is in the way; remove it"));
+    }
+    // NFS locks only what is open for writing, but another user's file may only be readable.
+    match File::options().read(true).write(true).open(name).or_else(|_| File::open(name)) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
+        opened => opened.map(Some),
+    }
+}
+
+/// Whether the error of a lock call says that the file system has no locks.
+fn means_no_locks(error: &io::Error) -> bool {
+    #[cfg(unix)]
+    if error.raw_os_error().is_some_and(|code| [libc::ENOLCK, libc::ENOTSUP, libc::EOPNOTSUPP].contains(&code)) {
+        return true;
+    }
+    error.kind() == io::ErrorKind::Unsupported
 }
 
 /// The last holder removes the file, and a lock on a removed file keeps nobody out.
@@ -105,7 +132,7 @@ fn digest(target: &Path) -> u64 {
     })
 }
 
-const LONGEST_PAUSE: Duration = Duration::from_millis(40);
+const MAX_PAUSE: Duration = Duration::from_millis(40);
 
 #[cfg(test)]
 mod tests {
@@ -116,10 +143,26 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("a");
         let held = Lock::acquire(&path).unwrap();
-        let error = Lock::acquire_within(&path, Duration::from_millis(5)).unwrap_err();
+        let error = Lock::acquire_with(&path, Duration::from_millis(5), File::try_lock).unwrap_err();
         assert_eq!(error.kind(), io::ErrorKind::TimedOut);
         assert!(error.to_string().ends_with(".haul-af63dc4c8601ec8c.lock"), "{error}");
         drop(held);
-        Lock::acquire_within(&path, Duration::ZERO).unwrap();
+        Lock::acquire_with(&path, Duration::ZERO, File::try_lock).unwrap();
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn without_a_lock_service_each_save_is_still_whole() {
+        use std::io::Write;
+
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a");
+        let no_service: TryLock = |_| Err(TryLockError::Error(io::Error::from_raw_os_error(libc::ENOLCK)));
+        let locks = [(); 2].map(|()| Lock::acquire_with(&path, Duration::ZERO, no_service).unwrap());
+        let [mut first, mut second] = locks.each_ref().map(|lock| lock.begin_private().unwrap());
+        first.write_all(b"whole").unwrap();
+        second.write_all(b"ha").unwrap();
+        first.commit().unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"whole");
     }
 }
