@@ -16,6 +16,38 @@ pub(crate) struct Helper {
     words: Vec<String>,
     /// For messages. Arguments and shell commands may hold a password.
     name: String,
+    pub(crate) kind: Kind,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// Git's `store`, with its arguments.
+    StoreFile(String),
+    /// Another helper that never prompts, so it already holds whatever it returns.
+    Storage,
+    /// It may prompt, and save the answer only when it is told `store`.
+    Other,
+}
+
+impl Kind {
+    fn of(helper: &str) -> Self {
+        let command = match helper.strip_prefix('!') {
+            Some(script) => script.trim_start().strip_prefix("git ").unwrap_or(script).trim_start(),
+            None => helper,
+        };
+        let (program, arguments) = command.split_once(char::is_whitespace).unwrap_or((command, ""));
+        let file_name = program.rsplit(std::path::is_separator).next().unwrap_or(program).trim_end_matches(".exe");
+        let name = match file_name.split_once("credential-") {
+            Some(("" | "git-", name)) => name,
+            _ if program == file_name && !helper.starts_with('!') => program,
+            _ => return Self::Other,
+        };
+        match name {
+            "store" => Self::StoreFile(arguments.trim().to_owned()),
+            "cache" | "libsecret" | "gnome-keyring" | "osxkeychain" | "wincred" | "netrc" => Self::Storage,
+            _ => Self::Other,
+        }
+    }
 }
 
 impl Helper {
@@ -34,7 +66,7 @@ impl Helper {
             true => vec!["sh".to_owned(), "-c".to_owned(), format!("{line} \"$@\""), "credential-helper".to_owned()],
             false => line.split_ascii_whitespace().map(str::to_owned).collect(),
         };
-        Ok(Self { words, name: name.to_owned() })
+        Ok(Self { words, name: name.to_owned(), kind: Kind::of(helper) })
     }
 
     /// Returns the helper's output. Some helpers fail when they merely know nothing, so that is no error.
@@ -107,5 +139,19 @@ mod tests {
         assert_eq!(words("store --file ~/a"), "sh|-c|git credential-store --file ~/a \"$@\"|credential-helper");
         assert_eq!(words("!ask"), "sh|-c|ask \"$@\"|credential-helper");
         assert!(["", " ", "!"].iter().all(|helper| Helper::new(helper).is_err()));
+    }
+
+    #[test]
+    fn helpers_that_only_store_are_known_by_any_spelling() {
+        for helper in ["store --file=a", "!git credential-store --file=a", "/lib/git-credential-store --file=a"] {
+            assert_eq!(Kind::of(helper), Kind::StoreFile("--file=a".to_owned()), "{helper}");
+        }
+        assert_eq!(
+            ["cache --timeout=9", "/bin/git-credential-libsecret"].map(Kind::of),
+            [Kind::Storage, Kind::Storage]
+        );
+        assert!(
+            ["manager", "./store", "!store", "!f() { :; }; f"].iter().all(|helper| Kind::of(helper) == Kind::Other)
+        );
     }
 }

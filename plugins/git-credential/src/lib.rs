@@ -3,6 +3,7 @@
 mod description;
 mod helper;
 mod running;
+mod store_file;
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -14,7 +15,8 @@ use haulyard_core::sync::lock;
 use haulyard_core::{BoxFuture, Result};
 
 use crate::description::{Description, Extras, Reply};
-use crate::helper::Helper;
+use crate::helper::{Helper, Kind};
+use crate::store_file::PathEntries;
 
 /// A provider that runs a git credential helper: `get` on a challenge, then `store` or `erase`.
 ///
@@ -45,8 +47,24 @@ impl GitCredential {
         Ok(Self { helper: Helper::new(helper)?, pending: Arc::default() })
     }
 
-    async fn get(&self, ask: &AuthRequest) -> Result<Answer> {
+    /// Prefers an entry for the request's own path, where the helper's entries are known to have paths.
+    async fn find(&self, ask: &AuthRequest) -> Result<Answer> {
+        let entries = if ask.space().site().is_proxy() { None } else { self.path_entries().await };
+        for path in entries.iter().flat_map(|entries| entries.paths_above(ask.url())).collect::<Vec<_>>() {
+            if let Answer::Use(credentials) = self.get(ask, Some(path)).await?
+                && ask.last_tried() != Some(&credentials)
+            {
+                return Ok(Answer::Use(credentials));
+            }
+        }
+        self.get(ask, None).await
+    }
+
+    async fn get(&self, ask: &AuthRequest, path: Option<&[u8]>) -> Result<Answer> {
         let mut question = Description::of(ask.space().site(), ask.user())?;
+        if let Some(path) = path {
+            question.add("path", path)?;
+        }
         for line in ask.challenge_lines() {
             question.add("wwwauth[]", line.as_bytes())?;
         }
@@ -55,7 +73,7 @@ impl GitCredential {
             return Ok(if reply.quits { Answer::Cancel } else { Answer::Pass });
         };
         let credentials = Credentials::new(reply.user.as_deref().or(ask.user()).unwrap_or_default(), &**password);
-        if !reply.extras.is_empty() {
+        if !reply.extras.is_empty() && self.helper.kind == Kind::Other {
             let mut pending = self.pending();
             if pending.len() >= MOST_PENDING {
                 pending.pop_front();
@@ -63,6 +81,28 @@ impl GitCredential {
             pending.push_back((ask.space().clone(), credentials.clone(), reply.extras));
         }
         Ok(Answer::Use(credentials))
+    }
+
+    /// What to tell the helper about credentials that it gave, if anything.
+    async fn action(&self, used: &Credentials, outcome: Outcome) -> Option<&'static str> {
+        match (outcome, &self.helper.kind) {
+            // The other kinds hold the login already. Storing it again for the whole host would
+            // replace the user's entries for single paths.
+            (Outcome::Accepted, Kind::Other) => Some("store"),
+            // A token that one path refuses may still be right for the path that it was stored for.
+            (Outcome::Rejected, Kind::StoreFile(_)) => {
+                let entries = self.path_entries().await?;
+                (!entries.has_password_of(used)).then_some("erase")
+            }
+            (Outcome::Rejected, _) => Some("erase"),
+            _ => None,
+        }
+    }
+
+    async fn path_entries(&self) -> Option<PathEntries> {
+        let Kind::StoreFile(arguments) = &self.helper.kind else { return None };
+        let arguments = arguments.clone();
+        tokio::task::spawn_blocking(move || PathEntries::read(&arguments)).await.ok()?
     }
 
     async fn tell(&self, action: &str, ask: &AuthRequest, used: &Credentials) -> Result<()> {
@@ -92,17 +132,13 @@ impl AuthProvider for GitCredential {
 
     fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, Result<Answer>> {
         Box::pin(async {
-            if ask.is_ahead() || ask.need() != Need::Password { Ok(Answer::Pass) } else { self.get(ask).await }
+            if ask.is_ahead() || ask.need() != Need::Password { Ok(Answer::Pass) } else { self.find(ask).await }
         })
     }
 
     fn report<'a>(&'a self, ask: &'a AuthRequest, used: &'a Credentials, outcome: Outcome) -> BoxFuture<'a, ()> {
         Box::pin(async move {
-            let action = match outcome {
-                Outcome::Accepted => "store",
-                Outcome::Rejected => "erase",
-                _ => return,
-            };
+            let Some(action) = self.action(used, outcome).await else { return };
             if let Err(error) = self.tell(action, ask, used).await {
                 log::warn!(target: "haulyard", "cannot {action} the login for {}: {error}", ask.space());
             }

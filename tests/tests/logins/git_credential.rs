@@ -33,8 +33,28 @@ fn store_helper_gives_a_login_and_loses_only_the_refused_one() {
     fs::write(&file, line("other", 1) + &line("outdated", port) + &line("secret", port)).unwrap();
     let client = client(&format!("store --file={}", file.path().display()));
     assert_eq!(text(client.get(apache.url("/digest/a"))), "in");
-    // Storing moves a login to the top.
-    assert_eq!(fs::read_to_string(file.path()).unwrap(), line("secret", port) + &line("other", 1));
+    assert_eq!(fs::read_to_string(file.path()).unwrap(), line("other", 1) + &line("secret", port));
+}
+
+#[test]
+fn store_helper_keeps_the_tokens_of_all_paths_and_gives_each_its_own() {
+    let Some(_) = git() else { return };
+    // The first folder of a path is its password.
+    let server = HttpServer::start(|request| match request.basic_login() {
+        Some(login) if login.strip_prefix("ann:") == request.path().split('/').nth(1) => Reply::ok("in"),
+        _ => Reply::new(401).header("WWW-Authenticate", "Basic realm=all"),
+    });
+    let file = NamedTempFile::new().unwrap();
+    let stored = ["one", "two"].map(|name| format!("http://ann:{name}@{}/{name}\n", server.address())).concat();
+    let helper = format!("store --file '{}'", file.path().display());
+    fs::write(&file, &stored).unwrap();
+    let shared = client(&helper);
+    for (path, expected) in [("/one/a", 200), ("/two/b/c", 200), ("/three/d", 401)] {
+        for client in [&client(&helper), &shared] {
+            assert_eq!(status(client.get(server.url(path))), expected, "{path}");
+            assert_eq!(fs::read_to_string(&file).unwrap(), stored, "{path}");
+        }
+    }
 }
 
 #[test]
