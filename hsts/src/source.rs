@@ -54,6 +54,8 @@ pub(crate) struct Version(Option<(u64, u64, Option<SystemTime>)>);
 
 impl Version {
     pub(crate) fn of(path: &Path) -> Self {
+        #[cfg(test)]
+        STATS_ON_THIS_THREAD.set(STATS_ON_THIS_THREAD.get() + 1);
         fs::metadata(path).as_ref().map(Self::from).unwrap_or_default()
     }
 }
@@ -75,3 +77,6 @@ pub(crate) fn cannot(action: &str, path: &Path, cause: impl Into<Box<dyn std::er
 
 /// About twice what the default cap's worth of the longest names takes.
 const MAX_SIZE: u64 = 512 << 20;
+
+#[cfg(test)]
+thread_local!(pub(crate) static STATS_ON_THIS_THREAD: std::cell::Cell<u32> = const { std::cell::Cell::new(0) });

@@ -14,16 +14,23 @@ pub(super) struct Edit {
     pub(super) base: Option<HstsEntry>,
     /// `None` is a deletion.
     pub(super) ours: Option<HstsEntry>,
-    /// The version that was on the disk when the change was made.
-    pub(super) made_at: Version,
+    /// The version that was on the disk when the change was made. `None` until the file has been checked.
+    pub(super) made_at: Option<Version>,
     /// Whether this only renews `base`, which was then still what the file held.
     pub(super) is_mere_renewal: bool,
+    /// Whether this only deletes a host that this store has never had.
+    pub(super) is_for_unknown_host: bool,
 }
 
 impl Edit {
+    pub(super) fn new(base: Option<HstsEntry>, ours: Option<HstsEntry>, is_mere_renewal: bool) -> Self {
+        let is_for_unknown_host = base.is_none() && ours.is_none();
+        Self { base, ours, made_at: None, is_mere_renewal, is_for_unknown_host }
+    }
+
     /// What the host's entry becomes, given that the file is at `version` and holds `theirs`.
     pub(super) fn merge<'a>(&'a self, theirs: Option<&'a HstsEntry>, version: Version) -> Option<&'a HstsEntry> {
-        if theirs == self.base.as_ref() || version == self.made_at {
+        if theirs == self.base.as_ref() || self.made_at.is_none_or(|made_at| made_at == version) {
             return self.ours.as_ref();
         }
         // Another process changed this host too, and may have done so later.

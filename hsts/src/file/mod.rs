@@ -82,13 +82,13 @@ impl HstsStore for FileStore {
 
     fn put(&self, entry: HstsEntry) {
         if let Some(delay) = self.shared().put(entry) {
-            self.0.save_within(delay);
+            self.0.edited(delay);
         }
     }
 
     fn remove(&self, host: &str) {
         if let Some(delay) = self.shared().remove(host) {
-            self.0.save_within(delay);
+            self.0.edited(delay);
         }
     }
 
@@ -105,5 +105,27 @@ impl HstsStore for FileStore {
 impl fmt::Debug for FileStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("FileStore").field("path", &self.shared().name()).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::source::STATS_ON_THIS_THREAD;
+
+    #[tokio::test]
+    async fn change_during_a_transfer_does_not_touch_the_disk() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("hsts.txt");
+        let store = FileStore::open(&path).unwrap();
+        store.remove("unknown.example");
+        store.flush().await.unwrap();
+        assert!(!path.exists());
+
+        let entry = HstsEntry::new("a.example", false, None).unwrap();
+        store.put(entry.clone());
+        store.flush().await.unwrap();
+        assert_eq!(STATS_ON_THIS_THREAD.get(), 0);
+        assert_eq!(FileStore::open(&path).unwrap().entries(), [entry]);
     }
 }

@@ -1,6 +1,6 @@
 //! What a file store's handles and its thread share: the entries, the unsaved edits, and saving them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
 use std::path::{self, Path, PathBuf};
 use std::sync::{Mutex, MutexGuard};
@@ -34,6 +34,8 @@ pub(super) struct State {
     pub(super) warnings: Vec<Warning>,
     /// An edit stays here until it is on the disk.
     edits: HashMap<Box<str>, Edit>,
+    /// The hosts whose edits have no `made_at` yet.
+    undated: HashSet<Box<str>>,
     /// How many edits the last pruning left.
     pruned: usize,
     /// The version that `table` is made from.
@@ -52,7 +54,14 @@ impl Shared {
         };
         let Document { entries, faults } = parse(&source, SystemTime::now()).map_err(unreadable)?;
         let (table, warnings) = (Table::new(entries), Warning::report(name, &faults));
-        let state = Mutex::new(State { table, warnings, edits: HashMap::new(), pruned: 0, version: source.version });
+        let state = Mutex::new(State {
+            table,
+            warnings,
+            edits: HashMap::new(),
+            undated: HashSet::new(),
+            pruned: 0,
+            version: source.version,
+        });
         Ok(Self { name: name.to_owned(), path, is_writable, state, disk: Mutex::new(()) })
     }
 
@@ -64,7 +73,8 @@ impl Shared {
         lock(&self.state)
     }
 
-    /// Returns how soon a save is due, if this calls for one.
+    /// Changes an entry in memory. If that made an edit, it returns how soon to save, and
+    /// [`date_edits`](Self::date_edits) must follow.
     pub(super) fn put(&self, entry: HstsEntry) -> Option<Duration> {
         let mut state = self.state();
         let (base, is_renewal) = match state.table.put(&entry) {
@@ -72,26 +82,60 @@ impl Shared {
             Put::Renewed(old) => (Some(old), true),
             Put::Changed(old) => (old, false),
         };
-        let made_at = Version::of(self.path.as_ref()?);
+        self.path.as_ref()?;
         let delay = base.as_ref().filter(|_| is_renewal).map_or(CHANGE_DELAY, |old| state.table.renewal_delay(old));
-        let is_mere_renewal = is_renewal && made_at == state.version;
-        state.record(entry.host(), Edit { base, ours: Some(entry.clone()), made_at, is_mere_renewal });
-        self.is_writable.then_some(delay)
+        state.record(entry.host(), Edit::new(base, Some(entry.clone()), is_renewal));
+        Some(delay)
     }
 
-    /// Returns how soon a save is due, if this calls for one.
+    /// Like [`put`](Self::put), for a deletion.
     pub(super) fn remove(&self, host: &str) -> Option<Duration> {
         let mut state = self.state();
         let base = state.table.remove(host);
-        let made_at = Version::of(self.path.as_ref()?);
-        let is_current = made_at == state.version;
-        // A host that is unknown here needs deleting only if another process may have saved it.
-        if base.is_none() && is_current {
-            return None;
+        self.path.as_ref()?;
+        state.record(host, Edit::new(base, None, false));
+        Some(CHANGE_DELAY)
+    }
+
+    /// Notes in each new edit which version of the file is on the disk, and returns whether to save at once.
+    ///
+    /// This can block on a slow file system, so it runs outside the runtime and without the lock on the state.
+    pub(super) fn date_edits(&self) -> bool {
+        let mut state = self.state();
+        let hosts = std::mem::take(&mut state.undated);
+        let loaded = state.version;
+        drop(state);
+        let Some(path) = self.path.as_ref().filter(|_| !hosts.is_empty()) else { return false };
+        let on_disk = Version::of(path);
+
+        let is_current = on_disk == loaded;
+        let mut is_urgent = false;
+        let mut state = self.state();
+        for host in hosts {
+            // The host was edited again after the check began.
+            if state.undated.contains(&host) {
+                continue;
+            }
+            // A save or a reload may have dated the edit meanwhile.
+            let Some(edit) = state.edits.get_mut(&host).filter(|edit| edit.made_at.is_none()) else { continue };
+            edit.made_at = Some(on_disk);
+            edit.is_mere_renewal &= is_current;
+            if edit.ours.is_some() {
+                continue;
+            }
+            if !is_current {
+                // Once the file changes again, an entry that we have not seen yet would look newer than the deletion.
+                is_urgent = true;
+            } else if edit.is_for_unknown_host {
+                // No other process has saved since we loaded, so there is nothing to delete.
+                state.edits.remove(&host);
+            }
         }
-        state.record(host, Edit { base, ours: None, made_at, is_mere_renewal: false });
-        // Once the file changes again, an entry that we have not seen yet would pass for a newer one.
-        self.is_writable.then_some(if is_current { CHANGE_DELAY } else { Duration::ZERO })
+        is_urgent
+    }
+
+    pub(super) fn is_writable(&self) -> bool {
+        self.is_writable
     }
 
     pub(super) fn is_saved(&self) -> bool {
@@ -99,6 +143,7 @@ impl Shared {
     }
 
     pub(super) fn save(&self) -> Result<()> {
+        self.date_edits();
         let _disk = lock(&self.disk);
         match &self.path {
             Some(path) if !self.is_saved() => self.merge_into(path).map_err(|cause| cannot(SAVE, &self.name, cause)),
@@ -107,6 +152,7 @@ impl Shared {
     }
 
     pub(super) fn reload(&self) -> Result<()> {
+        self.date_edits();
         let _disk = lock(&self.disk);
         let Some(path) = &self.path else { return Ok(()) };
         let now = self.state().table.now();
@@ -144,7 +190,7 @@ impl Shared {
         let mut state = self.state();
         state.edits.retain(|host, edit| edits.get(host) != Some(edit));
         // These came during the save, so they are newer than all that the file now holds.
-        state.edits.values_mut().for_each(|edit| edit.made_at = version);
+        state.edits.values_mut().for_each(|edit| edit.made_at = Some(version));
         adopt(state, entries, version);
         Ok(())
     }
@@ -172,10 +218,13 @@ impl Shared {
 impl State {
     fn record(&mut self, host: &str, edit: Edit) {
         self.prune();
+        self.undated.insert(host.into());
         match self.edits.get_mut(host) {
             Some(earlier) => {
                 earlier.is_mere_renewal &= edit.is_mere_renewal;
-                (earlier.ours, earlier.made_at) = (edit.ours, edit.made_at);
+                earlier.is_for_unknown_host &= edit.is_for_unknown_host;
+                earlier.ours = edit.ours;
+                earlier.made_at = None;
             }
             None => drop(self.edits.insert(host.into(), edit)),
         }
@@ -195,7 +244,10 @@ impl State {
 fn adopt(mut state: MutexGuard<'_, State>, mut entries: Entries, version: Version) {
     for (host, edit) in &mut state.edits {
         let theirs = entries.get(host);
-        (edit.ours, edit.base, edit.made_at) = (edit.merge(theirs, version).cloned(), theirs.cloned(), version);
+        edit.ours = edit.merge(theirs, version).cloned();
+        edit.base = theirs.cloned();
+        edit.made_at = Some(version);
+        edit.is_for_unknown_host &= theirs.is_none();
         entries.set(host, edit.ours.clone());
     }
     state.version = version;
