@@ -17,7 +17,7 @@ use haulyard_core::auth::{Answer, AuthProvider, AuthRequest, Credentials, Need};
 use haulyard_core::{BoxFuture, Error, ErrorKind, Result, Url, storage};
 use zeroize::Zeroizing;
 
-use self::parse::{Entry, Fault, Word};
+use self::parse::{Entry, Problem, Word};
 
 /// Answers for HTTP, FTP and SFTP servers, but not for proxies, from a `.netrc` file that it reads once.
 ///
@@ -72,7 +72,11 @@ impl Netrc {
     fn parse(path: PathBuf, contents: &[u8]) -> Result<Self> {
         let text = Zeroizing::new(storage::to_utf8(contents).into_owned());
         let mut hosts: HashMap<_, Vec<_>> = HashMap::new();
-        for entry in parse::entries(&text).map_err(|fault| malformed(&path, &fault))? {
+        let parsed = parse::parse(&text).map_err(|problem| malformed(&path, &problem))?;
+        for warning in &parsed.warnings {
+            log::warn!(target: "haulyard", "{}", malformed(&path, warning));
+        }
+        for entry in parsed.entries {
             hosts.entry(entry.machine.as_deref().map(host_key)).or_default().push(entry);
         }
         Ok(Self(Arc::new(Table { path, hosts })))
@@ -96,8 +100,8 @@ impl Netrc {
     /// Decoded only when it is needed, so that one entry in an old code page does not cost the others.
     fn text<'a>(&self, word: Option<&'a Word>) -> Result<Option<&'a str>> {
         let what = "a login or password is not UTF-8; save the file as UTF-8";
-        let decode = |word: &'a Word| str::from_utf8(&word.bytes).map_err(|_| Fault { line: word.line, what });
-        word.map(decode).transpose().map_err(|fault| malformed(&self.0.path, &fault))
+        let decode = |word: &'a Word| str::from_utf8(&word.bytes).map_err(|_| Problem { line: word.line, what });
+        word.map(decode).transpose().map_err(|problem| malformed(&self.0.path, &problem))
     }
 }
 
@@ -149,8 +153,8 @@ fn host_key(host: &str) -> String {
     url.as_ref().and_then(Url::host_str).unwrap_or(host).trim_matches(['[', ']']).to_ascii_lowercase()
 }
 
-fn malformed(path: &Path, fault: &Fault) -> Error {
-    Error::new(ErrorKind::Read, format!("{}, line {}: {}", path.display(), fault.line, fault.what))
+fn malformed(path: &Path, problem: &Problem) -> Error {
+    Error::new(ErrorKind::Read, format!("{}, line {}: {}", path.display(), problem.line, problem.what))
 }
 
 const LARGEST_FILE: u64 = 16 << 20;

@@ -1,7 +1,7 @@
 //! What holds for any `.netrc` file, in the tests and under the fuzzer.
 
 use super::Netrc;
-use super::parse::{Word, entries};
+use super::parse::{Word, parse};
 
 pub(crate) fn check(input: &[u8]) -> bool {
     no_secret_strays(input);
@@ -45,7 +45,7 @@ type Login = [Option<Vec<u8>>; 3];
 /// The entries, or the line of the fault.
 fn read(text: &[u8]) -> Result<Vec<Login>, usize> {
     let bytes = |word: Option<Word>| word.map(|word| word.bytes.to_vec());
-    let entries = entries(text).map_err(|fault| fault.line)?.into_iter();
+    let entries = parse(text).map_err(|problem| problem.line)?.entries.into_iter();
     Ok(entries.map(|entry| [entry.machine.map(Vec::from), bytes(entry.login), bytes(entry.password)]).collect())
 }
 

@@ -20,6 +20,43 @@ fn words_may_come_in_any_case_order_and_layout() {
 }
 
 #[test]
+fn other_names_for_login_and_password_count_only_where_the_real_ones_are_missing() {
+    check("machine h username ann password p", None, Some("ann:p"));
+    check("machine h USER ann passwd p", None, Some("ann:p"));
+    check("machine h user other login ann username another password p", None, Some("ann:p"));
+}
+
+#[test]
+fn single_quotes_join_words_and_are_otherwise_part_of_the_value() {
+    check("machine h login 'a b' password 'p\\ w #'\n", None, Some("a b:p\\ w #"));
+    check("machine h login ann password 'pw'", None, Some("ann:'pw'"));
+    check("machine h password 'pw login ann\nmachine g password x'", None, Some("ann:'pw"));
+    check("machine h password 'pw machine g password hush'", None, Some(":'pw"));
+}
+
+#[test]
+fn doubtful_line_gets_one_warning() {
+    let warnings = |line: &str| {
+        let parsed = parse::parse(format!("# first\n{line}\nmachine g port 21 login u").as_bytes()).ok().unwrap();
+        parsed.warnings.iter().map(|warning| format!("{}: {}", warning.line, warning.what)).collect::<Vec<_>>()
+    };
+    for (line, words) in [
+        ("machine h login u password two more words", "double quotes"),
+        ("machine h login=u", "not a keyword"),
+        ("machine h password 'pw'", "part of the value"),
+        ("machine h password “p w”", "part of the value"),
+        ("machine https://h/ login u", "matches no host"),
+        ("machine h:8080 login u", "matches no host"),
+        ("login u password p", "without a machine"),
+        ("machine h username password p", "a word is skipped"),
+    ] {
+        let [warning] = &warnings(line)[..] else { panic!("{line}: {:?}", warnings(line)) };
+        assert!(warning.starts_with("2: ") && warning.contains(words), "{line}: {warning}");
+    }
+    assert!(warnings("machine ::1 username u password 'p w' account a protocol https # note").is_empty());
+}
+
+#[test]
 fn only_quoted_values_have_escapes() {
     check(r#"machine "h" login "a b" password "\"\\\n\r\t\q#""#, None, Some("a b:\"\\\n\r\tq#"));
     check(r#"machine h login DOM\user password a"b\n"#, None, Some(r#"DOM\user:a"b\n"#));
