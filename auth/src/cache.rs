@@ -179,7 +179,7 @@ impl Table {
         record.prefixes.retain(|known| known != prefix);
         record.prefixes.push_back(prefix.to_owned());
         let slot = record.slot.clone();
-        let surplus = if record.prefixes.len() > MOST_PREFIXES { record.prefixes.pop_front() } else { None };
+        let surplus = if record.prefixes.len() > MAX_PREFIXES { record.prefixes.pop_front() } else { None };
         let prefixes = self.paths.entry(key.0.site().clone()).or_default().entry(key.1.clone()).or_default();
         prefixes.insert(prefix.to_owned(), slot);
         if let Some(oldest) = surplus {
@@ -208,4 +208,4 @@ fn key_of(slot: &Slot) -> Key {
     (slot.space().clone(), slot.user().map(str::to_owned))
 }
 
-const MOST_PREFIXES: usize = 64;
+const MAX_PREFIXES: usize = 64;

@@ -17,7 +17,7 @@ pub(crate) fn parse(text: &[u8], now: SystemTime) -> Option<Document> {
     if OTHER_FORMATS.iter().any(|opening| text.starts_with(opening.as_bytes())) {
         return None;
     }
-    let lines = memchr::memchr_iter(b'\n', text).count().min(text.len() / SHORTEST_ENTRY);
+    let lines = memchr::memchr_iter(b'\n', text).count().min(text.len() / MIN_ENTRY_LENGTH);
     let mut document = Document { entries: Entries::with_capacity(lines), faults: Vec::new() };
     let (mut own, mut foreign) = (0usize, 0usize);
     for (line, number) in line::split(text).zip(1..) {
@@ -83,4 +83,4 @@ fn has_heading(text: &[u8]) -> bool {
 const HEADING: &str = "# HSTS hosts and their expiry in UTC. A leading dot covers subdomains.\n";
 /// Files that are easily given by mistake, and may hold nothing but lines that start with `#`.
 const OTHER_FORMATS: [&str; 4] = ["# Netscape HTTP Cookie File", "# HTTP Cookie File", "# Your alt-svc cache", "#!"];
-const SHORTEST_ENTRY: usize = "a \"unlimited\"\n".len();
+const MIN_ENTRY_LENGTH: usize = "a \"unlimited\"\n".len();

@@ -88,7 +88,8 @@ impl Table {
 
     /// Returns the old entries, for the caller to drop outside its lock.
     pub(crate) fn replace(&mut self, entries: Entries) -> Entries {
-        (self.quota, self.swept.1) = (None, entries.len());
+        self.quota = None;
+        self.swept.1 = entries.len();
         mem::replace(&mut self.entries, entries)
     }
 

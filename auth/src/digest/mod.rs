@@ -2,8 +2,8 @@
 
 mod algorithm;
 mod nonce;
+mod params;
 mod proof;
-mod terms;
 
 use std::sync::Arc;
 
@@ -11,8 +11,8 @@ use haulyard_core::auth::{AuthRequest, AuthScheme, Challenge, Credentials, Excha
 use haulyard_core::{BoxFuture, Error, ErrorKind, HeaderMap, Result, Url};
 
 use self::nonce::{Nonce, Nonces};
+use self::params::{Params, Qop};
 use self::proof::{Proof, Signer};
-use self::terms::{Protection, Terms};
 
 #[derive(Default)]
 pub(crate) struct Digest {
@@ -25,7 +25,7 @@ impl AuthScheme for Digest {
     }
 
     fn accepts(&self, challenge: &Challenge, _: &Site) -> bool {
-        Terms::read(challenge).is_some()
+        Params::read(challenge).is_some()
     }
 
     fn start<'a>(
@@ -34,10 +34,10 @@ impl AuthScheme for Digest {
         credentials: &'a Credentials,
     ) -> BoxFuture<'a, Result<Option<Box<dyn Exchange>>>> {
         Box::pin(async {
-            let Some((terms, nonce)) = ask.challenge().and_then(Terms::read) else { return Ok(None) };
+            let Some((params, nonce)) = ask.challenge().and_then(Params::read) else { return Ok(None) };
             let site = ask.space().site().clone();
             let nonce = self.nonces.get(&site, nonce)?;
-            let signer = Arc::new(Signer::new(terms, credentials));
+            let signer = Arc::new(Signer::new(params, credentials));
             let (url, credentials, nonces) = (ask.url().clone(), credentials.clone(), self.nonces.clone());
             let login = Arc::new(Login { site, url, credentials, nonces });
             Ok(Some(Box::new(Session { login, signer, nonce, is_guess: false, sent: None }) as _))
@@ -89,10 +89,10 @@ impl Session {
 impl Exchange for Session {
     fn sign<'a>(&'a mut self, message: &'a mut Message<'_>) -> BoxFuture<'a, Result<()>> {
         Box::pin(async {
-            let terms = self.signer.terms();
-            let body_hash = match terms.protection {
-                Protection::Integrity => Some(terms.algorithm.hash_body(message.body()).await?),
-                Protection::None | Protection::Login => None,
+            let params = self.signer.params();
+            let body_hash = match params.qop {
+                Qop::AuthInt => Some(params.algorithm.hash_body(message.body()).await?),
+                Qop::None | Qop::Auth => None,
             };
             let uri = self.uri(message.target()).to_owned();
             let proof = Proof { nonce: self.nonce.clone(), count: self.nonce.next_count(), uri };
@@ -103,10 +103,10 @@ impl Exchange for Session {
     }
 
     fn challenged(&mut self, challenge: &Challenge) -> Result<Round> {
-        let may_retry = std::mem::take(&mut self.is_guess) || terms::is_true(challenge, "stale");
-        let Some((terms, nonce)) = Terms::read(challenge).filter(|_| may_retry) else { return Ok(Round::Rejected) };
+        let may_retry = std::mem::take(&mut self.is_guess) || params::is_true(challenge, "stale");
+        let Some((params, nonce)) = Params::read(challenge).filter(|_| may_retry) else { return Ok(Round::Rejected) };
         self.nonce = self.login.nonces.get(&self.login.site, nonce)?;
-        self.signer = Arc::new(Signer::new(terms, &self.login.credentials));
+        self.signer = Arc::new(Signer::new(params, &self.login.credentials));
         Ok(Round::Continue)
     }
 
@@ -128,6 +128,6 @@ impl Exchange for Session {
     }
 
     fn scope(&self) -> Vec<String> {
-        self.signer.terms().folders(&self.login.url)
+        self.signer.params().folders(&self.login.url)
     }
 }

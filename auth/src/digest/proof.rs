@@ -8,11 +8,11 @@ use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 use super::nonce::Nonce;
-use super::terms::{Protection, Terms};
+use super::params::{Params, Qop};
 
-/// A login under one challenge's terms.
+/// A login under one challenge's params.
 pub(super) struct Signer {
-    terms: Terms,
+    params: Params,
     /// The `username` or `username*` parameter.
     user: Vec<u8>,
     secret: Zeroizing<String>,
@@ -26,45 +26,45 @@ pub(super) struct Proof {
 }
 
 impl Signer {
-    pub(super) fn new(terms: Terms, credentials: &Credentials) -> Self {
+    pub(super) fn new(params: Params, credentials: &Credentials) -> Self {
         let [user, password] = [credentials.user(), credentials.password()].map(|text| {
             let text = text.unwrap_or_default();
             // NFC at most triples the length, and a string that grew would leave a copy behind.
             let mut copy = Zeroizing::new(String::with_capacity(3 * text.len()));
-            if terms.is_utf8 {
+            if params.is_utf8 {
                 copy.extend(text.nfc())
             } else {
                 copy.push_str(text)
             }
             copy
         });
-        let secret = terms.algorithm.hash(&[user.as_bytes(), &terms.realm, password.as_bytes()]).into();
-        Self { user: user_parameter(&terms, &user), terms, secret }
+        let secret = params.algorithm.hash(&[user.as_bytes(), &params.realm, password.as_bytes()]).into();
+        Self { user: user_parameter(&params, &user), params, secret }
     }
 
-    pub(super) fn terms(&self) -> &Terms {
-        &self.terms
+    pub(super) fn params(&self) -> &Params {
+        &self.params
     }
 
     pub(super) fn header(&self, proof: &Proof, method: &str, body_hash: Option<&str>) -> Vec<u8> {
         let mut header = Vec::with_capacity(384);
         header.extend(b"Digest ");
         header.extend(&self.user);
-        push_quoted(&mut header, ", realm=", &self.terms.realm);
+        push_quoted(&mut header, ", realm=", &self.params.realm);
         push_quoted(&mut header, ", nonce=", &proof.nonce.server);
         push_quoted(&mut header, ", uri=", proof.uri.as_bytes());
-        if let Some(qop) = self.terms.protection.name() {
+        if let Some(qop) = self.params.qop.name() {
             push_quoted(&mut header, ", cnonce=", proof.nonce.client.as_bytes());
             header.extend(format!(", nc={:08x}, qop={qop}", proof.count).bytes());
         }
         push_quoted(&mut header, ", response=", self.response(proof, method, body_hash).as_bytes());
-        if let Some(opaque) = &self.terms.opaque {
+        if let Some(opaque) = &self.params.opaque {
             push_quoted(&mut header, ", opaque=", opaque);
         }
-        if let Some(name) = &self.terms.algorithm_name {
+        if let Some(name) = &self.params.algorithm_name {
             header.extend(b", algorithm=".iter().chain(name.as_bytes()));
         }
-        if self.terms.hashes_user {
+        if self.params.hashes_user {
             header.extend(b", userhash=true");
         }
         header
@@ -76,24 +76,24 @@ impl Signer {
     /// body that has not arrived yet. Neither says anything.
     pub(super) fn is_contradicted(&self, proof: &Proof, info: &Challenge) -> bool {
         let differs = |name, own: &str| info.parameter(name).is_some_and(|its| !its.eq_ignore_ascii_case(own));
-        self.terms.protection != Protection::Integrity
+        self.params.qop != Qop::AuthInt
             && !differs("cnonce", &proof.nonce.client)
             && !differs("nc", &format!("{:08x}", proof.count))
             && differs("rspauth", &self.response(proof, "", None))
     }
 
     fn response(&self, proof: &Proof, method: &str, body_hash: Option<&str>) -> String {
-        let hash = |parts: &[&[u8]]| self.terms.algorithm.hash(parts);
+        let hash = |parts: &[&[u8]]| self.params.algorithm.hash(parts);
         let (server, client) = (&proof.nonce.server[..], proof.nonce.client.as_bytes());
         let session_key =
-            self.terms.has_session_key.then(|| Zeroizing::new(hash(&[self.secret.as_bytes(), server, client])));
+            self.params.has_session_key.then(|| Zeroizing::new(hash(&[self.secret.as_bytes(), server, client])));
         let key = session_key.as_ref().unwrap_or(&self.secret).as_bytes();
         let request = match body_hash {
             Some(body) => hash(&[method.as_bytes(), proof.uri.as_bytes(), body.as_bytes()]),
             None => hash(&[method.as_bytes(), proof.uri.as_bytes()]),
         };
         let count = format!("{:08x}", proof.count);
-        match self.terms.protection.name() {
+        match self.params.qop.name() {
             Some(qop) => hash(&[key, server, count.as_bytes(), client, qop.as_bytes(), request.as_bytes()]),
             None => hash(&[key, server, request.as_bytes()]),
         }
@@ -101,11 +101,11 @@ impl Signer {
 }
 
 /// Servers from before RFC 7616, which name no charset, know no `username*` and take UTF-8 in quotes.
-fn user_parameter(terms: &Terms, user: &str) -> Vec<u8> {
+fn user_parameter(params: &Params, user: &str) -> Vec<u8> {
     let mut parameter = Vec::new();
-    if terms.hashes_user {
-        push_quoted(&mut parameter, "username=", terms.algorithm.hash(&[user.as_bytes(), &terms.realm]).as_bytes());
-    } else if user.contains(char::is_control) || (terms.is_utf8 && !user.is_ascii()) {
+    if params.hashes_user {
+        push_quoted(&mut parameter, "username=", params.algorithm.hash(&[user.as_bytes(), &params.realm]).as_bytes());
+    } else if user.contains(char::is_control) || (params.is_utf8 && !user.is_ascii()) {
         parameter = format!("username*=UTF-8''{}", utf8_percent_encode(user, ESCAPED)).into_bytes();
     } else {
         push_quoted(&mut parameter, "username=", user.as_bytes());
@@ -133,9 +133,9 @@ mod tests {
 
     fn header(challenge: &str, (user, password): (&str, &str), cnonce: &str, uri: &str) -> String {
         let challenge = Challenge::parse(challenge.as_bytes()).remove(0);
-        let (terms, nonce) = Terms::read(&challenge).unwrap();
+        let (params, nonce) = Params::read(&challenge).unwrap();
         let proof = Proof { nonce: Arc::new(Nonce::new(nonce, cnonce.to_owned())), count: 1, uri: uri.to_owned() };
-        String::from_utf8(Signer::new(terms, &Credentials::new(user, password)).header(&proof, "GET", None)).unwrap()
+        String::from_utf8(Signer::new(params, &Credentials::new(user, password)).header(&proof, "GET", None)).unwrap()
     }
 
     #[track_caller]

@@ -140,8 +140,8 @@ fn default_path() -> Result<PathBuf> {
 fn read(path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
     let file = File::open(path)?;
     // A buffer that grew would leave copies of the passwords behind.
-    let mut contents = Zeroizing::new(Vec::with_capacity(file.metadata()?.len().min(LARGEST_FILE) as usize + 4096));
-    if file.take(LARGEST_FILE + 1).read_to_end(&mut contents)? as u64 > LARGEST_FILE {
+    let mut contents = Zeroizing::new(Vec::with_capacity(file.metadata()?.len().min(MAX_FILE_SIZE) as usize + 4096));
+    if file.take(MAX_FILE_SIZE + 1).read_to_end(&mut contents)? as u64 > MAX_FILE_SIZE {
         return Err(io::Error::other("it is larger than 16 MiB"));
     }
     Ok(contents)
@@ -157,4 +157,4 @@ fn malformed(path: &Path, problem: &Problem) -> Error {
     Error::new(ErrorKind::Read, format!("{}, line {}: {}", path.display(), problem.line, problem.what))
 }
 
-const LARGEST_FILE: u64 = 16 << 20;
+const MAX_FILE_SIZE: u64 = 16 << 20;

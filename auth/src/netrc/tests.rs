@@ -180,7 +180,7 @@ fn only_a_required_file_must_be_usable() {
     check_unusable("cannot read");
     std::fs::write(&path, "machine h password \"hush").unwrap();
     check_unusable("line 1");
-    File::create(&path).unwrap().set_len(LARGEST_FILE + 1).unwrap();
+    File::create(&path).unwrap().set_len(MAX_FILE_SIZE + 1).unwrap();
     check_unusable("16 MiB");
     std::fs::write(&path, "machine h password hush").unwrap();
     let netrc = Netrc::optional(Some(&path));

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::party::{Found, Login, Party};
+use super::resolver::{Found, Login, Resolver};
 use super::{Credentials, Need, Slot};
 use crate::{Error, ErrorKind, Result};
 
@@ -13,25 +13,25 @@ use crate::{Error, ErrorKind, Result};
 /// [`accepted`](Self::accepted) at the end. A logged-in connection may be reused only for equal
 /// [`Credentials`]. The protocol must refuse characters that it cannot carry.
 pub struct PasswordAuth<'a> {
-    party: Party<'a>,
+    resolver: Resolver<'a>,
     slot: Slot,
     login: Option<Login>,
 }
 
 impl<'a> PasswordAuth<'a> {
-    pub(crate) fn new(party: Party<'a>) -> Self {
-        let slot = party.slot(&super::ProtectionSpace::new(party.site(), None, None));
-        Self { party, slot, login: None }
+    pub(crate) fn new(resolver: Resolver<'a>) -> Self {
+        let slot = resolver.slot(&super::ProtectionSpace::new(resolver.site(), None, None));
+        Self { resolver, slot, login: None }
     }
 
     /// The credentials that the request itself brought, in its URL or its [`Auth`](super::Auth).
     pub fn own(&self) -> Option<&Credentials> {
-        self.party.own()
+        self.resolver.own()
     }
 
     /// The credentials to try first. `None` means to try without, or anonymously.
     pub async fn first(&mut self) -> Result<Option<Credentials>> {
-        let is_ahead = self.party.user().is_none();
+        let is_ahead = self.resolver.user().is_none();
         match self.find(is_ahead).await? {
             // A request that names a user must not go on as somebody else.
             None if !is_ahead => Err(Error::new(ErrorKind::LoginDenied, "no password was given for the user")),
@@ -42,30 +42,27 @@ impl<'a> PasswordAuth<'a> {
     /// Says that the last try was refused, and returns the next credentials. `None` means to give up.
     pub async fn refused(&mut self) -> Result<Option<Credentials>> {
         if let Some(login) = self.login.take() {
-            self.party.reject(&login).await?;
+            self.resolver.reject(&login).await?;
         }
-        if self.party.has_attempts_left() { self.find(false).await } else { Ok(None) }
+        if self.resolver.has_attempts_left() { self.find(false).await } else { Ok(None) }
     }
 
     /// Says that the last try worked.
     pub async fn accepted(&mut self) -> Result<()> {
         match &self.login {
-            Some(login) => self.party.accept(login).await,
+            Some(login) => self.resolver.accept(login).await,
             None => Ok(()),
         }
     }
 
     async fn find(&mut self, is_ahead: bool) -> Result<Option<Credentials>> {
-        self.login = self.party.known(&self.slot, Need::Password);
-        if self.login.is_none() {
-            let mut ask = self.party.question(None, None, Need::Password);
-            ask.is_ahead = is_ahead;
-            self.login = match self.party.ask(&self.slot, &ask).await? {
-                Found::Login(login) => Some(login),
-                Found::Nothing => self.party.last_resort(&self.slot, Need::Password),
-                Found::Cancelled => None,
-            };
-        }
+        let mut ask = self.resolver.auth_request(None, None, Need::Password);
+        ask.is_ahead = is_ahead;
+        self.login = match self.resolver.find(&self.slot, &ask).await? {
+            Found::Login(login) => Some(login),
+            Found::Nothing => self.resolver.empty_password(&self.slot, Need::Password),
+            Found::Cancelled => None,
+        };
         Ok(self.login.as_ref().map(|login| login.credentials.clone()))
     }
 }

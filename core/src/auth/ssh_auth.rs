@@ -2,12 +2,11 @@
 
 use std::fmt;
 
-use super::party::{Found, Login, Party};
+use super::resolver::{Found, Login, Resolver};
 use super::{AuthRequest, Credentials, Interaction, Need, ProtectionSpace, Site, Slot};
-use crate::protocol::Context;
-use crate::{Error, ErrorKind, Request, Result};
+use crate::{Error, ErrorKind, Result};
 
-/// One transfer's SSH login, from [`Context::ssh_auth`].
+/// One transfer's SSH login, from [`Context::ssh_auth`](crate::protocol::Context::ssh_auth).
 ///
 /// Each method of logging in is named by its [`Need`]: `Password`, `PrivateKey` or `Interactive`. Each
 /// has its own cache entry and its own [`Limit::AuthAttempts`](crate::Limit::AuthAttempts).
@@ -45,35 +44,32 @@ pub struct SshAuth<'a> {
 
 /// The state of one method. Credentials that were refused as a key may still hold the right password.
 struct Method<'a> {
-    party: Party<'a>,
+    resolver: Resolver<'a>,
     /// The credentials that were last handed out, until they are refused.
     login: Option<Login>,
 }
 
-impl Context {
-    /// Starts an SSH login to the request's origin.
-    pub fn ssh_auth<'a>(&'a self, request: &'a Request) -> Result<SshAuth<'a>> {
-        let method = || Party::new(self, request, None).map(|party| Method { party, login: None });
-        Ok(SshAuth { password: method()?, private_key: method()?, interactive: method()? })
-    }
-}
-
 impl<'a> SshAuth<'a> {
+    pub(crate) fn new(resolver: &Resolver<'a>) -> Self {
+        let method = || Method { resolver: resolver.restarted(), login: None };
+        Self { password: method(), private_key: method(), interactive: method() }
+    }
+
     /// The user that the request names, or the one given to [`set_user`](Self::set_user).
     pub fn user(&self) -> Option<&str> {
-        self.password.party.user().filter(|user| !user.is_empty())
+        self.password.resolver.user().filter(|user| !user.is_empty())
     }
 
     /// The credentials that the request itself brought. A session may be reused only for equal ones.
     pub fn own(&self) -> Option<&Credentials> {
-        self.password.party.own()
+        self.password.resolver.own()
     }
 
     /// Sets the user that the protocol has chosen, for example from a configuration file. From now on
     /// the providers and the cache are asked about that user.
     pub fn set_user(&mut self, user: &str) {
         for method in [&mut self.password, &mut self.private_key, &mut self.interactive] {
-            method.party.set_user(user);
+            method.resolver.set_user(user);
         }
     }
 
@@ -98,15 +94,15 @@ impl<'a> SshAuth<'a> {
         if prompts == 0 {
             return Ok(Some(Credentials::from_responses(Vec::<String>::new())));
         }
-        let Method { party, login } = &mut self.interactive;
-        if !party.has_attempts_left() {
+        let Method { resolver, login } = &mut self.interactive;
+        if !resolver.has_attempts_left() {
             return Ok(None);
         }
-        let mut ask = party.question(Some("keyboard-interactive"), None, Need::Interactive);
+        let mut ask = resolver.auth_request(Some("keyboard-interactive"), None, Need::Interactive);
         ask.interaction = Some(interaction);
         // A one-time code works once, so no other transfer may share this slot.
-        let slot = Slot::new(ask.space.clone(), party.user());
-        *login = ask_providers(party, &slot, &ask).await?;
+        let slot = Slot::new(ask.space.clone(), resolver.user());
+        *login = login_or_error(resolver.ask(&slot, &ask).await?, &ask)?;
         let Some(Login { credentials, .. }) = login else { return Ok(None) };
         let responses = credentials.responses().map_or(0, <[String]>::len);
         if responses != prompts {
@@ -120,7 +116,7 @@ impl<'a> SshAuth<'a> {
     pub async fn accepted(&mut self, need: Need) -> Result<()> {
         let method = self.method(need)?;
         match &method.login {
-            Some(login) => method.party.accept(login).await,
+            Some(login) => method.resolver.accept(login).await,
             None => Ok(()),
         }
     }
@@ -129,7 +125,7 @@ impl<'a> SshAuth<'a> {
     pub async fn refused(&mut self, need: Need) -> Result<()> {
         let method = self.method(need)?;
         match method.login.take() {
-            Some(login) => method.party.reject(&login).await,
+            Some(login) => method.resolver.reject(&login).await,
             None => Ok(()),
         }
     }
@@ -143,26 +139,26 @@ impl<'a> SshAuth<'a> {
     where
         F: Future<Output = Result<Option<T>>>,
     {
-        let mut party = self.private_key.party.restarted();
+        let mut resolver = self.private_key.resolver.restarted();
         // A provider may have given the passphrase together with the key.
         if let Some(Login { credentials, .. }) = &self.private_key.login
             && credentials.meet(Need::Passphrase)
-            && party.own() != Some(credentials)
+            && resolver.own() != Some(credentials)
             && let Some(key) = decrypt(credentials.clone()).await?
         {
             return Ok(Some(key));
         }
-        let any_host = Site::origin(party.site().protocol(), "", 0);
-        let slot = party.slot_of(&ProtectionSpace::new(any_host, Some("passphrase"), Some(key_name)), None);
-        while party.has_attempts_left() {
-            let mut ask = party.question(Some("publickey"), None, Need::Passphrase);
+        let any_host = Site::origin(resolver.site().protocol(), "", 0);
+        let slot = resolver.slot_of(&ProtectionSpace::new(any_host, Some("passphrase"), Some(key_name)), None);
+        while resolver.has_attempts_left() {
+            let mut ask = resolver.auth_request(Some("publickey"), None, Need::Passphrase);
             ask.key_name = Some(key_name.to_owned());
-            let Some(login) = known_or_asked(&party, &slot, &ask).await? else { break };
+            let Some(login) = login_or_error(resolver.find(&slot, &ask).await?, &ask)? else { break };
             if let Some(key) = decrypt(login.credentials.clone()).await? {
-                party.accept(&login).await?;
+                resolver.accept(&login).await?;
                 return Ok(Some(key));
             }
-            party.reject(&login).await?;
+            resolver.reject(&login).await?;
         }
         Ok(None)
     }
@@ -191,25 +187,19 @@ impl Method<'_> {
             Need::PrivateKey => Some("publickey"),
             _ => return Err(Error::invalid("a server's prompts are answered with SshAuth::respond")),
         };
-        if self.login.is_none() && self.party.has_attempts_left() {
-            let mut ask = self.party.question(scheme, None, need);
+        if self.login.is_none() && self.resolver.has_attempts_left() {
+            let mut ask = self.resolver.auth_request(scheme, None, need);
             ask.is_ahead = is_ahead;
-            let slot = self.party.slot(&ask.space);
-            self.login = known_or_asked(&self.party, &slot, &ask).await?;
+            let slot = self.resolver.slot(&ask.space);
+            self.login = login_or_error(self.resolver.find(&slot, &ask).await?, &ask)?;
         }
         Ok(self.login.as_ref().map(|login| login.credentials.clone()))
     }
 }
 
-async fn known_or_asked(party: &Party<'_>, slot: &Slot, ask: &AuthRequest) -> Result<Option<Login>> {
-    match party.known(slot, ask.need) {
-        Some(login) => Ok(Some(login)),
-        None => ask_providers(party, slot, ask).await,
-    }
-}
-
-async fn ask_providers(party: &Party<'_>, slot: &Slot, ask: &AuthRequest) -> Result<Option<Login>> {
-    match party.ask(slot, ask).await? {
+/// SSH has no response to hand to the caller, so a cancel is an error.
+fn login_or_error(found: Found, ask: &AuthRequest) -> Result<Option<Login>> {
+    match found {
         Found::Login(login) => Ok(Some(login)),
         Found::Nothing => Ok(None),
         Found::Cancelled => Err(ask.cancelled()),

@@ -59,7 +59,7 @@ pub(super) fn without_final_dot(host: &str) -> &str {
 /// Whether IDNA would leave `name` as it is, and it cannot be an IPv4 address. Most names are so.
 fn is_plain(name: &str) -> bool {
     let mut labels = name.as_bytes().rsplit(|byte| *byte == b'.');
-    name.len() <= LONGEST_HOST
+    name.len() <= MAX_HOST_LENGTH
         && labels.clone().next().and_then(<[u8]>::first).is_some_and(|first| !first.is_ascii_digit())
         && labels.all(|label| is_label(label) && !label.starts_with(b"xn--"))
 }
@@ -70,7 +70,7 @@ fn canonical(host: &str) -> Result<Arc<str>> {
         return Err(Error::invalid(format!("{host} is an IP address, which HSTS does not cover")));
     };
     match without_final_dot(&name) {
-        name if name.len() > LONGEST_HOST => Err(invalid(": it is longer than 253 bytes")),
+        name if name.len() > MAX_HOST_LENGTH => Err(invalid(": it is longer than 253 bytes")),
         name if name.split('.').all(|label| is_label(label.as_bytes())) => Ok(name.into()),
         _ => Err(invalid(": each part between dots must be letters, digits, - or _")),
     }
@@ -81,7 +81,7 @@ fn is_label(label: &[u8]) -> bool {
 }
 
 /// The most that DNS and TLS can carry.
-pub(super) const LONGEST_HOST: usize = 253;
+pub(super) const MAX_HOST_LENGTH: usize = 253;
 const YEAR_10000: u64 = 253_402_300_800;
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use http::HeaderMap;
 use http::header::STRICT_TRANSPORT_SECURITY;
 use url::Url;
 
-use super::entry::{LONGEST_HOST, without_final_dot};
+use super::entry::{MAX_HOST_LENGTH, without_final_dot};
 use super::{HstsEntry, HstsStore, header};
 use crate::protocol::Context;
 
@@ -25,7 +25,8 @@ pub(crate) fn upgrade(cx: &Context, url: &mut Url) -> bool {
 pub(crate) fn requires_tls(store: &dyn HstsStore, url: &Url, now: SystemTime) -> bool {
     let Some(host) = url.domain().map(without_final_dot) else { return false };
     // Skipping what no store can hold keeps a redirect to a huge name from costing quadratic time.
-    let live = |name: &str| (name.len() <= LONGEST_HOST).then(|| store.get(name))?.filter(|entry| entry.is_live(now));
+    let live =
+        |name: &str| (name.len() <= MAX_HOST_LENGTH).then(|| store.get(name))?.filter(|entry| entry.is_live(now));
     let parents = host.match_indices('.').filter_map(|(dot, _)| host.get(dot + 1..));
     live(host).is_some() || parents.filter_map(live).any(|entry| entry.includes_subdomains())
 }

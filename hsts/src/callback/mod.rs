@@ -11,7 +11,7 @@ use haulyard_core::{BoxFuture, Result};
 
 pub use self::builder::CallbackStoreBuilder;
 use self::shared::Shared;
-use crate::runtime::off_the_runtime;
+use crate::runtime::run_blocking;
 use crate::table::{Clock, sorted};
 
 /// Answers from memory, and lets the application keep the entries where it likes. Clones share them.
@@ -108,7 +108,7 @@ impl HstsStore for CallbackStore {
         let shared = self.shared().clone();
         Box::pin(async {
             shared.refuse_reentry()?;
-            off_the_runtime(move || shared.save()).await
+            run_blocking(move || shared.save()).await
         })
     }
 

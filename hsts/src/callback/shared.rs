@@ -129,7 +129,8 @@ impl Shared {
     /// Tells the listener all that is queued, and puts the callbacks back.
     fn finish(&self, state: MutexGuard<'_, State>, mut callbacks: Callbacks) -> Result<()> {
         let (mut state, outcome) = self.empty_queue(state, &mut callbacks);
-        (state.callbacks, state.runner) = (Some(callbacks), None);
+        state.callbacks = Some(callbacks);
+        state.runner = None;
         self.returned.notify_all();
         outcome
     }

@@ -17,15 +17,15 @@ pub(super) struct Edit {
     /// The version that was on the disk when the change was made. `None` until the file has been checked.
     pub(super) made_at: Option<Version>,
     /// Whether this only renews `base`, which was then still what the file held.
-    pub(super) is_mere_renewal: bool,
+    pub(super) is_renewal_only: bool,
     /// Whether this only deletes a host that this store has never had.
     pub(super) is_for_unknown_host: bool,
 }
 
 impl Edit {
-    pub(super) fn new(base: Option<HstsEntry>, ours: Option<HstsEntry>, is_mere_renewal: bool) -> Self {
+    pub(super) fn new(base: Option<HstsEntry>, ours: Option<HstsEntry>, is_renewal_only: bool) -> Self {
         let is_for_unknown_host = base.is_none() && ours.is_none();
-        Self { base, ours, made_at: None, is_mere_renewal, is_for_unknown_host }
+        Self { base, ours, made_at: None, is_renewal_only, is_for_unknown_host }
     }
 
     /// What the host's entry becomes, given that the file is at `version` and holds `theirs`.
@@ -37,7 +37,7 @@ impl Edit {
         match (&self.ours, theirs) {
             (None, _) => theirs,
             (Some(ours), Some(theirs)) if outlives(theirs, ours) => Some(theirs),
-            (Some(_), _) if self.is_mere_renewal && !theirs.is_some_and(|theirs| self.is_renewed_by(theirs)) => theirs,
+            (Some(_), _) if self.is_renewal_only && !theirs.is_some_and(|theirs| self.is_renewed_by(theirs)) => theirs,
             (Some(ours), _) => Some(ours),
         }
     }

@@ -14,7 +14,7 @@ use haulyard_core::{BoxFuture, Result};
 use self::saver::Saver;
 use self::shared::Shared;
 use crate::Warning;
-use crate::runtime::off_the_runtime;
+use crate::runtime::run_blocking;
 use crate::table::{Clock, sorted};
 
 /// Keeps entries in a file that other processes, and curl, may use too. Clones share the entries.
@@ -94,7 +94,7 @@ impl HstsStore for FileStore {
 
     fn flush(&self) -> BoxFuture<'_, Result<()>> {
         let shared = self.shared().clone();
-        Box::pin(async { if shared.is_saved() { Ok(()) } else { off_the_runtime(move || shared.save()).await } })
+        Box::pin(async { if shared.is_saved() { Ok(()) } else { run_blocking(move || shared.save()).await } })
     }
 
     fn set_clock(&self, clock: Clock) {

@@ -119,7 +119,7 @@ impl Shared {
             // A save or a reload may have dated the edit meanwhile.
             let Some(edit) = state.edits.get_mut(&host).filter(|edit| edit.made_at.is_none()) else { continue };
             edit.made_at = Some(on_disk);
-            edit.is_mere_renewal &= is_current;
+            edit.is_renewal_only &= is_current;
             if edit.ours.is_some() {
                 continue;
             }
@@ -221,7 +221,7 @@ impl State {
         self.undated.insert(host.into());
         match self.edits.get_mut(host) {
             Some(earlier) => {
-                earlier.is_mere_renewal &= edit.is_mere_renewal;
+                earlier.is_renewal_only &= edit.is_renewal_only;
                 earlier.is_for_unknown_host &= edit.is_for_unknown_host;
                 earlier.ours = edit.ours;
                 earlier.made_at = None;

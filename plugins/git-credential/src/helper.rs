@@ -112,9 +112,9 @@ impl Helper {
 /// Reads to the end or to an empty line, after which a daemon that the helper started may keep the pipe open.
 async fn read(stdout: Option<ChildStdout>) -> io::Result<Zeroizing<Vec<u8>>> {
     let Some(mut stdout) = stdout else { return Ok(Zeroizing::default()) };
-    let mut output = Zeroizing::new(Vec::with_capacity(LARGEST_ANSWER + 1));
+    let mut output = Zeroizing::new(Vec::with_capacity(MAX_OUTPUT_SIZE + 1));
     while stdout.read_buf(&mut *output).await? > 0 {
-        if output.len() > LARGEST_ANSWER {
+        if output.len() > MAX_OUTPUT_SIZE {
             return Err(io::Error::other("its answer is longer than 128 KiB"));
         }
         if output.ends_with(b"\n\n") || output.ends_with(b"\n\r\n") {
@@ -124,7 +124,7 @@ async fn read(stdout: Option<ChildStdout>) -> io::Result<Zeroizing<Vec<u8>>> {
     Ok(output)
 }
 
-const LARGEST_ANSWER: usize = 128 << 10;
+const MAX_OUTPUT_SIZE: usize = 128 << 10;
 
 #[cfg(test)]
 mod tests {

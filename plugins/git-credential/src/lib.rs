@@ -75,7 +75,7 @@ impl GitCredential {
         let credentials = Credentials::new(reply.user.as_deref().or(ask.user()).unwrap_or_default(), &**password);
         if !reply.extras.is_empty() && self.helper.kind == Kind::Other {
             let mut pending = self.pending();
-            if pending.len() >= MOST_PENDING {
+            if pending.len() >= MAX_PENDING {
                 pending.pop_front();
             }
             pending.push_back((ask.space().clone(), credentials.clone(), reply.extras));
@@ -153,6 +153,6 @@ impl fmt::Debug for GitCredential {
     }
 }
 
-const MOST_PENDING: usize = 256;
+const MAX_PENDING: usize = 256;
 
 haulyard_core::register_auth_provider!("git-credential", GitCredential::new);

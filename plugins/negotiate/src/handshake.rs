@@ -47,7 +47,10 @@ impl Handshake {
         let (sender, receiver) = oneshot::channel();
         let thread = std::thread::Builder::new().spawn(move || drop(sender.send(step())));
         thread.map_err(|cause| failed().with_source(cause))?;
-        (self.context, self.token) = receiver.await.map_err(|_| failed())?.map_err(|why| failed().with_source(why))?;
+        let stepped = receiver.await.map_err(|_| failed())?;
+        let (context, token) = stepped.map_err(|why| failed().with_source(why))?;
+        self.context = context;
+        self.token = token;
         Ok(())
     }
 }

@@ -36,7 +36,8 @@ impl SigV4 {
 
     /// Sets the names in `AWS4-HMAC-SHA256` and in `x-amz-date`. Default: `aws` and `amz`.
     pub fn provider(mut self, in_algorithm: &str, in_headers: &str) -> Self {
-        (self.provider, self.header_prefix) = (in_algorithm.to_ascii_lowercase(), in_headers.to_ascii_lowercase());
+        self.provider = in_algorithm.to_ascii_lowercase();
+        self.header_prefix = in_headers.to_ascii_lowercase();
         self
     }
 
@@ -75,7 +76,8 @@ impl FromStr for SigV4 {
         let provider = parts.next().unwrap_or_default();
         let mut next = || parts.next().filter(|part| !part.is_empty());
         let mut options = Self::new().provider(provider, next().unwrap_or(provider));
-        (options.region, options.service) = (next().map(str::to_owned), next().map(str::to_owned));
+        options.region = next().map(str::to_owned);
+        options.service = next().map(str::to_owned);
         options.check().map(|()| options)
     }
 }

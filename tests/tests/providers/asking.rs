@@ -3,7 +3,7 @@ use haulyard::net::Proxy;
 use haulyard::{Body, Client, Error, ErrorKind, Limit, Url};
 use haulyard_test_servers::{HttpServer, Reply};
 
-use crate::stage::{Spy, ann, challenge, logins, realms, status};
+use crate::setup::{Spy, ann, challenge, logins, realms, status};
 
 #[tokio::test]
 async fn with_nobody_to_ask_the_caller_gets_the_challenge() {

@@ -4,7 +4,7 @@ use haulyard::auth::{AuthCache, Cache, Credentials, ProtectionSpace, Site};
 use haulyard::{Client, Url};
 use haulyard_test_servers::{HttpServer, Reply};
 
-use crate::stage::{Spy, ann, challenge, logins, realms, status};
+use crate::setup::{Spy, ann, challenge, logins, realms, status};
 
 fn space(server: &HttpServer, realm: &str) -> ProtectionSpace {
     let port = Url::parse(&server.url("/")).unwrap().port().unwrap();

@@ -2,7 +2,7 @@ use haulyard::auth::{self, Answer};
 use haulyard::{Client, ErrorKind};
 use haulyard_test_servers::FtpServer;
 
-use crate::stage::{Spy, ann};
+use crate::setup::{Spy, ann};
 
 fn server(allows_anonymous: bool) -> FtpServer {
     let builder = FtpServer::builder().file("a.txt", "text");

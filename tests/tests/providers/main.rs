@@ -5,4 +5,4 @@ mod cache;
 mod ftp;
 mod parallel;
 mod schemes;
-mod stage;
+mod setup;

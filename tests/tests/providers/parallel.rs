@@ -8,7 +8,7 @@ use haulyard::auth::{self, Answer, Auth, Credentials};
 use haulyard_test_servers::{HttpServer, Reply};
 use tokio::sync::{Notify, Semaphore};
 
-use crate::stage::{Spy, ann, challenge, realms, status};
+use crate::setup::{Spy, ann, challenge, realms, status};
 
 async fn hundred(client: &Client, server: &HttpServer) -> Vec<u16> {
     join_all((0..100).map(|index| status(client, server.url(&format!("/{}/a/{index}", index % 10))))).await

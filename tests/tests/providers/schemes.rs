@@ -3,7 +3,7 @@ use haulyard::net::Proxy;
 use haulyard::{BoxFuture, Client, ErrorKind, Limit, Result};
 use haulyard_test_servers::{HttpServer, Reply};
 
-use crate::stage::{Spy, ann, challenge, logins, realms, status};
+use crate::setup::{Spy, ann, challenge, logins, realms, status};
 
 /// Stronger than any other. It cannot start in the realm `never`, and is never satisfied.
 struct Endless;
