@@ -59,7 +59,7 @@ impl Netrc {
         Self::required(path).unwrap_or_else(|error| {
             let cause = std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<io::Error>());
             if cause.is_none_or(|cause| cause.kind() != io::ErrorKind::NotFound) {
-                log::warn!(target: "haulyard", "{error}; going on without it");
+                log::warn!(target: "haulyard", "{error:#}; going on without it");
             }
             Self(Arc::default())
         })

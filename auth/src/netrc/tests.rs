@@ -173,7 +173,7 @@ fn only_a_required_file_must_be_usable() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("netrc");
     let check_unusable = |cause| {
-        let error = Netrc::required(Some(&path)).unwrap_err().to_string();
+        let error = format!("{:#}", Netrc::required(Some(&path)).unwrap_err());
         assert!(error.contains(path.to_str().unwrap()) && error.contains(cause), "{error}");
         assert!(Netrc::optional(Some(&path)).find("h", None).unwrap().is_none());
     };

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use super::{Answer, AuthProvider, AuthRequest, Credentials, Exchange, ProtectionSpace, Site};
+use super::{AuthProvider, AuthRequest, Credentials, Exchange, ProtectionSpace, Site};
 use crate::Result;
 use crate::sync::lock;
 
@@ -70,7 +70,14 @@ pub(super) struct Declined {
     /// Transfers that began before this share the answer.
     pub(super) serial: u64,
     pub(super) was_ahead: bool,
-    pub(super) answer: Result<Answer>,
+    pub(super) reason: Result<Reason>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Reason {
+    Passed,
+    Cancelled,
+    Exhausted,
 }
 
 impl Slot {

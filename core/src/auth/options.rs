@@ -16,6 +16,7 @@ pub struct Auth {
     pub(crate) credentials: Option<Credentials>,
     pub(super) schemes: Option<Vec<String>>,
     pub(super) ahead: Option<String>,
+    pub(super) allows_cleartext: Option<bool>,
     /// The latest comes last.
     pub(super) parameters: Vec<(String, String)>,
 }
@@ -49,6 +50,14 @@ impl Auth {
         self
     }
 
+    /// Lets a bearer token go to a server without TLS, where anyone on the path can read and reuse it.
+    ///
+    /// Default: `false`, which sends it only over TLS or straight to a loopback address.
+    pub fn allow_cleartext(mut self, allows: bool) -> Self {
+        self.allows_cleartext = Some(allows);
+        self
+    }
+
     /// Gives the scheme a named value, which it reads with [`AuthRequest::parameter`](super::AuthRequest::parameter).
     ///
     /// This lets one plugin configure another without depending on it: SigV4 reads `region` and
@@ -62,6 +71,7 @@ impl Auth {
         self.credentials = later.credentials.or(self.credentials.take());
         self.schemes = later.schemes.or(self.schemes.take());
         self.ahead = later.ahead.or(self.ahead.take());
+        self.allows_cleartext = later.allows_cleartext.or(self.allows_cleartext);
         self.parameters.extend(later.parameters);
     }
 

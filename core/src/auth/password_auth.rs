@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::resolver::{Found, Login, Resolver};
-use super::{Credentials, Need, Slot};
+use super::{AuthRequest, Credentials, Need, Slot};
 use crate::{Error, ErrorKind, Result};
 
 /// One transfer's login with a user and a password, from
@@ -30,24 +30,41 @@ impl<'a> PasswordAuth<'a> {
     }
 
     /// The credentials to try first. `None` means to try without, or anonymously.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::LoginDenied`] if a provider cancels, or if the request names a user and there is no
+    /// password for it. A provider's own error is passed on.
     pub async fn first(&mut self) -> Result<Option<Credentials>> {
-        let is_ahead = self.resolver.user().is_none();
-        match self.find(is_ahead).await? {
+        let mut ask = self.resolver.auth_request(None, None, Need::Password);
+        ask.is_ahead = self.resolver.user().is_none();
+        let denied = |message| Err(Error::new(ErrorKind::LoginDenied, message));
+        match self.find(&ask).await? {
+            Found::Login(login) => Ok(Some(self.hand_out(login))),
+            Found::Nothing if ask.is_ahead => Ok(None),
             // A request that names a user must not go on as somebody else.
-            None if !is_ahead => Err(Error::new(ErrorKind::LoginDenied, "no password was given for the user")),
-            credentials => Ok(credentials),
+            Found::Nothing => denied("no password was given for the user"),
+            Found::Cancelled => Err(ask.cancelled()),
+            Found::Exhausted => denied("the server refused every login that was tried"),
         }
     }
 
-    /// Says that the last try was refused, and returns the next credentials. `None` means to give up.
+    /// Reports that the last try was refused, and returns the next credentials. `None` means to give up.
     pub async fn refused(&mut self) -> Result<Option<Credentials>> {
         if let Some(login) = self.login.take() {
             self.resolver.reject(&login).await?;
         }
-        if self.resolver.has_attempts_left() { self.find(false).await } else { Ok(None) }
+        if !self.resolver.has_attempts_left() {
+            return Ok(None);
+        }
+        let ask = self.resolver.auth_request(None, None, Need::Password);
+        match self.find(&ask).await? {
+            Found::Login(login) => Ok(Some(self.hand_out(login))),
+            Found::Nothing | Found::Cancelled | Found::Exhausted => Ok(None),
+        }
     }
 
-    /// Says that the last try worked.
+    /// Reports that the last try worked.
     pub async fn accepted(&mut self) -> Result<()> {
         match &self.login {
             Some(login) => self.resolver.accept(login).await,
@@ -55,15 +72,15 @@ impl<'a> PasswordAuth<'a> {
         }
     }
 
-    async fn find(&mut self, is_ahead: bool) -> Result<Option<Credentials>> {
-        let mut ask = self.resolver.auth_request(None, None, Need::Password);
-        ask.is_ahead = is_ahead;
-        self.login = match self.resolver.find(&self.slot, &ask).await? {
-            Found::Login(login) => Some(login),
-            Found::Nothing => self.resolver.empty_password(&self.slot, Need::Password),
-            Found::Cancelled => None,
-        };
-        Ok(self.login.as_ref().map(|login| login.credentials.clone()))
+    async fn find(&self, ask: &AuthRequest) -> Result<Found> {
+        Ok(match self.resolver.find(&self.slot, ask).await? {
+            Found::Nothing => self.resolver.empty_password(&self.slot, ask.need).map_or(Found::Nothing, Found::Login),
+            found => found,
+        })
+    }
+
+    fn hand_out(&mut self, login: Login) -> Credentials {
+        self.login.insert(login).credentials.clone()
     }
 }
 

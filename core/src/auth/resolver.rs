@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use url::Url;
 
-use super::cache::{Cached, Declined, Source, State};
+use super::cache::{Cached, Declined, Reason, Source, State};
 use super::{
     Answer, Auth, AuthCache, AuthProvider, AuthRequest, Credentials, Given, Need, Outcome, ProtectionSpace, Site, Slot,
 };
@@ -25,7 +25,12 @@ pub(crate) struct Resolver<'a> {
     /// The user that the protocol has chosen, which replaces the request's.
     user: Option<Box<str>>,
     /// The credentials that were refused in this transfer. It never tries them again.
-    refused: Vec<Credentials>,
+    refused: Vec<Refusal>,
+}
+
+struct Refusal {
+    credentials: Credentials,
+    realm: Option<String>,
 }
 
 /// Credentials, and the cache slot that they belong to.
@@ -38,6 +43,8 @@ pub(super) enum Found {
     Login(Login),
     Nothing,
     Cancelled,
+    /// Other transfers have used up [`Limit::AuthAttempts`].
+    Exhausted,
 }
 
 impl<'a> Resolver<'a> {
@@ -105,6 +112,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn auth_request(&self, scheme: Option<&str>, realm: Option<&str>, need: Need) -> AuthRequest {
+        let refusals = || self.refused.iter().filter(|refusal| refusal.counts_for(realm));
         AuthRequest {
             space: ProtectionSpace::new(self.site(), scheme, realm),
             url: self.request.url.clone(),
@@ -115,8 +123,8 @@ impl<'a> Resolver<'a> {
             key_name: None,
             interaction: None,
             is_ahead: false,
-            failures: self.refused.len() as u32,
-            last_tried: self.refused.last().cloned(),
+            failures: refusals().count() as u32,
+            last_tried: refusals().next_back().map(|refusal| refusal.credentials.clone()),
             settings: self.request.settings.clone(),
         }
     }
@@ -200,7 +208,12 @@ impl<'a> Resolver<'a> {
 
     /// Evicts a refused login, unless another transfer has replaced it already.
     pub(super) async fn reject(&mut self, login: &Login) -> Result<()> {
-        self.refused.push(login.credentials.clone());
+        self.reject_in(login, None).await
+    }
+
+    /// Like [`reject`](Self::reject), for a protocol that has realms.
+    pub(super) async fn reject_in(&mut self, login: &Login, realm: Option<&str>) -> Result<()> {
+        self.refused.push(Refusal { credentials: login.credentials.clone(), realm: realm.map(str::to_owned) });
         let evicting = async {
             // The lock keeps the provider from being asked again before it knows of the refusal.
             let _guard = login.slot.provider_lock().await;
@@ -215,7 +228,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn may_try(&self, credentials: &Credentials, need: Need) -> bool {
-        credentials.meet(need) && !self.refused.contains(credentials)
+        credentials.meet(need) && self.refused.iter().all(|refusal| refusal.credentials != *credentials)
     }
 
     /// The answer that another transfer got for this slot, if it holds for this one too.
@@ -226,18 +239,18 @@ impl<'a> Resolver<'a> {
         let state = slot.state();
         // Clients that share a cache may have different providers.
         let declined = state.declined.as_ref().filter(|declined| declined.client == self.cx.client().serial)?;
-        let applies = if declined.was_ahead && matches!(declined.answer, Ok(Answer::Pass)) {
+        let applies = if declined.was_ahead && matches!(declined.reason, Ok(Reason::Passed)) {
             // Otherwise every anonymous FTP transfer would ask again.
             ask.is_ahead
         } else {
             declined.serial > self.cx.serial()
         };
-        applies.then(|| declined.answer.clone().map(Found::without_login))
+        applies.then(|| declined.reason.clone().map(Found::from))
     }
 
     async fn ask_each(&self, providers: &[&Arc<dyn AuthProvider>], slot: &Slot, mut ask: AuthRequest) -> Result<Found> {
         slot.state().add_failures_to(&mut ask);
-        let mut last_answer = Ok(Answer::Pass);
+        let mut reason = Ok(Reason::Passed);
         for provider in providers {
             let asked = async { provider.credentials(&ask).await };
             match callback::guard_async(PROVIDER, asked).await.flatten() {
@@ -250,13 +263,13 @@ impl<'a> Resolver<'a> {
                 }
                 Ok(Answer::Use(_) | Answer::Pass) => {}
                 cancel_or_error => {
-                    last_answer = cancel_or_error;
+                    reason = cancel_or_error.map(|_| Reason::Cancelled);
                     break;
                 }
             }
         }
-        self.decline(&mut slot.state(), ask.is_ahead, last_answer.clone());
-        last_answer.map(Found::without_login)
+        self.decline(&mut slot.state(), ask.is_ahead, reason.clone());
+        reason.map(Found::from)
     }
 
     fn evict(&self, login: &Login) -> Option<Source> {
@@ -264,16 +277,16 @@ impl<'a> Resolver<'a> {
         let source = state.evict(&login.credentials);
         // Transfers that joined late have had fewer refusals of their own, but share the limit.
         if u64::from(state.failures) >= self.request.limit(Limit::AuthAttempts) {
-            self.decline(&mut state, false, Ok(Answer::Cancel));
+            self.decline(&mut state, false, Ok(Reason::Exhausted));
         }
         source
     }
 
     /// Records that there are no credentials, for the transfers that are waiting for the same slot.
-    fn decline(&self, state: &mut State, was_ahead: bool, answer: Result<Answer>) {
+    fn decline(&self, state: &mut State, was_ahead: bool, reason: Result<Reason>) {
         state.reset_failures();
         let client = self.cx.client().serial;
-        state.declined = Some(Declined { client, serial: engine::next_serial(), was_ahead, answer });
+        state.declined = Some(Declined { client, serial: engine::next_serial(), was_ahead, reason });
     }
 
     async fn report(&self, source: Option<Source>, login: &Login, outcome: Outcome) -> Result<()> {
@@ -283,14 +296,25 @@ impl<'a> Resolver<'a> {
     }
 }
 
+impl Refusal {
+    /// Without a realm on either side, nothing says that the refusal was another realm's.
+    fn counts_for(&self, realm: Option<&str>) -> bool {
+        self.realm.as_deref().zip(realm).is_none_or(|(own, other)| own == other)
+    }
+}
+
 impl Login {
     fn new(credentials: Credentials, slot: &Slot) -> Self {
         Self { credentials, slot: slot.clone() }
     }
 }
 
-impl Found {
-    fn without_login(answer: Answer) -> Self {
-        if matches!(answer, Answer::Cancel) { Self::Cancelled } else { Self::Nothing }
+impl From<Reason> for Found {
+    fn from(reason: Reason) -> Self {
+        match reason {
+            Reason::Passed => Self::Nothing,
+            Reason::Cancelled => Self::Cancelled,
+            Reason::Exhausted => Self::Exhausted,
+        }
     }
 }

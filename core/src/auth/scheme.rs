@@ -21,7 +21,13 @@ pub trait AuthScheme: Send + Sync + 'static {
         Need::Password
     }
 
-    /// Whether it can answer this challenge from this site. If not, no provider is troubled.
+    /// Whether it may be used only over TLS or straight to a loopback address, unless the application
+    /// calls [`Auth::allow_cleartext`](super::Auth::allow_cleartext). Default: `false`.
+    fn requires_tls(&self) -> bool {
+        false
+    }
+
+    /// Whether it can answer this challenge from this site. If not, no provider is asked.
     fn accepts(&self, challenge: &Challenge, site: &Site) -> bool {
         let _ = (challenge, site);
         true

@@ -1,6 +1,7 @@
 //! What a secret belongs to (RFC 9110, section 11.5).
 
 use std::fmt;
+use std::net::IpAddr;
 
 use crate::printable;
 
@@ -42,6 +43,15 @@ impl Site {
     /// Whether this is a proxy.
     pub fn is_proxy(&self) -> bool {
         self.is_proxy
+    }
+
+    pub(super) fn has_tls(&self) -> bool {
+        matches!(self.protocol(), "https" | "wss")
+    }
+
+    pub(super) fn is_loopback(&self) -> bool {
+        let address = self.host.trim_matches(['[', ']']).parse::<IpAddr>();
+        self.host == "localhost" || address.is_ok_and(|address| address.is_loopback())
     }
 }
 

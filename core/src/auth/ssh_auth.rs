@@ -201,7 +201,7 @@ impl Method<'_> {
 fn login_or_error(found: Found, ask: &AuthRequest) -> Result<Option<Login>> {
     match found {
         Found::Login(login) => Ok(Some(login)),
-        Found::Nothing => Ok(None),
+        Found::Nothing | Found::Exhausted => Ok(None),
         Found::Cancelled => Err(ask.cancelled()),
     }
 }

@@ -126,7 +126,7 @@ impl fmt::Debug for CallbackStore {
 impl Drop for Owner {
     fn drop(&mut self) {
         if let Err(error) = self.0.save() {
-            log::error!(target: "haulyard", "{error}");
+            log::error!(target: "haulyard", "{error:#}");
         }
     }
 }

@@ -122,7 +122,7 @@ impl Shared {
         if let Some(callbacks) = state.take_callbacks()
             && let Err(error) = self.finish(state, callbacks)
         {
-            log::warn!(target: "haulyard", "{error}; the change is kept for the next flush");
+            log::warn!(target: "haulyard", "{error:#}; the change is kept for the next flush");
         }
     }
 

@@ -91,7 +91,7 @@ impl Drop for Saver {
         drop(schedule);
         self.timer.changed.notify_one();
         if let Err(error) = self.shared.save() {
-            log::error!(target: "haulyard", "{error}");
+            log::error!(target: "haulyard", "{error:#}");
         }
         let _ = thread.map(JoinHandle::join);
     }
@@ -114,7 +114,7 @@ fn run(shared: &Shared, timer: &Timer) {
                 retry_delay = MIN_RETRY_DELAY;
             }
             Err(error) => {
-                log::warn!(target: "haulyard", "{error}; will try again");
+                log::warn!(target: "haulyard", "{error:#}; will try again");
                 let mut schedule = lock(&timer.schedule);
                 schedule.not_before = Some(Instant::now() + retry_delay);
                 schedule.due = schedule.not_before;

@@ -140,7 +140,7 @@ impl AuthProvider for GitCredential {
         Box::pin(async move {
             let Some(action) = self.action(used, outcome).await else { return };
             if let Err(error) = self.tell(action, ask, used).await {
-                log::warn!(target: "haulyard", "cannot {action} the login for {}: {error}", ask.space());
+                log::warn!(target: "haulyard", "cannot {action} the login for {}: {error:#}", ask.space());
             }
         })
     }

@@ -48,7 +48,7 @@ impl AuthScheme for Scheme {
             let site = ask.space().site();
             let target = ask.option().unwrap_or(&Negotiate::new()).target(site)?;
             let started = Handshake::start(target, site.is_proxy()).await;
-            let started = started.inspect_err(|error| log::info!(target: "haulyard", "{site}: {error}"));
+            let started = started.inspect_err(|error| log::info!(target: "haulyard", "{site}: {error:#}"));
             Ok(started.ok().map(|handshake| Box::new(handshake) as _))
         })
     }

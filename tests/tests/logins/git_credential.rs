@@ -117,7 +117,7 @@ fn broken_helper_is_an_error_that_shows_no_secret() {
         ("!yes hush=", "longer than 128 KiB"),
     ] {
         let error = client(helper).get(server.url("/")).send().unwrap_err();
-        let message = error.to_string();
+        let message = format!("{error:#}");
         assert!(error.kind() == ErrorKind::Auth && message.contains(cause) && !message.contains("hush"), "{error}");
     }
 }

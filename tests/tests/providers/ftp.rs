@@ -51,3 +51,10 @@ async fn a_cancel_or_a_provider_for_http_alone_leaves_the_login_denied() {
     let for_http = Client::builder().auth_provider(auth::from_fn(["http"], |_| async { ann("secret") }));
     assert_eq!(fetch(&for_http.build().unwrap(), &server).await, Err(ErrorKind::LoginDenied));
 }
+
+#[tokio::test]
+async fn a_cancel_ahead_of_the_login_is_an_error_and_nothing_is_sent() {
+    let server = server(true);
+    assert_eq!(fetch(&Spy::new(|_| Ok(Answer::Cancel)).client(), &server).await, Err(ErrorKind::LoginDenied));
+    assert!(server.commands().is_empty());
+}

@@ -125,3 +125,46 @@ async fn a_token_never_crosses_a_network_in_the_clear() {
     let error = sent(&Client::new().unwrap(), &proxy, Auth::bearer("t\r\nX: y")).await.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Auth);
 }
+
+#[tokio::test]
+async fn refusals_are_counted_by_realm() {
+    let server = HttpServer::start(|_| challenge("Basic realm=one, Basic realm=two"));
+    let spy = Spy::new(|ask| if ask.failures() == 0 { ann(ask.space().realm().unwrap()) } else { Ok(Answer::Pass) });
+    assert_eq!(status(&spy.client(), server.url("/")).await, 401);
+    let describe = |ask: &AuthRequest| {
+        let last = ask.last_tried().and_then(Credentials::password);
+        format!("{} {} {}", ask.space().realm().unwrap(), ask.failures(), last.unwrap_or("-"))
+    };
+    assert_eq!(spy.asks().iter().map(describe).collect::<Vec<_>>(), ["one 0 -", "one 1 one", "two 0 -", "two 1 two"]);
+}
+
+#[tokio::test]
+async fn every_realm_is_offered_after_a_login_that_went_ahead() {
+    let server = HttpServer::start(|request| match request.basic_login().as_deref() {
+        Some("ann:two") => Reply::ok("in"),
+        _ => challenge("Basic realm=one, Basic realm=two"),
+    });
+    let spy = Spy::new(|ask| if ask.space().realm() == Some("two") { ann("two") } else { Ok(Answer::Pass) });
+    assert_eq!(sent(&spy.client(), &server, Auth::basic("ann", "old")).await.unwrap(), "in");
+}
+
+#[tokio::test]
+async fn a_login_on_the_request_replaces_the_header_of_the_client() {
+    let server = offering("Basic");
+    let client = Client::builder().header("Authorization", "Bearer client").build().unwrap();
+    assert_eq!(sent(&client, &server, Auth::bearer("request")).await.unwrap(), "Bearer request");
+    assert_eq!(sent(&client, &server, Credentials::new("x", "y")).await.unwrap(), "Basic eDp5");
+    let text = async |url: String| client.get(url).send().await.unwrap().text().await.unwrap();
+    assert_eq!(text(server.url("/").replace("//", "//x:y@")).await, "Basic eDp5");
+    assert_eq!(text(server.url("/")).await, "Bearer client");
+}
+
+#[tokio::test]
+async fn a_token_goes_in_the_clear_when_the_application_allows_it() {
+    let proxy = offering("Bearer");
+    let client = Client::builder().option(Proxy::new(&proxy.url("")).unwrap()).build().unwrap();
+    for auth in [Auth::bearer("t"), Credentials::from_token("t").into()] {
+        let response = client.get("http://far.test/").auth(auth.allow_cleartext(true)).send().await.unwrap();
+        assert_eq!(response.text().await.unwrap(), "Bearer t");
+    }
+}

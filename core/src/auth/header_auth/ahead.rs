@@ -10,6 +10,9 @@ impl HeaderAuth<'_> {
     pub(super) async fn start_from_cache(&mut self, slot: Slot) -> Result<()> {
         let name = slot.space().scheme().filter(|name| self.resolver.options().allows(name));
         let Some(scheme) = name.and_then(|name| self.scheme(name)) else { return Ok(()) };
+        if self.would_expose(scheme) {
+            return Ok(());
+        }
         let Some(login) = self.resolver.known(&slot, scheme.need()) else { return Ok(()) };
         let mut ask = self.resolver.auth_request(name, slot.space().realm(), scheme.need());
         ask.is_ahead = true;
@@ -36,11 +39,14 @@ impl HeaderAuth<'_> {
         let login = match self.resolver.find(&slot, &ask).await? {
             Found::Login(login) => Some(login),
             Found::Nothing => self.resolver.empty_password(&slot, ask.need),
-            Found::Cancelled => None,
+            Found::Cancelled | Found::Exhausted => None,
         };
-        if let Some(login) = login {
-            self.start(scheme, &ask, login).await?;
+        let Some(login) = login else { return Ok(()) };
+        if self.would_expose(scheme) {
+            let message = format!("{name} needs TLS, or a direct connection to this machine; use https");
+            return Err(Error::new(ErrorKind::Auth, message));
         }
+        self.start(scheme, &ask, login).await?;
         Ok(())
     }
 }

@@ -46,7 +46,7 @@ impl<'a> HeaderAuth<'a> {
                 }
                 Verdict::Rejected => {
                     self.resolver.cx.note(format_args!("{} refused the {} login", attempt.ask.space, attempt.name()));
-                    self.resolver.reject(&attempt.login).await?;
+                    self.resolver.reject_in(&attempt.login, attempt.ask.space.realm()).await?;
                     realmless_slot = Some(attempt.login.slot).filter(|slot| slot.space().realm().is_none());
                 }
                 Verdict::WrongGuess => {}
@@ -61,13 +61,18 @@ impl<'a> HeaderAuth<'a> {
 
     /// The challenges that can be answered, strongest first.
     ///
-    /// A login that went ahead without a realm keeps its slot, so that the next request goes ahead
-    /// with its replacement.
-    fn offers(&self, challenges: &[Challenge], lines: &[HeaderValue], realmless_slot: Option<Slot>) -> Vec<Offer<'a>> {
+    /// A login that went ahead without a realm passes its slot to the first offer of its scheme, so
+    /// that the next request goes ahead with its replacement.
+    fn offers(
+        &self,
+        challenges: &[Challenge],
+        lines: &[HeaderValue],
+        mut realmless_slot: Option<Slot>,
+    ) -> Vec<Offer<'a>> {
         let site = self.resolver.site();
         let mut offers: Vec<Offer<'_>> = Vec::new();
         for (name, scheme) in &self.resolver.cx.client().schemes {
-            if !self.resolver.options().allows(name) {
+            if !self.resolver.options().allows(name) || self.would_expose(&**scheme) {
                 continue;
             }
             let is_acceptable = |challenge: &&Challenge| challenge.is(name) && scheme.accepts(challenge, &site);
@@ -78,7 +83,7 @@ impl<'a> HeaderAuth<'a> {
                 }
                 ask.challenge = Some(challenge.clone());
                 ask.challenge_lines = lines.to_vec();
-                let kept = realmless_slot.clone().filter(|slot| slot.space().scheme() == ask.space.scheme());
+                let kept = realmless_slot.take_if(|slot| slot.space().scheme() == ask.space.scheme());
                 let slot = kept.unwrap_or_else(|| self.resolver.slot(&ask.space));
                 offers.push(Offer { scheme: &**scheme, ask, slot });
             }
@@ -94,7 +99,7 @@ impl<'a> HeaderAuth<'a> {
             for offer in offers {
                 let login = match self.find(source, &offer).await? {
                     Found::Login(login) => login,
-                    Found::Cancelled => return Ok(false),
+                    Found::Cancelled | Found::Exhausted => return Ok(false),
                     Found::Nothing => {
                         unanswered.push(offer);
                         continue;

@@ -25,6 +25,7 @@ pub struct HeaderAuth<'a> {
     attempt: Option<Box<Attempt<'a>>>,
     rounds: u64,
     sends_body: bool,
+    is_through_proxy: bool,
     is_guess: bool,
 }
 
@@ -63,13 +64,20 @@ struct Attempt<'a> {
 
 impl<'a> HeaderAuth<'a> {
     pub(crate) fn new(resolver: Resolver<'a>) -> Self {
-        Self { resolver, attempt: None, rounds: 0, sends_body: true, is_guess: false }
+        Self { resolver, attempt: None, rounds: 0, sends_body: true, is_through_proxy: false, is_guess: false }
     }
 
     /// Says that the messages do not carry the request's body, as with CONNECT, so it may already have been read.
     #[must_use]
     pub fn without_body(self) -> Self {
         Self { sends_body: false, ..self }
+    }
+
+    /// Says whether the messages reach the origin through a proxy of any kind. Without TLS the proxy
+    /// can read them, even if the origin is a loopback address.
+    #[must_use]
+    pub fn through_proxy(self, is_through_proxy: bool) -> Self {
+        Self { is_through_proxy, ..self }
     }
 
     /// Finds a login that can be sent before any challenge.
@@ -242,6 +250,16 @@ impl<'a> HeaderAuth<'a> {
     fn scheme(&self, name: &str) -> Option<&'a dyn AuthScheme> {
         let schemes = &self.resolver.cx.client().schemes;
         schemes.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, scheme)| &**scheme)
+    }
+
+    /// Whether using `scheme` would show its secret to others, against the application's wishes.
+    fn would_expose(&self, scheme: &dyn AuthScheme) -> bool {
+        if !scheme.requires_tls() || self.resolver.options().allows_cleartext == Some(true) {
+            return false;
+        }
+        let site = self.resolver.site();
+        let stays_on_this_machine = site.is_loopback() && !self.is_through_proxy;
+        !site.has_tls() && !stays_on_this_machine
     }
 
     fn has_own_header(&self) -> bool {
