@@ -50,3 +50,32 @@ fn time_limits_hold() {
 async fn inside_a_runtime_it_is_an_error_and_no_panic() {
     assert_eq!(client().get("http://a/").send().unwrap_err().kind(), ErrorKind::Runtime);
 }
+
+#[tokio::test]
+async fn a_refusal_leaves_the_task_its_budget() {
+    for _ in 0..3 {
+        assert_eq!(client().get("http://a/").send().unwrap_err().kind(), ErrorKind::Runtime);
+    }
+    assert!(tokio::task::coop::has_budget_remaining());
+}
+
+#[tokio::test]
+async fn async_code_without_a_budget_is_refused_too() {
+    let error = tokio::task::unconstrained(async { client().get("http://a/").send().unwrap_err() }).await;
+    assert_eq!(error.kind(), ErrorKind::Runtime);
+}
+
+#[tokio::test]
+async fn it_works_in_spawn_blocking() {
+    let body = tokio::task::spawn_blocking(|| client().get("http://a/").send()?.bytes());
+    assert_eq!(body.await.unwrap().unwrap().len(), 12);
+}
+
+#[test]
+fn a_response_can_be_the_body_of_an_upload_on_the_same_client() {
+    let (protocol, seen) = fake::protocol(|_, _| async { drip(3, 4, Duration::from_millis(1), None) });
+    let client = Client::builder().protocol(["ftp", "ftps"], protocol).build().unwrap();
+    let source = client.get("ftp://a/in").send().unwrap();
+    client.put("ftp://a/out").body(haulyard_core::Body::blocking_reader(source, None)).send().unwrap();
+    assert_eq!(seen.lock().unwrap()[1].1, [b'x'; 12]);
+}

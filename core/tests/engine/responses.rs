@@ -153,3 +153,23 @@ async fn json_goes_both_ways() {
     let response = client.get("http://a/[1,").send().await.unwrap();
     assert_eq!(response.json::<Vec<u8>>().await.unwrap_err().kind(), ErrorKind::Decode);
 }
+
+#[tokio::test]
+async fn an_error_status_can_be_checked_before_its_body_is_read() {
+    let (client, _) =
+        fake::client(|_| Ok(fake::reply(404, "server", "x").with_body(haulyard_core::Bytes::from("gone"))));
+    let response = client.get("http://a/?key=1").send().await.unwrap();
+    let error = response.error_for_status_ref().unwrap_err();
+    assert_eq!(error.status(), Some(haulyard_core::StatusCode::NOT_FOUND));
+    assert_eq!(error.without_url().to_string(), "the server answered 404 Not Found");
+    assert_eq!(response.text().await.unwrap(), "gone");
+}
+
+#[test]
+fn an_errors_cause_appears_once_in_its_chain() {
+    use std::error::Error as _;
+    let error = haulyard_core::Error::new(ErrorKind::Write, "cannot save").with_source(std::io::Error::other("full"));
+    assert_eq!(format!("{error}: {}", error.source().unwrap()), "cannot save: full");
+    assert_eq!(format!("{error:#}"), "cannot save: full");
+    assert_eq!(format!("{error:?}"), "Write: cannot save: full");
+}

@@ -7,18 +7,21 @@
 //! | PUT | Replaces a file once the body is whole. With `resume_from`, continues it in place. |
 //! | DELETE | Removes a file, a link or an empty folder. |
 //! | `list` | The folder's entries in the order of their names' bytes. Links are not followed. |
+//! | `stat`, `create_dir`, `rename`, `remove`, `remove_dir`, `set_modified` | What the system's calls do. |
 //!
 //! A URL that names a host other than `localhost` or `127.0.0.1` is refused.
 
 mod list;
+mod operations;
 mod read;
 mod write;
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
-use haulyard_core::protocol::{Context, Protocol};
-use haulyard_core::{BoxFuture, Error, ErrorKind, Listing, Method, Phase, Request, Response, Result, Url};
+use haulyard_core::protocol::{Capabilities, Capability, Context, Protocol};
+use haulyard_core::{BoxFuture, Entry, Error, ErrorKind, Listing, Method, Phase, Request, Response, Result, Url};
 
 haulyard_core::register_protocol!(["file"], LocalFiles::new);
 
@@ -54,11 +57,50 @@ impl Protocol for LocalFiles {
     }
 
     fn list<'a>(&'a self, folder: &'a Request, _: &'a Context) -> BoxFuture<'a, Result<Listing>> {
-        Box::pin(async move {
-            let (path, allowed) = (local_path(folder.url())?, folder.limit(haulyard_core::Limit::ListingSize));
-            off_thread(move || list::list(&path, allowed)).await
-        })
+        let allowed = folder.limit(haulyard_core::Limit::ListingSize);
+        on_path(folder, move |path| list::list(path, allowed))
     }
+
+    fn capabilities(&self, _: &str) -> Capabilities {
+        use Capability::*;
+        Capabilities::new([List, Upload, ResumeUpload, Stat, CreateDir, Remove, RemoveDir, Rename, SetModified])
+    }
+
+    fn stat<'a>(&'a self, request: &'a Request, _: &'a Context) -> BoxFuture<'a, Result<Entry>> {
+        on_path(request, operations::stat)
+    }
+
+    fn create_dir<'a>(&'a self, request: &'a Request, _: &'a Context) -> BoxFuture<'a, Result<()>> {
+        on_path(request, operations::create_dir)
+    }
+
+    fn remove<'a>(&'a self, request: &'a Request, _: &'a Context) -> BoxFuture<'a, Result<()>> {
+        on_path(request, operations::remove)
+    }
+
+    fn remove_dir<'a>(&'a self, request: &'a Request, _: &'a Context) -> BoxFuture<'a, Result<()>> {
+        on_path(request, operations::remove_dir)
+    }
+
+    fn rename<'a>(&'a self, request: &'a Request, to: &'a Url, _: &'a Context) -> BoxFuture<'a, Result<()>> {
+        let to = local_path(to);
+        on_path(request, |from| operations::rename(from, &to?))
+    }
+
+    fn set_modified<'a>(&'a self, request: &'a Request, time: SystemTime, _: &'a Context) -> BoxFuture<'a, Result<()>> {
+        on_path(request, move |path| operations::set_modified(path, time))
+    }
+}
+
+/// Runs `work` on the request's path, where it may block.
+fn on_path<T: Send + 'static>(
+    request: &Request,
+    work: impl FnOnce(&Path) -> Result<T> + Send + 'static,
+) -> BoxFuture<'_, Result<T>> {
+    Box::pin(async {
+        let path = local_path(request.url())?;
+        off_thread(move || work(&path)).await
+    })
 }
 
 fn local_path(url: &Url) -> Result<PathBuf> {
@@ -80,7 +122,7 @@ fn has_nul(path: &Path) -> bool {
 /// Runs `work` where it may block.
 async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     let done = tokio::task::spawn_blocking(work).await;
-    done.map_err(|cause| Error::new(ErrorKind::Runtime, "the work on the file broke off").with_source(cause))?
+    done.map_err(|cause| Error::new(ErrorKind::Runtime, "the work on the file was interrupted").with_source(cause))?
 }
 
 /// An error of the kind that `cause` calls for, or else of kind `otherwise`.

@@ -1,6 +1,6 @@
 //! Lists a folder.
 
-use std::fs::{self, DirEntry, Metadata};
+use std::fs::{self, DirEntry, FileType, Metadata};
 use std::io;
 use std::path::Path;
 
@@ -28,23 +28,33 @@ pub(crate) fn list(path: &Path, allowed: u64) -> Result<Listing> {
 
 /// Returns `None` for what has gone since the folder was read.
 fn describe(item: &DirEntry) -> Option<Entry> {
-    let kind = match item.file_type() {
-        Ok(kind) if kind.is_file() => EntryKind::File,
-        Ok(kind) if kind.is_dir() => EntryKind::Dir,
-        Ok(kind) if kind.is_symlink() => EntryKind::Symlink,
-        _ => EntryKind::Other,
-    };
+    let kind = item.file_type().map_or(EntryKind::Other, kind);
     let entry = Entry::builder(item.file_name().into_encoded_bytes(), kind);
     let metadata = match item.metadata() {
         Ok(metadata) => metadata,
         Err(cause) => return (cause.kind() != io::ErrorKind::NotFound).then(|| entry.build()),
     };
     let target = metadata.is_symlink().then(|| fs::read_link(item.path()).ok()).flatten();
-    let entry = entry
-        .size((kind != EntryKind::Other).then_some(metadata.len()))
-        .modified(metadata.modified().ok())
-        .target(target.as_ref().map(|target| target.as_os_str().as_encoded_bytes()));
-    Some(with_owner(entry, &metadata).build())
+    let entry = entry.target(target.as_ref().map(|target| target.as_os_str().as_encoded_bytes()));
+    Some(with_metadata(entry, &metadata).build())
+}
+
+pub(crate) fn kind(file_type: FileType) -> EntryKind {
+    if file_type.is_file() {
+        EntryKind::File
+    } else if file_type.is_dir() {
+        EntryKind::Dir
+    } else if file_type.is_symlink() {
+        EntryKind::Symlink
+    } else {
+        EntryKind::Other
+    }
+}
+
+pub(crate) fn with_metadata(entry: EntryBuilder, metadata: &Metadata) -> EntryBuilder {
+    let has_size = kind(metadata.file_type()) != EntryKind::Other;
+    let entry = entry.size(has_size.then_some(metadata.len())).modified(metadata.modified().ok()).exact_time(true);
+    with_owner(entry, metadata)
 }
 
 #[cfg(unix)]

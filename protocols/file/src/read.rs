@@ -54,7 +54,8 @@ fn open(path: &Path, wanted: Wanted) -> Result<Response> {
     if metadata.is_dir() {
         return Err(Error::new(ErrorKind::NotFound, "this is a folder; to list it, end the URL in a slash"));
     }
-    let (size, modified) = (metadata.is_file().then_some(metadata.len()), metadata.modified().ok());
+    let size = metadata.is_file().then_some(metadata.len());
+    let modified = metadata.modified().ok();
     if let Some(status) = refusal(wanted.condition, &metadata) {
         return Ok(Response::new(status).with_modified(modified));
     }
@@ -130,7 +131,8 @@ impl Reader {
         // One byte of room to spare finds the end in the same step.
         let mut buffer = Vec::with_capacity(expected.min(CHUNK_SIZE) as usize + 1);
         let count = self.file.by_ref().take(CHUNK_SIZE).read_to_end(&mut buffer).map_err(unreadable)? as u64;
-        (self.next, self.is_done) = (buffer.into(), count < CHUNK_SIZE);
+        self.next = buffer.into();
+        self.is_done = count < CHUNK_SIZE;
         // A file under /sys claims a size that it never had, so a short one is asked again.
         if self.is_done && count < expected && self.file.get_ref().metadata().map_err(unreadable)?.len() != size {
             return Err(Error::new(ErrorKind::Incomplete, "the file shrank while it was being read"));
@@ -149,7 +151,8 @@ impl Reader {
         };
         buffer.truncate(count);
         buffer.shrink_to_fit();
-        (self.next, self.is_done) = (buffer.into(), count == 0);
+        self.next = buffer.into();
+        self.is_done = count == 0;
         Ok(())
     }
 
