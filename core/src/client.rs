@@ -13,7 +13,7 @@ use crate::hsts::HstsStore;
 use crate::protocol::{Lister, Protocol};
 use crate::registry::Named;
 use crate::settings::Settings;
-use crate::{ClientBuilder, IntoUrl, Middleware, RequestBuilder, Result};
+use crate::{Body, ClientBuilder, IntoUrl, Middleware, RequestBuilder, Response, Result};
 
 /// Transfers URLs on a tokio runtime that has I/O and time enabled.
 ///
@@ -100,6 +100,15 @@ impl Client {
     }
 
     request_starters!();
+
+    /// Sends a request of the `http` crate. A URI without a scheme goes below the
+    /// [base URL](ClientBuilder::base_url). The request's HTTP version is not looked at: the protocol's options set it.
+    ///
+    /// The [`Response`] converts to an `http::Response` with `into`, and a [`RequestBuilder`] to an `http::Request`
+    /// with `try_into`.
+    pub async fn execute(&self, request: http::Request<impl Into<Body>>) -> Result<Response> {
+        RequestBuilder::from_http(self.clone(), &self.0.settings, request).send().await
+    }
 
     client_file_operations!(async await);
 

@@ -17,7 +17,7 @@ pub use self::response::Response;
 pub use self::wildcard::Matches;
 use crate::client::{Shared, request_starters};
 use crate::files::{client_file_operations, request_file_operations};
-use crate::{ClientBuilder, IntoUrl, Request, RequestBuilder, Result, engine};
+use crate::{Body, ClientBuilder, IntoUrl, Request, RequestBuilder, Result, engine};
 
 /// Transfers URLs, and returns when it is done.
 ///
@@ -41,6 +41,11 @@ impl Client {
     }
 
     request_starters!();
+
+    /// See [`crate::Client::execute`].
+    pub fn execute(&self, request: http::Request<impl Into<Body>>) -> Result<Response> {
+        RequestBuilder::from_http(self.clone(), &self.shared().settings, request).send()
+    }
 
     client_file_operations!();
 

@@ -98,3 +98,10 @@ impl Read for Response {
         self.driver.run(async { Ok(self.inner.read(buffer).await) })?
     }
 }
+
+/// The status, version and headers are copied, and the response itself becomes the body.
+impl From<Response> for http::Response<Response> {
+    fn from(Response { inner, driver }: Response) -> Self {
+        http::Response::from(inner).map(|inner| Response { inner, driver })
+    }
+}

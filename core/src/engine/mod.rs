@@ -4,6 +4,7 @@ pub(crate) mod files;
 pub(crate) mod permits;
 pub(crate) mod redirect;
 pub(crate) mod retry;
+pub(crate) mod span;
 pub(crate) mod throttle;
 pub(crate) mod watchdog;
 
@@ -17,6 +18,7 @@ use http::header::{AUTHORIZATION, PROXY_AUTHORIZATION};
 pub(crate) use self::files::list;
 use self::redirect::History;
 use self::retry::Attempts;
+use self::span::Span;
 use self::watchdog::Watchdog;
 use crate::auth::Given;
 use crate::client::Shared;
@@ -78,13 +80,14 @@ pub(crate) fn next_serial() -> u64 {
 
 /// Makes attempts, each under its own time limits, until one is final.
 async fn run<O: Operation>(client: &Arc<Shared>, mut request: Request, operation: O) -> Result<O::Output> {
+    let span = Span::new(&request);
     let mut attempts = Attempts::new(request.settings.retry);
     loop {
         // An attempt changes the request as it follows redirects, and a retry starts from the first URL.
         let original = attempts.has_retries_left().then(|| Box::new(request.clone()));
         let cx = attempts.context(client, &request);
         let mut watchdog = Watchdog::default();
-        let outcome = watchdog.watch(&cx, pin!(operation.attempt(&cx, &mut request))).await;
+        let outcome = watchdog.watch(&cx, pin!(span.instrument(operation.attempt(&cx, &mut request)))).await;
         let mut outcome = outcome.map_err(|error| fail(error, &cx, &request));
 
         let retry = original.and_then(|original| {
@@ -95,11 +98,12 @@ async fn run<O: Operation>(client: &Arc<Shared>, mut request: Request, operation
             Some((attempts.next_wait(&original, &cx, answer)?, original))
         });
         let Some((wait, original)) = retry else {
-            let mut output = outcome?;
+            let mut output = outcome.inspect_err(|error| span.record_error(error))?;
             match O::response(&mut output) {
                 Some(response) => {
-                    check_size(&request, response).map_err(|error| fail(error, &cx, &request))?;
-                    response.hand_over(request.url, cx, watchdog);
+                    let allowed = check_size(&request, response).inspect_err(|error| span.record_error(error));
+                    allowed.map_err(|error| fail(error, &cx, &request))?;
+                    response.hand_over(request.url, cx, watchdog, span);
                 }
                 None => cx.finish(),
             }

@@ -8,6 +8,7 @@ use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
+use futures_core::Stream;
 use http::HeaderValue;
 use tokio::io::AsyncRead;
 
@@ -74,6 +75,15 @@ impl Body {
     /// What `reader` yields; it is read on another thread, so it may block.
     pub fn blocking_reader(reader: impl Read + Send + 'static, length: Option<u64>) -> Self {
         Self::chunks(body_reader::from_blocking(reader), length)
+    }
+
+    /// What `stream` yields. An error from it fails the transfer, as does a `length` that proves wrong.
+    pub fn stream<B, E>(stream: impl Stream<Item = Result<B, E>> + Send + 'static, length: Option<u64>) -> Self
+    where
+        B: Into<Bytes>,
+        E: Into<Box<dyn std::error::Error + Send + Sync>>,
+    {
+        Self::chunks(body_reader::from_stream(stream), length)
     }
 
     /// What `chunks` yields, such as the [`Response`](crate::Response) of another transfer.
@@ -177,6 +187,13 @@ macro_rules! body_from {
     )*};
 }
 body_from!(Bytes, Vec<u8>, String, &'static [u8], &'static str);
+
+/// No body, as in `http::Request<()>`.
+impl From<()> for Body {
+    fn from((): ()) -> Self {
+        Self::empty()
+    }
+}
 
 impl fmt::Debug for Body {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

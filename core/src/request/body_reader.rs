@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 
 use bytes::{Bytes, BytesMut};
+use futures_util::{Stream, StreamExt};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
 use super::body::{Source, spent};
@@ -105,16 +106,27 @@ impl Read for FilePart {
 
 pub(super) fn from_async(reader: impl AsyncRead + Send + 'static) -> impl Chunks {
     unfold((Box::pin(reader), BytesMut::new()), |(mut reader, mut buffer)| async move {
-        if buffer.capacity() < SMALLEST_READ {
-            buffer.reserve(4 * SMALLEST_READ);
+        if buffer.capacity() < MIN_READ {
+            buffer.reserve(4 * MIN_READ);
         }
         let count = reader.read_buf(&mut buffer).await.map_err(unreadable)?;
         Ok((count > 0).then(|| (buffer.split().freeze(), (reader, buffer))))
     })
 }
 
+pub(super) fn from_stream<B, E>(stream: impl Stream<Item = Result<B, E>> + Send + 'static) -> impl Chunks
+where
+    B: Into<Bytes>,
+    E: Into<Box<dyn std::error::Error + Send + Sync>>,
+{
+    unfold(Box::pin(stream), |mut stream| async move {
+        let chunk = stream.next().await.transpose().map_err(unreadable)?;
+        Ok(chunk.map(|chunk| (chunk.into(), stream)))
+    })
+}
+
 pub(super) fn from_blocking(reader: impl Read + Send + 'static) -> impl Chunks {
-    unfold((reader, SMALLEST_READ), |(mut reader, size)| async move {
+    unfold((reader, MIN_READ), |(mut reader, size)| async move {
         let read = move || {
             let mut buffer = vec![0; size];
             let count = loop {
@@ -124,16 +136,16 @@ pub(super) fn from_blocking(reader: impl Read + Send + 'static) -> impl Chunks {
                 }
             };
             buffer.truncate(count);
-            let next_size = (count * 4).clamp(SMALLEST_READ, LARGEST_READ);
+            let next_size = (count * 4).clamp(MIN_READ, MAX_READ);
             Ok((count > 0).then(|| (Bytes::from(buffer), (reader, next_size))))
         };
-        tokio::task::spawn_blocking(read).await.map_err(|cause| unreadable(cause.into()))?
+        tokio::task::spawn_blocking(read).await.map_err(unreadable)?
     })
 }
 
-fn unreadable(cause: io::Error) -> Error {
+fn unreadable(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Error {
     Error::new(ErrorKind::Read, "cannot read the request's body").with_source(cause)
 }
 
-const SMALLEST_READ: usize = 16 << 10;
-const LARGEST_READ: usize = 512 << 10;
+const MIN_READ: usize = 16 << 10;
+const MAX_READ: usize = 512 << 10;

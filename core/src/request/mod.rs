@@ -3,6 +3,7 @@
 pub(crate) mod body;
 pub(crate) mod body_reader;
 pub(crate) mod builder;
+mod convert;
 mod derive;
 pub(crate) mod into_url;
 mod last_origin;

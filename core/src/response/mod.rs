@@ -1,6 +1,7 @@
 //! A response: its head, and a body that streams.
 
 mod charset;
+mod convert;
 pub(crate) mod sink;
 mod stream;
 
@@ -20,6 +21,7 @@ use tokio::io::{AsyncRead, ReadBuf};
 use url::Url;
 
 use self::stream::BodyStream;
+use crate::engine::span::Span;
 use crate::engine::watchdog::Watchdog;
 use crate::protocol::{Chunks, Context};
 use crate::{Error, ErrorKind, Limit, Result, Sink, Stats};
@@ -266,9 +268,10 @@ impl Response {
     }
 
     /// Puts the body under the transfer's limits and callbacks, before the application sees it.
-    pub(crate) fn hand_over(&mut self, url: Url, cx: Context, watchdog: Watchdog) {
+    pub(crate) fn hand_over(&mut self, url: Url, cx: Context, watchdog: Watchdog, span: Span) {
+        span.record_status(self.0.status);
         self.0.url = Some(url);
-        self.0.body.watch(cx, watchdog, self.0.length);
+        self.0.body.watch(cx, watchdog, span, self.0.length);
     }
 
     /// Prepares the response to be read inside the transfer of `cx`, by a plugin or a middleware.

@@ -5,6 +5,7 @@ use std::task::{self, Poll, ready};
 
 use bytes::Bytes;
 
+use crate::engine::span::Span;
 use crate::engine::throttle::Throttle;
 use crate::engine::watchdog::Watchdog;
 use crate::protocol::{Chunks, Context, unfold};
@@ -23,6 +24,7 @@ pub(super) struct BodyStream {
     /// The part of a chunk that did not fit the reader's buffer.
     unread: Bytes,
     failure: Option<Error>,
+    span: Span,
 }
 
 struct Watch {
@@ -55,7 +57,8 @@ impl BodyStream {
         self.is_deferred = false;
     }
 
-    pub(super) fn watch(&mut self, cx: Context, watchdog: Watchdog, length: Option<u64>) {
+    pub(super) fn watch(&mut self, cx: Context, watchdog: Watchdog, span: Span, length: Option<u64>) {
+        self.span = span;
         self.parent = None;
         cx.begin_download(length);
         let throttle = Throttle::new(cx.settings().rate_limit);
@@ -90,7 +93,7 @@ impl BodyStream {
         let Some(source) = &mut self.source else { return Poll::Ready(Ok(None)) };
         let source = source.get().as_mut();
         let chunk = ready!(match &mut self.watch {
-            Some(watch) => watch.poll(source, task),
+            Some(watch) => self.span.in_scope(|| watch.poll(source, task)),
             None => source.poll_chunk(task),
         })?;
         match (&chunk, &self.parent) {
@@ -120,6 +123,7 @@ impl BodyStream {
     /// Ends the transfer, and keeps the error so that no later read looks like a clean end.
     pub(super) fn fail(&mut self, mut error: Error) -> Error {
         if self.failure.is_none() {
+            self.span.record_error(&error);
             self.end();
             if let Some(cx) = self.context() {
                 error = cx.complete(error);
@@ -132,6 +136,7 @@ impl BodyStream {
     fn end(&mut self) {
         self.source = None;
         self.follow_up = None;
+        self.span = Span::default();
         if let Some(cx) = self.context() {
             cx.finish();
         }

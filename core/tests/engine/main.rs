@@ -5,6 +5,7 @@ mod blocking;
 mod bodies;
 mod caps;
 mod challenges;
+mod conversions;
 mod fake;
 mod files;
 mod follow_up;
@@ -16,5 +17,7 @@ mod registry;
 mod requests;
 mod responses;
 mod retries;
+#[cfg(feature = "tracing")]
+mod spans;
 mod time_limits;
 mod urls;

@@ -1,0 +1,85 @@
+//! Converts between a request and the `http` crate's.
+
+use std::sync::Arc;
+
+use url::Position;
+
+use super::target::Target;
+use crate::auth::{Auth, Given};
+use crate::settings::{Draft, Settings};
+use crate::{Body, ByteRange, Error, ErrorKind, RequestBuilder, Result, TimeCondition};
+
+/// What an [`http::Request`] has no field for. It travels in the extensions.
+#[derive(Clone)]
+struct Extras {
+    settings: Arc<Settings>,
+    range: Option<ByteRange>,
+    resume_from: u64,
+    condition: Option<TimeCondition>,
+}
+
+/// The login, time limits, range and other settings go into the extensions, where
+/// [`Client::execute`](crate::Client::execute) finds them. The client's own headers are added when it is sent.
+impl<C> TryFrom<RequestBuilder<C>> for http::Request<Body> {
+    type Error = Error;
+
+    fn try_from(builder: RequestBuilder<C>) -> Result<Self> {
+        let (_, mut request) = builder.finish()?;
+        let mut url = request.url.clone();
+        match &request.given {
+            Given::Nothing => {}
+            // `Debug` shows a URI, so the password cannot go back into it.
+            Given::Credentials(credentials) if request.settings.auth.credentials.is_none() => {
+                let settings = Arc::make_mut(&mut request.settings);
+                settings.auth.overlay(Auth::from(credentials.clone()));
+                settings.overrides_auth = true;
+            }
+            Given::Credentials(_) => {}
+            Given::User(user) => _ = url.set_username(&user.replace('%', "%25")),
+        }
+        let origin = match request.typed_host() {
+            Some(host) => url[..Position::BeforePath].replacen(url.host_str().unwrap_or(host), host, 1),
+            None => url[..Position::BeforePath].to_owned(),
+        };
+        let uri = |target: &str| http::Uri::try_from(format!("{origin}{target}"));
+        let typed = request.typed_target().and_then(|target| uri(target).ok());
+        let uri = typed.map_or_else(|| uri(&url[Position::BeforePath..Position::AfterQuery]), Ok).map_err(|cause| {
+            Error::new(ErrorKind::InvalidUrl, "the URL is not a valid http::Uri").with_source(cause).with_url(&url)
+        })?;
+
+        let mut converted = Self::new(request.body);
+        *converted.method_mut() = request.method;
+        *converted.uri_mut() = uri;
+        *converted.headers_mut() = request.headers;
+        converted.extensions_mut().insert(Extras {
+            settings: request.settings,
+            range: request.range,
+            resume_from: request.resume_from,
+            condition: request.condition,
+        });
+        Ok(converted)
+    }
+}
+
+impl<C> RequestBuilder<C> {
+    /// `settings` are the client's, which apply unless the request came from a builder.
+    pub(crate) fn from_http(client: C, settings: &Arc<Settings>, request: http::Request<impl Into<Body>>) -> Self {
+        let (mut parts, body) = request.into_parts();
+        let extras = parts.extensions.remove::<Extras>();
+        let extras = extras.unwrap_or_else(|| Extras {
+            settings: settings.clone(),
+            range: None,
+            resume_from: 0,
+            condition: None,
+        });
+        let target = Target::parse(parts.uri.to_string(), settings.base_url.as_ref());
+        let mut builder = Self::from_target(client, Draft::inheriting(&extras.settings), parts.method, target);
+        if let Some(range) = extras.range {
+            builder = builder.range(range);
+        }
+        if let Some(condition) = extras.condition {
+            builder = builder.condition(condition);
+        }
+        builder.resume_from(extras.resume_from).headers(&parts.headers).body(body)
+    }
+}
