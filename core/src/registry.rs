@@ -233,6 +233,29 @@ macro_rules! register_auth_cache {
     };
 }
 
+/// `inventory::submit!`, with a constructor entry of our own in place of `inventory`'s.
+///
+/// That one names the target `qnx`, which Rust 1.95 does not know. The warning would appear in each plugin's crate,
+/// and only a crate-wide `allow` silences it. This uses a private macro, so `inventory`'s version is pinned; both can
+/// go once the minimum Rust knows the target.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __submit {
+    ($($entry:tt)*) => {
+        $crate::registry::private::__do_submit! {
+            used = {
+                #[used]
+                #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func,mod_init_funcs"))]
+                #[cfg_attr(windows, unsafe(link_section = ".CRT$XCU"))]
+                #[cfg_attr(not(any(target_vendor = "apple", windows)), unsafe(link_section = ".init_array"))]
+                static CONSTRUCTOR: unsafe extern "C" fn() = __ctor;
+                #[cfg(false)]
+            }
+            $($entry)*
+        }
+    };
+}
+
 /// What the macros expand to; no part of the API. The last field names the registering module.
 ///
 /// An older `haulyard` may be built with a newer core, so `submit` and `UnlinkedEntry` must stay as they are.
@@ -241,9 +264,10 @@ macro_rules! register_auth_cache {
 pub mod private {
     use std::sync::Arc;
 
-    pub use inventory::submit;
+    pub use inventory::__do_submit;
 
     use super::{AuthCache, AuthProvider, AuthScheme, HstsStore, Lister, Protocol, Result};
+    pub use crate::__submit as submit;
 
     type Name = &'static str;
 

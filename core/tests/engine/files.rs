@@ -85,7 +85,7 @@ async fn missing_parents_are_created_from_the_top_down() {
 async fn what_a_protocol_lacks_is_unsupported() {
     let (client, _) = client();
     assert!(!client.capabilities("FTP").unwrap().has(Capability::Remove));
-    assert_eq!(client.capabilities("gopher").unwrap_err().kind(), ErrorKind::UnsupportedProtocol);
+    assert_eq!(client.capabilities("unknown").unwrap_err().kind(), ErrorKind::UnsupportedProtocol);
     let error = client.remove("ftp://a/f").await.unwrap_err();
     assert_eq!(
         (error.kind(), error.to_string()),

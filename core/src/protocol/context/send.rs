@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::Context;
-use crate::{BoxFuture, Error, Request, Response, Result, engine};
+use crate::protocol::Protocol;
+use crate::{BoxFuture, Error, Request, Response, Result, engine, registry};
 
 /// Stops a plugin that sends to its own scheme before the stack overflows.
 const MAX_DEPTH: u8 = 8;
@@ -29,6 +30,12 @@ impl Context {
         Arc::make_mut(&mut request.settings).on_progress = None;
         request.needs_permit = false;
         Box::pin(async move { engine::send_detached(&client, request).await })
+    }
+
+    /// The client's protocol for a URL scheme, to pass this transfer on to unchanged. FTP asks an HTTP proxy for an
+    /// `ftp://` URL in this way.
+    pub fn protocol(&self, scheme: &str) -> Option<&dyn Protocol> {
+        registry::find(&self.client().protocols, scheme).map(|protocol| &**protocol)
     }
 
     fn nested(&self) -> Result<Self> {
