@@ -5,6 +5,28 @@ use std::io;
 use haulyard_core::{Error, ErrorKind};
 use haulyard_net::connect::tls_error;
 
+/// Tells some of HTTP's errors from others of their [`ErrorKind`]. Get it from [`Error::detail`].
+///
+/// ```
+/// use haulyard_http::HttpFailure;
+///
+/// fn is_wrong_port(error: &haulyard_core::Error) -> bool {
+///     error.detail() == Some(&HttpFailure::NotHttp)
+/// }
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum HttpFailure {
+    /// The answer does not start with a status line.
+    NotHttp,
+    /// The framing of a chunked body is malformed.
+    BadChunk,
+    /// One side reset the request's HTTP/2 stream.
+    Http2Stream,
+    /// One side ended the HTTP/2 connection with GOAWAY.
+    Http2Connection,
+}
+
 pub(crate) struct Failure {
     pub(crate) error: Error,
     pub(crate) delivery: Delivery,

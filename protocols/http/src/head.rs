@@ -2,8 +2,8 @@
 
 use haulyard_core::protocol::Context;
 use haulyard_core::{Limit, Request, Result};
-use http::header::CONTENT_LENGTH;
-use http::{StatusCode, Version};
+use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
+use http::{HeaderName, StatusCode, Version};
 
 use crate::failure::malformed;
 use crate::fields::{self, Fields};
@@ -28,6 +28,12 @@ impl Head {
         *interims += 1;
         Limit::InterimReplies.check(*interims, request.limit(Limit::InterimReplies))?;
         Ok(true)
+    }
+
+    /// The transfer codings, in the order in which they were applied.
+    pub(crate) fn transfer_codings(&self) -> impl Iterator<Item = &[u8]> {
+        static NAME: HeaderName = TRANSFER_ENCODING;
+        self.headers.items(&NAME).filter(|coding| !coding.eq_ignore_ascii_case(b"identity"))
     }
 
     /// Reads `Content-Length`, which may be repeated but not contradicted (RFC 9110, section 8.6).

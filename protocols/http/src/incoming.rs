@@ -3,21 +3,27 @@
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::pin::Pin;
+use std::sync::{Arc, OnceLock};
 use std::task::{self, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
 use haulyard_core::protocol::{Chunks, Context};
 use haulyard_core::{ErrorKind, Result};
+use http::HeaderMap;
 
 use crate::logins::LoginState;
 use crate::{failure, http1, http2};
+
+/// Where the trailers go when they arrive.
+pub(crate) type Trailers = Arc<OnceLock<HeaderMap>>;
 
 pub(crate) struct Incoming {
     exchange: Exchange,
     /// What was read while the upload was being finished.
     early: VecDeque<Bytes>,
     has_ended: bool,
+    trailers: Option<Trailers>,
 }
 
 enum Exchange {
@@ -27,11 +33,13 @@ enum Exchange {
 
 impl Incoming {
     pub(crate) fn http1(exchange: http1::Exchange) -> Self {
-        Self { exchange: Exchange::Http1(exchange), early: VecDeque::new(), has_ended: false }
+        let trailers = exchange.trailers();
+        Self { exchange: Exchange::Http1(exchange), trailers, early: VecDeque::new(), has_ended: false }
     }
 
     pub(crate) fn http2(exchange: Box<http2::Exchange>) -> Self {
-        Self { exchange: Exchange::Http2(exchange), early: VecDeque::new(), has_ended: false }
+        let trailers = Some(exchange.trailers());
+        Self { exchange: Exchange::Http2(exchange), trailers, early: VecDeque::new(), has_ended: false }
     }
 
     pub(crate) fn login_state(&mut self) -> Option<&mut LoginState> {
@@ -39,6 +47,11 @@ impl Incoming {
             Exchange::Http1(exchange) => exchange.login_state(),
             Exchange::Http2(_) => None,
         }
+    }
+
+    /// `None` if the body cannot have trailers.
+    pub(crate) fn take_trailers(&mut self) -> Option<Trailers> {
+        self.trailers.take()
     }
 
     pub(crate) fn is_uploading(&self) -> bool {

@@ -7,6 +7,7 @@ mod cookies;
 mod decompress;
 mod failure;
 mod fields;
+mod files;
 mod head;
 mod header_list;
 mod http1;
@@ -21,14 +22,20 @@ mod protocol;
 mod range;
 mod response;
 mod response_headers;
+#[cfg(feature = "sse")]
+mod sse;
+mod target;
 mod trace;
 mod transfer;
 
 #[cfg(feature = "cookies")]
-pub use crate::cookies::{Cookie, CookieJar};
+pub use crate::cookies::{Cookie, CookieJar, ResponseCookies};
+pub use crate::failure::HttpFailure;
 pub use crate::multipart::{Form, Part};
 pub use crate::options::{HttpOptions, HttpVersion};
 pub use crate::protocol::Http;
+#[cfg(feature = "sse")]
+pub use crate::sse::{EventStream, ServerEvent};
 
 haulyard_core::register_protocol!(["http", "https"], Http::new);
 

@@ -24,7 +24,8 @@ impl<'a> Logins<'a> {
         let has_own_login = route.proxy_headers().is_some_and(|headers| headers.contains_key(PROXY_AUTHORIZATION));
         let proxy = route.proxy_url().filter(|_| route.kind() == RouteKind::Forward && !has_own_login);
         let proxy = proxy.map(|url| cx.header_auth(request, Some(url)).map(Box::new)).transpose()?;
-        Ok(Self { origin: cx.header_auth(request, None)?, proxy })
+        let origin = cx.header_auth(request, None)?.through_proxy(route.proxy_url().is_some());
+        Ok(Self { origin, proxy })
     }
 
     pub(crate) async fn prepare(&mut self) -> Result<()> {
@@ -109,7 +110,7 @@ async fn sign(
 ) -> Result<()> {
     let request = outgoing.request;
     let mut headers = outgoing.headers.take_map();
-    let message = Message::new(request.method(), request.url(), outgoing.target, &mut headers, &outgoing.body);
+    let message = Message::new(request.method(), request.url(), &outgoing.target, &mut headers, &outgoing.body);
     login.sign(&mut message.with_server_certificate(certificate), link).await?;
     outgoing.headers = (&headers).into();
     Ok(())

@@ -9,19 +9,24 @@ use http::{HeaderName, HeaderValue};
 
 /// A multipart form. It converts into a [`Body`], which can be sent again if each part's can.
 ///
-/// ```no_run
+/// ```
+/// use haulyard_core::Body;
 /// use haulyard_http::{Form, Part};
 ///
-/// # async fn send(client: haulyard_core::Client) -> haulyard_core::Result<()> {
-/// let form = Form::new().text("title", "Tides").part("table", Part::file("tides.csv")?.content_type("text/csv")?);
-/// client.post("https://example.com/upload").body(form).send().await?;
-/// # Ok(()) }
+/// let table = Part::new("day,height\n1,2.4\n").file_name("tides.csv").content_type("text/csv")?;
+/// let form = Form::new().text("title", "Tides").part("table", table);
+///
+/// // `client.post(url).body(form)` does this, and sends the type with the boundary.
+/// let body = Body::from(form);
+/// assert!(body.content_type().unwrap().as_bytes().starts_with(b"multipart/form-data; boundary="));
+/// # Ok::<(), haulyard_core::Error>(())
 /// ```
 #[derive(Clone)]
 #[must_use]
 pub struct Form {
     boundary: String,
-    pieces: Vec<Body>,
+    fields: Vec<(Vec<u8>, Part)>,
+    uses_backslashes: bool,
 }
 
 impl Form {
@@ -29,7 +34,7 @@ impl Form {
     pub fn new() -> Self {
         // Whoever could guess the boundary could forge a field from inside another's value.
         let random = RandomState::new().hash_one(());
-        Self { boundary: format!("------------------------{random:016x}"), pieces: Vec::new() }
+        Self { boundary: format!("------------------------{random:016x}"), fields: Vec::new(), uses_backslashes: false }
     }
 
     /// Adds a text field.
@@ -38,8 +43,17 @@ impl Form {
     }
 
     /// Adds a field. An empty name is left out.
-    pub fn part(self, name: impl AsRef<[u8]>, part: Part) -> Self {
-        self.with("form-data", name.as_ref(), part)
+    pub fn part(mut self, name: impl AsRef<[u8]>, part: Part) -> Self {
+        self.fields.push((name.as_ref().to_vec(), part));
+        self
+    }
+
+    /// Escapes `"` and `\` in the names of fields and files with a backslash, as e-mail does and old
+    /// servers expect. Default: off, and `"` becomes `%22`, as in browsers.
+    #[doc(alias = "form-escape")]
+    pub fn backslash_escapes(mut self, is_on: bool) -> Self {
+        self.uses_backslashes = is_on;
+        self
     }
 
     /// The text between the parts, for a `Content-Type` of the application's own.
@@ -47,17 +61,24 @@ impl Form {
         &self.boundary
     }
 
-    fn with(mut self, disposition: &str, name: &[u8], part: Part) -> Self {
-        let mut head = format!("--{}\r\n", self.boundary).into_bytes();
-        part.write_head(disposition, name, &mut head);
-        self.pieces.extend([head.into(), part.body, "\r\n".into()]);
-        self
+    fn content_type(&self, subtype: &str) -> HeaderValue {
+        let text = format!("multipart/{subtype}; boundary={}", self.boundary);
+        HeaderValue::try_from(text).expect("a boundary is dashes and hex digits")
     }
 
-    fn finish(mut self, subtype: &str) -> Body {
-        self.pieces.push(format!("--{}--\r\n", self.boundary).into());
-        let kind = HeaderValue::try_from(format!("multipart/{subtype}; boundary={}", self.boundary));
-        Body::concat(self.pieces).with_content_type(kind.expect("a boundary is dashes and hex digits"))
+    fn into_body(self, disposition: &str) -> Body {
+        let mut pieces = Vec::new();
+        for (name, part) in self.fields {
+            let mut head = format!("--{}\r\n", self.boundary).into_bytes();
+            part.write_head(disposition, &name, self.uses_backslashes, &mut head);
+            let value = match part.content {
+                Content::Body(body) => body,
+                Content::Mixed(files) => files.backslash_escapes(self.uses_backslashes).into_body("attachment"),
+            };
+            pieces.extend([head.into(), value, "\r\n".into()]);
+        }
+        pieces.push(format!("--{}--\r\n", self.boundary).into());
+        Body::concat(pieces)
     }
 }
 
@@ -69,7 +90,8 @@ impl Default for Form {
 
 impl From<Form> for Body {
     fn from(form: Form) -> Self {
-        form.finish("form-data")
+        let content_type = form.content_type("form-data");
+        form.into_body("form-data").with_content_type(content_type)
     }
 }
 
@@ -79,21 +101,36 @@ impl fmt::Debug for Form {
     }
 }
 
-/// The value of one field of a [`Form`].
+/// The value of one field of a [`Form`]: text, bytes, a file or a stream.
+///
+/// ```
+/// let part = haulyard_http::Part::new(vec![0, 1, 2]).file_name("dump.bin").header("Content-ID", "<dump>")?;
+/// let form = haulyard_http::Form::new().part("attachment", part);
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct Part {
-    body: Body,
+    content: Content,
+    content_type: Option<HeaderValue>,
     file_name: Option<Vec<u8>>,
     /// The type to send if none is set and the file name suggests none.
     fallback_type: Option<&'static str>,
     headers: Vec<(String, HeaderValue)>,
 }
 
+#[derive(Clone, Debug)]
+enum Content {
+    Body(Body),
+    Mixed(Form),
+}
+
 impl Part {
     /// A value with no file name.
     pub fn new(body: impl Into<Body>) -> Self {
-        Self { body: body.into(), file_name: None, fallback_type: None, headers: Vec::new() }
+        let body = body.into();
+        let content_type = body.content_type().cloned();
+        Self::with_content(Content::Body(body), content_type)
     }
 
     /// The file at `path`, under its own name. A type that cannot be guessed is `application/octet-stream`.
@@ -105,8 +142,9 @@ impl Part {
 
     /// Several files as one value, of type `multipart/mixed`.
     pub fn mixed(parts: impl IntoIterator<Item = Self>) -> Self {
-        let form = parts.into_iter().fold(Form::new(), |form, part| form.with("attachment", b"", part));
-        Self::new(form.finish("mixed"))
+        let form = parts.into_iter().fold(Form::new(), |form, part| form.part("", part));
+        let content_type = form.content_type("mixed");
+        Self::with_content(Content::Mixed(form), Some(content_type))
     }
 
     /// Sets the file name. Unless a type is set, one is guessed from a few common extensions.
@@ -117,7 +155,7 @@ impl Part {
 
     /// Sets the type. It fails if that holds a control character.
     pub fn content_type(mut self, content_type: impl AsRef<[u8]>) -> Result<Self> {
-        self.body = self.body.with_content_type(header_value("Content-Type", content_type.as_ref())?);
+        self.content_type = Some(header_value("Content-Type", content_type.as_ref())?);
         Ok(self)
     }
 
@@ -134,18 +172,22 @@ impl Part {
         Ok(self)
     }
 
-    fn write_head(&self, disposition: &str, name: &[u8], head: &mut Vec<u8>) {
+    fn with_content(content: Content, content_type: Option<HeaderValue>) -> Self {
+        Self { content, content_type, file_name: None, fallback_type: None, headers: Vec::new() }
+    }
+
+    fn write_head(&self, disposition: &str, name: &[u8], uses_backslashes: bool, head: &mut Vec<u8>) {
         let name = Some(name).filter(|name| !name.is_empty());
         let file_name = self.file_name.as_deref();
         let has_own = self.headers.iter().any(|(name, _)| name.eq_ignore_ascii_case("Content-Disposition"));
         if !has_own && (disposition == "form-data" || file_name.is_some()) {
             head.extend(b"Content-Disposition: ".iter().chain(disposition.as_bytes()));
-            write_parameter("name", name, head);
-            write_parameter("filename", file_name, head);
+            write_parameter("name", name, uses_backslashes, head);
+            write_parameter("filename", file_name, uses_backslashes, head);
             head.extend(b"\r\n");
         }
         let guess = file_name.and_then(guess_type).or(self.fallback_type).map(str::as_bytes);
-        let kind = self.body.content_type().map(HeaderValue::as_bytes).or(guess).map(|kind| ("Content-Type", kind));
+        let kind = self.content_type.as_ref().map(HeaderValue::as_bytes).or(guess).map(|kind| ("Content-Type", kind));
         let others = self.headers.iter().map(|(name, value)| (name.as_str(), value.as_bytes()));
         for (name, value) in kind.into_iter().chain(others) {
             head.extend([name.as_bytes(), b": ", value, b"\r\n"].concat());
@@ -156,7 +198,7 @@ impl Part {
 
 impl fmt::Debug for Part {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Part").field("body", &self.body).finish_non_exhaustive()
+        f.debug_struct("Part").field("content", &self.content).finish_non_exhaustive()
     }
 }
 
@@ -165,12 +207,13 @@ fn header_value(name: &str, value: &[u8]) -> Result<HeaderValue> {
         .map_err(|_| Error::new(ErrorKind::InvalidInput, format!("the part's {name} holds a control character")))
 }
 
-/// Escapes as browsers do (HTML, "multipart form data"), which curl follows.
-fn write_parameter(key: &str, value: Option<&[u8]>, head: &mut Vec<u8>) {
+/// By default it escapes as browsers do (HTML, "multipart form data"), which curl follows.
+fn write_parameter(key: &str, value: Option<&[u8]>, uses_backslashes: bool, head: &mut Vec<u8>) {
     let Some(value) = value else { return };
     head.extend(format!("; {key}=\"").as_bytes());
     for &byte in value {
         match byte {
+            b'"' | b'\\' if uses_backslashes => head.extend([b'\\', byte]),
             b'"' | b'\r' | b'\n' | 0 => head.extend(format!("%{byte:02X}").as_bytes()),
             _ => head.push(byte),
         }

@@ -23,8 +23,15 @@ pub struct HttpOptions {
     pub(crate) expect_continue: Option<bool>,
     pub(crate) continue_timeout: Duration,
     omitted: Vec<HeaderName>,
+    pub(crate) request_target: Option<Box<str>>,
+    pub(crate) path_as_is: bool,
+    pub(crate) raw: bool,
+    pub(crate) allow_http09: bool,
+    pub(crate) ignore_content_length: bool,
     #[cfg(feature = "compression")]
     pub(crate) decompress: bool,
+    #[cfg(feature = "compression")]
+    pub(crate) transfer_compression: bool,
 }
 
 impl HttpOptions {
@@ -35,8 +42,15 @@ impl HttpOptions {
             expect_continue: None,
             continue_timeout: Duration::from_secs(1),
             omitted: Vec::new(),
+            request_target: None,
+            path_as_is: false,
+            raw: false,
+            allow_http09: false,
+            ignore_content_length: false,
             #[cfg(feature = "compression")]
             decompress: false,
+            #[cfg(feature = "compression")]
+            transfer_compression: false,
         }
     }
 
@@ -73,11 +87,71 @@ impl HttpOptions {
     /// Asks for gzip, deflate, brotli or zstd, and decodes the body as it arrives. Default: off.
     ///
     /// The response keeps the server's headers, but its `content_length` is then unknown. A range
-    /// or a resumed download is asked for without compression.
+    /// or a resumed download is asked for without compression. A request with the header
+    /// `Accept-Encoding: identity` is never decoded.
     #[cfg(feature = "compression")]
     pub fn decompress(mut self, decompress: bool) -> Self {
         self.decompress = decompress;
         self
+    }
+
+    /// Asks an HTTP/1 server to compress the transfer (`TE: gzip`), and decodes it. Default: off.
+    ///
+    /// Unlike [`decompress`](Self::decompress), this never changes a file that is stored compressed.
+    /// Few servers support it.
+    #[cfg(feature = "compression")]
+    #[doc(alias = "tr-encoding")]
+    pub fn transfer_compression(mut self, is_on: bool) -> Self {
+        self.transfer_compression = is_on;
+        self
+    }
+
+    /// Gives the body as it was sent: not decompressed, and with the framing and trailers of HTTP/1's
+    /// chunks. Default: off.
+    pub fn raw(mut self, is_on: bool) -> Self {
+        self.raw = is_on;
+        self
+    }
+
+    /// Takes an answer that has no status line as the body of an HTTP/0.9 response, with the status
+    /// 200. Default: off, since the answer of any other kind of server would pass for one.
+    pub fn allow_http09(mut self, is_allowed: bool) -> Self {
+        self.allow_http09 = is_allowed;
+        self
+    }
+
+    /// Ignores the response's `Content-Length`, for a server that gets it wrong. Default: off.
+    ///
+    /// Over HTTP/1 the body then ends when the connection closes, and a cut may go unnoticed. Over
+    /// HTTP/2 a wrong length is still an error.
+    pub fn ignore_content_length(mut self, is_ignored: bool) -> Self {
+        self.ignore_content_length = is_ignored;
+        self
+    }
+
+    /// Sends the path and query of a URL that was given as text as they were typed. Default: off.
+    ///
+    /// `.` and `..` are then not resolved. Only spaces, non-ASCII characters and those that HTTP/2
+    /// cannot carry are escaped.
+    pub fn path_as_is(mut self, is_on: bool) -> Self {
+        self.path_as_is = is_on;
+        self
+    }
+
+    /// Sends this in the request line in place of the URL's path and query, such as `*` for OPTIONS.
+    ///
+    /// It also applies after a redirect. A request fails if it is empty or holds a control character.
+    pub fn request_target(mut self, target: impl Into<String>) -> Self {
+        self.request_target = Some(target.into().into());
+        self
+    }
+
+    /// Whether the request asks for a compressed transfer.
+    pub(crate) fn asks_for_transfer_coding(&self) -> bool {
+        #[cfg(feature = "compression")]
+        return self.transfer_compression;
+        #[cfg(not(feature = "compression"))]
+        false
     }
 
     pub(crate) fn of(request: &Request) -> &Self {

@@ -1,23 +1,24 @@
 //! Builds the HTTP message for a request.
 
+use std::borrow::Cow;
+
 use haulyard_core::protocol::Context;
 use haulyard_core::{Body, ByteRange, Error, ErrorKind, Request, Result, TimeCondition, date};
 use http::header::{
-    ACCEPT, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, EXPECT, HOST, IF_MODIFIED_SINCE, IF_UNMODIFIED_SINCE,
-    PROXY_AUTHORIZATION, RANGE, TRANSFER_ENCODING, USER_AGENT,
+    ACCEPT, CONNECTION, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, EXPECT, HOST, IF_MODIFIED_SINCE,
+    IF_UNMODIFIED_SINCE, PROXY_AUTHORIZATION, RANGE, TE, TRANSFER_ENCODING, USER_AGENT,
 };
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Version};
-use url::Position;
 
 use crate::fields::{self, Fields};
 use crate::header_list::HeaderList;
 use crate::payload::Payload;
-use crate::{HttpOptions, range};
+use crate::{HttpOptions, range, target};
 
 pub(crate) struct Outgoing<'a> {
     pub(crate) request: &'a Request,
     pub(crate) method: &'a Method,
-    pub(crate) target: &'a str,
+    pub(crate) target: Cow<'a, str>,
     pub(crate) version: Version,
     pub(crate) headers: HeaderList,
     pub(crate) body: Body,
@@ -34,20 +35,19 @@ impl<'a> Outgoing<'a> {
         if request.headers().len() > MAX_HEADERS {
             return Err(too_many_headers());
         }
-        let url = request.url();
-        let start = if is_forwarded { Position::BeforeScheme } else { Position::BeforePath };
+        let options = HttpOptions::of(request);
         let body = request.body().clone().skip(request.resume_from());
         let mut outgoing = Self {
             request,
             method: request.method(),
-            target: &url[start..Position::AfterQuery],
+            target: target::of(request, options, is_forwarded)?,
             version: Version::HTTP_11,
             headers: HeaderList::with_capacity(request.headers().len() + 6),
             length: declared_length(request, &body)?,
             body,
             is_forwarded,
             is_chunked: false,
-            options: HttpOptions::of(request),
+            options,
         };
         outgoing.add_headers(request)?;
         outgoing.add_cookies(request, cx)?;
@@ -57,6 +57,13 @@ impl<'a> Outgoing<'a> {
     /// Chooses between `Content-Length` and chunks, and decides whether the body waits for `100 Continue`.
     pub(crate) fn frame(&mut self, request: &Request, version: Version, may_expect: bool) -> Result<()> {
         self.version = version;
+        if version == Version::HTTP_2 {
+            if self.options.path_as_is {
+                self.target = target::for_http2(&self.target).into();
+            }
+        } else if self.options.asks_for_transfer_coding() {
+            self.ask_for_transfer_coding()?;
+        }
         let ends_in_chunked =
             request.headers().items(&TRANSFER_ENCODING).last().map(|coding| coding.eq_ignore_ascii_case(b"chunked"));
         if ends_in_chunked == Some(false) {
@@ -134,11 +141,10 @@ impl<'a> Outgoing<'a> {
 
     fn add_headers(&mut self, request: &Request) -> Result<()> {
         let own = request.headers();
-        let host = &request.url()[Position::BeforeHost..Position::AfterPort];
         if own.contains_key(HOST) || !self.options.omits(&HOST) {
             let host = match own.get(HOST) {
                 Some(given) => given.clone(),
-                None => value(host)?,
+                None => value(&*target::authority(request))?,
             };
             self.headers.append(HOST, host);
         }
@@ -195,6 +201,18 @@ impl<'a> Outgoing<'a> {
 
     #[cfg(not(feature = "cookies"))]
     fn add_cookies(&mut self, _: &Request, _: &Context) -> Result<()> {
+        Ok(())
+    }
+
+    /// `TE` is for the next hop only, so `Connection` must name it (RFC 9110, section 10.1.4).
+    fn ask_for_transfer_coding(&mut self) -> Result<()> {
+        self.add_default(TE, HeaderValue::from_static("gzip"));
+        if self.headers.has(&TE) && !self.headers.has_token(&CONNECTION, "TE") {
+            let name = CONNECTION;
+            let tokens: Vec<_> = self.headers.items(&name).chain([&b"TE"[..]]).collect();
+            let tokens = value(tokens.join(&b", "[..]))?;
+            self.headers.set(CONNECTION, tokens);
+        }
         Ok(())
     }
 

@@ -2,16 +2,21 @@
 
 use std::fmt;
 
-use haulyard_core::protocol::{Context, Protocol};
-use haulyard_core::{BoxFuture, Request, Response, Result};
+use haulyard_core::protocol::{Capabilities, Capability, Context, Protocol};
+use haulyard_core::{BoxFuture, Entry, Request, Response, Result};
 
 use crate::connections::Connections;
-use crate::transfer;
+use crate::{files, transfer};
 
 /// The protocol for `http` and `https`, with its pool of connections.
 ///
 /// Linking this crate registers it. Where registration does not work, as in some static libraries,
 /// give it to [`ClientBuilder::protocol`](haulyard_core::ClientBuilder::protocol).
+///
+/// ```
+/// let client = haulyard_core::Client::builder().protocol(["http", "https"], haulyard_http::Http::new()).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 #[derive(Default)]
 pub struct Http {
     connections: Connections,
@@ -27,6 +32,18 @@ impl Http {
 impl Protocol for Http {
     fn transfer<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Response>> {
         Box::pin(transfer::run(&self.connections, request, cx))
+    }
+
+    fn capabilities(&self, _: &str) -> Capabilities {
+        Capabilities::new([Capability::Upload, Capability::Stat, Capability::Remove])
+    }
+
+    fn stat<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Entry>> {
+        Box::pin(files::stat(request, cx))
+    }
+
+    fn remove<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<()>> {
+        Box::pin(files::remove(request, cx))
     }
 
     fn close(&self) -> BoxFuture<'_, ()> {

@@ -5,6 +5,9 @@ use haulyard_core::{Request, Response, Result};
 use http::header::{IF_MATCH, IF_NONE_MATCH, LAST_MODIFIED};
 use http::{Method, StatusCode};
 
+use crate::HttpOptions;
+#[cfg(feature = "compression")]
+use crate::decompress::Codings;
 use crate::fields::Fields;
 use crate::head::Head;
 use crate::incoming::Incoming;
@@ -21,32 +24,24 @@ pub(crate) fn build(
         return Ok(without_body(status, head));
     }
     #[cfg(feature = "compression")]
-    let must_decode = must_decode(request, &head);
-    #[cfg(feature = "compression")]
-    if must_decode {
-        range::check_decodable(request, &head)?;
-    }
+    let codings = Codings::of(request, &head)?;
     let outcome = match *request.method() {
         Method::HEAD => RangeOutcome::Usable,
         _ => range::check(request, &head, is_size_probe)?,
     };
     let part_length = match outcome {
         RangeOutcome::AlreadyComplete => return Ok(without_body(StatusCode::PARTIAL_CONTENT, head)),
-        RangeOutcome::Part(length) => Some(length),
-        RangeOutcome::Usable => None,
+        RangeOutcome::Part(length) if !keeps_transfer_coding(request, &head) => Some(length),
+        RangeOutcome::Part(_) | RangeOutcome::Usable => None,
     };
 
-    let response = Response::new(head.status).with_version(head.version);
+    let mut response = Response::new(head.status).with_version(head.version);
+    if let Some(trailers) = incoming.take_trailers() {
+        response = response.with_trailers(trailers);
+    }
     #[cfg(feature = "compression")]
-    if must_decode {
-        use crate::decompress::{Counted, decode};
-        let max = request.limit(haulyard_core::Limit::Encodings);
-        let body = match part_length {
-            Some(remaining) => {
-                decode(&head.headers, Counted(ExactLength { body: incoming, remaining }, cx.clone()), max)
-            }
-            None => decode(&head.headers, Counted(incoming, cx.clone()), max),
-        };
+    if codings.transfer || codings.content {
+        let body = codings.decode(incoming, &head, part_length, request, cx);
         return Ok(head.headers.attach_to(response).with_body(body));
     }
     let response = head.headers.attach_to(response).with_content_length(head.length.or(part_length));
@@ -59,6 +54,16 @@ pub(crate) fn build(
         Some(body) => response.with_body(body),
         None => response.with_body(incoming),
     })
+}
+
+/// Whether the caller gets other bytes than those that `Content-Range` counts.
+fn keeps_transfer_coding(request: &Request, head: &Head) -> bool {
+    let options = HttpOptions::of(request);
+    let mut codings = head.transfer_codings();
+    if options.raw {
+        return codings.next().is_some();
+    }
+    !options.asks_for_transfer_coding() && codings.any(|coding| !coding.eq_ignore_ascii_case(b"chunked"))
 }
 
 fn without_body(status: StatusCode, head: Head) -> Response {
@@ -76,14 +81,4 @@ fn unmet_condition(request: &Request, head: &Head) -> Option<StatusCode> {
     }
     let modified = haulyard_core::date::parse(head.headers.lines(&LAST_MODIFIED).next()?)?;
     condition.refusal(modified)
-}
-
-#[cfg(feature = "compression")]
-fn must_decode(request: &Request, head: &Head) -> bool {
-    // This is how a plugin that needs the stored bytes overrides the client's option.
-    let wants_stored_bytes = || request.headers().lines(&http::header::ACCEPT_ENCODING).eq([b"identity"]);
-    crate::HttpOptions::of(request).decompress
-        && request.method() != Method::HEAD
-        && crate::decompress::is_encoded(&head.headers)
-        && !wants_stored_bytes()
 }

@@ -1,7 +1,7 @@
 //! Cookies on the wire, and the jar's file beside the installed curl.
 
 use haulyard::auth::Credentials;
-use haulyard::http::CookieJar;
+use haulyard::http::{CookieJar, ResponseCookies};
 use haulyard::net::Routing;
 use haulyard_test_servers::{HttpServer, Reply, curl};
 
@@ -97,4 +97,15 @@ fn curl_and_haulyard_take_turns_with_one_jar() {
     assert_eq!(by_curl(&["b=3; Domain=example.com", "e=5"]).unwrap(), "a=2; b=\"x y\"; d=é");
     assert_eq!(by_us(&[]), "a=2; b=3; d=é; e=5");
     assert!(std::fs::read_to_string(&file).unwrap().contains("www.example.com\tFALSE\t/other\tFALSE\t0\tfar\t1\n"));
+}
+
+#[test]
+fn response_tells_its_cookies_without_a_jar() {
+    let server = mirror();
+    let lines = ["id=7; HttpOnly", "foreign=1; Domain=example.com", "junk", "old=; Max-Age=0"];
+    let request = lines.iter().fold(crate::client().get(server.url("/a/b")), |it, line| it.header("X-Set", line));
+    let cookies = request.send().unwrap().cookies();
+    assert_eq!(cookies.iter().map(|cookie| cookie.name()).collect::<Vec<_>>(), [&b"id"[..], b"old"]);
+    assert_eq!((cookies[0].value(), cookies[0].path()), (&b"7"[..], &b"/a"[..]));
+    assert!(cookies[1].expires().unwrap() < std::time::SystemTime::now());
 }

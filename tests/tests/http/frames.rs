@@ -71,6 +71,11 @@ impl Peer<'_> {
         Ok(())
     }
 
+    /// Ends the stream with one trailer.
+    pub(crate) fn trailer(&mut self, stream: u32, name: &str, value: &str) -> io::Result<()> {
+        self.send(HEADERS, END_HEADERS | END_STREAM, stream, &[vec![0], literal(name), literal(value)].concat())
+    }
+
     pub(crate) fn answer(&mut self, stream: u32, body: impl AsRef<[u8]>) -> io::Result<()> {
         self.head(stream, "200", &[])?;
         self.send(DATA, END_STREAM, stream, body.as_ref())

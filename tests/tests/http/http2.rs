@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use haulyard::blocking::Client;
-use haulyard::http::{HttpOptions, HttpVersion};
+use haulyard::http::{HttpFailure, HttpOptions, HttpVersion};
 use haulyard::{Body, ErrorKind, Limit, Version};
 use haulyard_test_servers::{Certs, Gate, HttpServer, Listen, Log, Reply, TcpServer, TlsOptions, test_bytes};
 
@@ -50,8 +50,8 @@ fn request_that_was_not_processed_is_sent_again_whatever_its_method() {
 #[test]
 fn request_that_may_have_been_processed_is_not() {
     let resetting = serve(|peer| peer.request().and_then(|stream| peer.reset(stream, INTERNAL_ERROR)));
-    fails(client().get(url(&resetting)), ErrorKind::Receive, "reset the stream");
-
+    let error = fails(client().get(url(&resetting)), ErrorKind::Receive, "reset the stream");
+    assert_eq!(error.detail(), Some(&HttpFailure::Http2Stream));
     assert_eq!(resetting.connections(), 1);
 
     for reason in [NO_ERROR, INTERNAL_ERROR] {
@@ -201,7 +201,8 @@ fn server_that_speaks_only_http_1_is_an_error() {
         stream.wait_for_close();
         Ok(())
     });
-    fails(client().get(url(&server)), ErrorKind::Protocol, "not valid HTTP/2");
+    let error = fails(client().get(url(&server)), ErrorKind::Protocol, "not valid HTTP/2");
+    assert_eq!(error.detail(), Some(&HttpFailure::Http2Connection));
 }
 
 #[test]
@@ -342,4 +343,19 @@ async fn window_grows_when_a_round_trip_takes_longer_than_reading_it() {
     let (body, ()) = tokio::join!(download, slow_round_trip);
     // SETTINGS_INITIAL_WINDOW_SIZE, with 16 MiB.
     assert_eq!(body.unwrap()[4 << 20..], [0, 4, 1, 0, 0, 0]);
+}
+
+#[test]
+fn trailers_are_known_once_the_body_has_been_read() {
+    for body in ["data", ""] {
+        let server = serve(move |peer| {
+            let stream = peer.request()?;
+            peer.head(stream, "200", &[])?;
+            peer.send(DATA, 0, stream, body.as_bytes())?;
+            peer.trailer(stream, "grpc-status", "0")
+        });
+        let mut response = client().get(url(&server)).send().unwrap();
+        assert_eq!(response.copy_to(&mut io::sink()).unwrap(), body.len() as u64);
+        assert_eq!(response.trailers().unwrap()["grpc-status"], "0");
+    }
 }

@@ -4,11 +4,13 @@
 mod blocking_client;
 mod cookies;
 mod events;
+mod files;
 mod frames;
 mod http2;
 mod logins;
 #[cfg(unix)]
 mod nginx;
+mod options;
 mod ranges;
 mod requests;
 mod responses;
@@ -44,6 +46,6 @@ fn stream(bytes: impl Into<Vec<u8>>) -> Body {
 #[track_caller]
 fn fails(request: RequestBuilder<Client>, kind: ErrorKind, words: &str) -> Error {
     let error = request.send().and_then(|response| response.bytes()).expect_err(words);
-    assert!(error.kind() == kind && error.to_string().contains(words), "wanted {kind:?} with {words:?}: {error:?}");
+    assert!(error.kind() == kind && format!("{error:#}").contains(words), "wanted {kind:?} with {words:?}: {error:?}");
     error
 }

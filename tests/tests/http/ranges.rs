@@ -118,7 +118,7 @@ fn time_condition_reads_dates_as_servers_write_them() {
 }
 
 /// "tide", gzipped.
-const GZIPPED: &[u8] = b"\x1f\x8b\x08\0\0\0\0\0\x02\x03\x2b\xc9\x4c\x49\x05\0\x0c\x23\x56\xbe\x04\0\0\0";
+pub(crate) const GZIPPED: &[u8] = b"\x1f\x8b\x08\0\0\0\0\0\x02\x03\x2b\xc9\x4c\x49\x05\0\x0c\x23\x56\xbe\x04\0\0\0";
 
 #[test]
 fn part_of_an_encoded_file_is_not_passed_off_as_decoded() {

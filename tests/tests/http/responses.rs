@@ -1,12 +1,12 @@
 //! What an HTTP/1 server can send: sloppy answers that work, and broken ones that must not pass.
 
-use haulyard::http::HttpOptions;
+use haulyard::http::{HttpFailure, HttpOptions};
 use haulyard::{ErrorKind, Limit, Version};
 use haulyard_test_servers::{Certs, HttpServer, Listen, Reply, curl};
 
 use crate::{builder, client, fails, status, text, trusting};
 
-fn sending(bytes: impl AsRef<[u8]>) -> HttpServer {
+pub(crate) fn sending(bytes: impl AsRef<[u8]>) -> HttpServer {
     let reply = Reply::raw(bytes).close();
     HttpServer::start(move |_| reply.clone())
 }
@@ -171,4 +171,45 @@ fn decoding_is_asked_for_and_limited() {
     for (limit, value) in [(Limit::Encodings, 1), (Limit::DownloadSize, 99_999), (Limit::BodyInMemory, 99_999)] {
         fails(client.get(server.url("/")).limit(limit, value), ErrorKind::Limit(limit), &format!("{limit:?}"));
     }
+}
+
+#[test]
+fn status_code_may_be_followed_by_anything_but_a_digit() {
+    for line in ["404.3 Not Found", "404.13", "404Not Found", "404\tNot Found"] {
+        let server = sending(format!("HTTP/1.1 {line}\r\nContent-Length: 2\r\n\r\nno"));
+        let response = client().get(server.url("/")).send().unwrap();
+        assert_eq!(response.status(), 404, "{line}");
+        assert_eq!(response.text().unwrap(), "no");
+    }
+    fails(client().get(sending("HTTP/1.1 2000 OK\r\n\r\n").url("/")), ErrorKind::Protocol, "status line");
+}
+
+#[test]
+fn gzip_that_lacks_only_its_trailer_is_read_if_the_body_is_whole() {
+    let without_trailer = &crate::ranges::GZIPPED[..16];
+    let get = |length: usize| {
+        let head = format!("HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: {length}\r\n\r\n");
+        let server = sending([head.as_bytes(), without_trailer].concat());
+        let response = client().get(server.url("/")).option(HttpOptions::new().decompress(true)).send().unwrap();
+        response.text().map_err(|error| error.kind())
+    };
+    assert_eq!(get(16).as_deref(), Ok("tide"));
+    assert_eq!(get(24), Err(ErrorKind::Incomplete));
+}
+
+#[test]
+fn trailers_are_known_once_the_body_has_been_read() {
+    let server =
+        sending("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\nSum: 1\r\njunk\r\nSum:2\n\r\n");
+    let mut response = client().get(server.url("/")).send().unwrap();
+    assert_eq!(response.trailers(), None);
+    response.copy_to(&mut std::io::sink()).unwrap();
+    assert_eq!(Vec::from_iter(response.trailers().unwrap().get_all("sum")), ["1", "2"]);
+}
+
+#[test]
+fn malformed_chunk_has_a_typed_cause() {
+    let server = sending("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n");
+    let error = fails(client().get(server.url("/")), ErrorKind::Protocol, "chunk size");
+    assert_eq!(error.detail(), Some(&HttpFailure::BadChunk));
 }

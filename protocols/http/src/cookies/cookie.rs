@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use crate::fields::strip_prefix_ignoring_case;
 
-/// A cookie in a [`CookieJar`](super::CookieJar).
+/// A cookie, from a [`CookieJar`](super::CookieJar) or from [a response](super::ResponseCookies).
 #[derive(Clone, PartialEq, Eq)]
 pub struct Cookie {
     pub(super) name: Vec<u8>,
@@ -103,9 +103,19 @@ pub(super) fn canonical_host(text: &[u8]) -> Option<String> {
         return Some(address.to_string());
     }
     // Parsing can make dots, out of `%2E` or `。`.
-    let host = url::Host::parse(text).ok()?.to_string();
+    let host = match url::Host::parse(text) {
+        Ok(host) => host.to_string(),
+        Err(url::ParseError::InvalidIpv4Address) if is_plain_name(text) => text.to_ascii_lowercase(),
+        Err(_) => return None,
+    };
     let host = host.strip_suffix('.').unwrap_or(&host);
     (!host.is_empty() && host.trim_matches('.') == host).then(|| host.to_owned())
+}
+
+/// `url` refuses a name that ends in a number, such as `build.42`.
+fn is_plain_name(text: &str) -> bool {
+    text.starts_with(|first: char| first.is_ascii_alphabetic())
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
 }
 
 /// Whether `host` is `domain` or a name below it.

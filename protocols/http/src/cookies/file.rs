@@ -3,7 +3,7 @@
 use http::HeaderName;
 
 use super::cookie::{Cookie, canonical_host};
-use super::set_cookie;
+use super::{json, set_cookie};
 use crate::fields::{number, split_once, strip_prefix_ignoring_case};
 
 /// Other programs know the format by the first line.
@@ -13,7 +13,15 @@ pub(super) enum Line {
     Cookie(Cookie),
     /// A blank, a comment, or another line of a saved response head.
     Nothing,
-    Unreadable,
+    Unreadable(Vec<u8>),
+}
+
+/// A line with its number, from 1.
+pub(super) type NumberedLine = (usize, Line);
+
+/// Reads a whole file, which is in UTF-8 by now.
+pub(super) fn read(text: &[u8], now: u64) -> Vec<NumberedLine> {
+    json::read(text).unwrap_or_else(|| (1..).zip(lines(text).map(|line| read_line(line, now))).collect())
 }
 
 /// Splits at LF, CRLF or a lone CR.
@@ -22,19 +30,22 @@ pub(super) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     lines.flat_map(|line| line.split(|&byte| byte == b'\r'))
 }
 
-pub(super) fn read_line(line: &[u8], now: u64) -> Line {
+pub(super) fn read_line(written: &[u8], now: u64) -> Line {
     // Joining two files leaves a byte order mark in the middle.
-    let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line).trim_ascii();
+    let line = written.strip_prefix(b"\xef\xbb\xbf").unwrap_or(written).trim_ascii();
     let cookie = if let Some(rest) = strip_prefix_ignoring_case(line, "Set-Cookie:") {
         set_cookie::parse(rest, None, now).ok()
     } else if let Some(rest) = strip_prefix_ignoring_case(line, HTTP_ONLY) {
         read_columns(rest).map(|cookie| Cookie { is_http_only: true, ..cookie })
+    } else if strip_prefix_ignoring_case(line, "Cookie:").is_some() {
+        // A request's header does not say which hosts may have its cookies.
+        None
     } else if matches!(line, [] | [b'#', ..] | [0x1a]) || is_from_response_head(line) {
         return Line::Nothing;
     } else {
         read_columns(line)
     };
-    cookie.map_or(Line::Unreadable, Line::Cookie)
+    cookie.map_or_else(|| Line::Unreadable(written.to_vec()), Line::Cookie)
 }
 
 pub(super) fn write_line(cookie: &Cookie, text: &mut Vec<u8>) {
@@ -74,9 +85,11 @@ fn read_columns(line: &[u8]) -> Option<Cookie> {
 }
 
 fn from_columns<'a>(mut columns: impl Iterator<Item = &'a [u8]>) -> Option<Cookie> {
+    let domain = columns.next()?;
     let cookie = Cookie {
-        domain: canonical_host(columns.next()?)?,
-        includes_subdomains: read_flag(columns.next()?)?,
+        domain: read_domain(domain)?,
+        // Some exporters write FALSE on every line, and leave it to the dot.
+        includes_subdomains: read_flag(columns.next()?)? || domain.starts_with(b"."),
         path: columns.next().filter(|path| path.starts_with(b"/"))?.to_vec(),
         is_secure: read_flag(columns.next()?)?,
         expires: Some(read_expiry(columns.next()?)?).filter(|&seconds| seconds > 0),
@@ -85,6 +98,18 @@ fn from_columns<'a>(mut columns: impl Iterator<Item = &'a [u8]>) -> Option<Cooki
         is_http_only: false,
     };
     cookie.is_valid().then_some(cookie)
+}
+
+fn read_domain(text: &[u8]) -> Option<String> {
+    // wget adds a port other than the default. Cookies do not tell ports apart.
+    let without_port = || {
+        let colon = memchr::memrchr(b':', text)?;
+        number(&text[colon + 1..]).filter(|port| *port <= u16::MAX.into())?;
+        canonical_host(&text[..colon])
+    };
+    let host = canonical_host(text).or_else(without_port)?;
+    // Python adds `.local` to a name that has no dot. Any other such name may be a real one.
+    Some(if host == "localhost.local" { "localhost".to_owned() } else { host })
 }
 
 fn read_flag(text: &[u8]) -> Option<bool> {

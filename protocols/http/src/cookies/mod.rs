@@ -3,8 +3,10 @@
 mod cookie;
 mod date;
 mod file;
+mod json;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod property;
+mod response;
 mod set_cookie;
 mod store;
 #[cfg(test)]
@@ -25,21 +27,33 @@ use http::header::{HOST, SET_COOKIE};
 
 pub use self::cookie::Cookie;
 use self::file::Line;
+pub use self::response::ResponseCookies;
 use self::set_cookie::Endpoint;
 use self::store::Store;
 
 /// Keeps the cookies that servers set, and sends them back. Give it to `option` on a client or a
 /// request. Its clones share the same cookies.
 ///
-/// ```no_run
-/// # async fn run() -> haulyard_core::Result<()> {
-/// let jar = haulyard_http::CookieJar::new();
-/// jar.load("cookies.txt")?;
-/// let client = haulyard_core::Client::builder().option(jar.clone()).build()?;
-/// client.get("https://example.com/").send().await?;
-/// jar.save("cookies.txt")?;
-/// # Ok(()) }
 /// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("cookies.txt");
+/// let jar = haulyard_http::CookieJar::new();
+/// jar.load(&path)?;
+/// jar.set("https://example.com/", "language=en; Max-Age=3600")?;
+///
+/// // Each request of this client sends the jar's cookies and stores new ones.
+/// let client = haulyard_core::Client::builder().option(jar.clone()).build()?;
+///
+/// assert_eq!(jar.cookies()[0].value(), b"en");
+/// jar.save(&path)?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
+///
+/// A new jar is empty, and nothing is saved when it is dropped.
+///
+/// # Errors
+///
+/// [`load`](Self::load) and [`save`](Self::save) fail with [`ErrorKind::Storage`].
 #[derive(Clone, Default)]
 pub struct CookieJar(Arc<Mutex<Contents>>);
 
@@ -58,15 +72,18 @@ impl CookieJar {
         Self::default()
     }
 
-    /// Adds the cookies of a file in curl's format, or of `Set-Cookie` lines that name their domain.
-    /// A missing file has none. This blocks while it reads.
+    /// Adds the cookies of a file: curl's format, a browser's JSON export, or `Set-Cookie` lines that name
+    /// their domain. A missing file has none. This blocks while it reads.
     ///
     /// Returns the numbers, from 1, of the lines that could not be read. They are also logged, and
     /// [`save`](Self::save) to the same file keeps them.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<Vec<usize>> {
         let path = path.as_ref();
         let text = match fs::read(path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                log::info!(target: "haulyard", "{}: no such file, so no cookies are loaded", path.display());
+                Vec::new()
+            }
             read => read.map_err(|cause| storage_error("read", path, cause))?,
         };
         let file = canonical_path(path);
@@ -133,6 +150,12 @@ impl CookieJar {
         lock(&self.0).store = Store::default();
     }
 
+    /// Removes the cookies that have no expiry, as a browser does when it closes.
+    #[doc(alias = "junk-session-cookies")]
+    pub fn clear_session_cookies(&self) {
+        lock(&self.0).store.retain(|cookie| cookie.expires.is_some());
+    }
+
     /// The jar's part of the request's `Cookie` header.
     pub(crate) fn header_for(&self, request: &Request, cx: &Context) -> Vec<u8> {
         let Some(endpoint) = endpoint_of(request) else { return Vec::new() };
@@ -175,11 +198,11 @@ impl Contents {
         let now = self.now();
         let mut numbers = Vec::new();
         let mut unreadable = Vec::new();
-        for (number, line) in (1..).zip(file::lines(&storage::to_utf8(text))) {
-            match file::read_line(line, now) {
+        for (number, line) in file::read(&storage::to_utf8(text), now) {
+            match line {
                 Line::Cookie(cookie) => self.store.insert(cookie),
                 Line::Nothing => {}
-                Line::Unreadable => {
+                Line::Unreadable(line) => {
                     numbers.push(number);
                     unreadable.extend(line.iter().chain(b"\n"));
                 }

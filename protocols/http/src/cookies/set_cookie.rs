@@ -17,7 +17,9 @@ impl<'a> Endpoint<'a> {
     /// An application that sets `Host` means that host's cookies, as in curl.
     pub(crate) fn new(url: &'a Url, host_header: Option<&[u8]>) -> Option<Self> {
         let named = host_header.and_then(|value| http::uri::Authority::try_from(value).ok());
-        let host = canonical_host(named.as_ref().map(|named| named.host()).or(url.host_str())?.as_bytes())?;
+        let host = named.as_ref().map(|named| named.host()).or(url.host_str())?;
+        // The engine's URL has two dots after a name that ends in a number.
+        let host = canonical_host(host.strip_suffix("..").unwrap_or(host).as_bytes())?;
         let is_local = match url.host()? {
             Host::Domain(name) => name == "localhost",
             Host::Ipv4(address) => address.is_loopback(),

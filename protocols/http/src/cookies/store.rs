@@ -75,12 +75,18 @@ impl Store {
         all.into_iter().map(|stored| &stored.cookie).filter(move |cookie| cookie.is_live(now))
     }
 
+    pub(super) fn retain(&mut self, keeps: impl Fn(&Cookie) -> bool) {
+        for cookies in self.sites.values_mut() {
+            cookies.retain(|_, stored| keeps(&stored.cookie));
+        }
+        self.sites.retain(|_, cookies| !cookies.is_empty());
+        self.count = self.sites.values().map(BTreeMap::len).sum();
+    }
+
     /// A site evicts only its own cookies, and without TLS none that is Secure.
     fn make_room(&mut self, site: &str, sender: &Endpoint<'_>, now: u64) -> Result<(), &'static str> {
         if self.count >= MAX_TOTAL && self.swept_at.replace(now) != Some(now) {
-            self.sites.values_mut().for_each(|cookies| cookies.retain(|_, stored| stored.cookie.is_live(now)));
-            self.sites.retain(|_, cookies| !cookies.is_empty());
-            self.count = self.sites.values().map(BTreeMap::len).sum();
+            self.retain(|cookie| cookie.is_live(now));
         }
         let cookies = self.sites.get(site);
         if self.count < MAX_TOTAL && cookies.map_or(0, BTreeMap::len) < MAX_PER_SITE {

@@ -147,6 +147,58 @@ fn file_reads_the_same_as_people_save_it() {
 }
 
 #[test]
+fn jars_of_other_programs_are_read_as_their_writers_meant() {
+    for (line, gets, lacks) in [
+        ("a.test:8080\tFALSE\t/\tFALSE\t0\tk\tv", "http://a.test:8080/", "http://www.a.test:8080/"),
+        ("127.0.0.1:8080\tFALSE\t/\tFALSE\t0\tk\tv", "http://127.0.0.1:8080/", "http://127.0.0.2:8080/"),
+        ("[::1]:8080\tFALSE\t/\tFALSE\t0\tk\tv", "http://[::1]:8080/", "http://[::1:8080]/"),
+        ("localhost.local\tFALSE\t/\tFALSE\t\tk\tv", "http://localhost/", "http://local/"),
+        ("printer.local\tFALSE\t/\tFALSE\t\tk\tv", "http://printer.local/", "http://printer/"),
+        (".a.test\tFALSE\t/\tFALSE\t0\tk\tv", "http://www.a.test/", "http://b.test/"),
+        (r#"[{"domain":"a.test","hostOnly":true,"name":"k","value":"v"}]"#, "http://a.test/", "http://www.a.test/"),
+        (
+            r#"{"cookies":[{"name":"k","value":"v","domain":".a.test","path":"/p","expires":-1,"secure":true}]}"#,
+            "https://www.a.test/p",
+            "http://www.a.test/p",
+        ),
+    ] {
+        let jar = CookieJar::new();
+        assert_eq!(jar.load_bytes(line), [0; 0], "{line}");
+        assert_eq!(sent(&jar, gets), "k=v", "{line}");
+        assert_eq!(sent(&jar, lacks), "", "{line}");
+    }
+    assert_eq!(CookieJar::new().load_bytes("# a comment\nCookie: a=1\n"), [2]);
+}
+
+#[test]
+fn json_export_keeps_its_times_and_names_the_entry_that_cannot_be_read() {
+    let export = r#"[
+        {"name": "kept", "value": "1", "domain": "a.test", "expirationDate": 4102444800.5, "httpOnly": true},
+        {"name": "expired", "value": "2", "domain": "a.test", "expiry": 1000},
+        {"name": "no domain", "value": "3"},
+        {"name": "dated", "value": "4", "domain": "a.test", "expires": "2100-01-01T00:00:00Z"}
+    ]"#;
+    let utf16: Vec<u8> = format!("\u{feff}{export}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for text in [export.into(), format!("\u{feff}{export}").replace('\n', "\r\n").into(), utf16] {
+        let jar = CookieJar::new();
+        assert_eq!(jar.load_bytes(text), [4]);
+        let cookies = jar.cookies();
+        assert_eq!(cookies.iter().map(|cookie| cookie.expires).collect::<Vec<_>>(), [Some(4_102_444_800); 2]);
+        assert!(cookies[0].is_http_only());
+    }
+    assert!(!CookieJar::new().load_bytes(&export[..100]).is_empty());
+}
+
+#[test]
+fn session_cookies_can_be_cleared_alone() {
+    let jar = CookieJar::new();
+    jar.set("http://a.test/", "session=1").unwrap();
+    jar.set("http://a.test/", "lasting=2; Max-Age=9999").unwrap();
+    jar.clear_session_cookies();
+    assert_eq!(sent(&jar, "http://a.test/"), "lasting=2");
+}
+
+#[test]
 fn saved_response_head_gives_the_cookies_that_name_a_domain() {
     let jar = CookieJar::new();
     let head = "HTTP/1.1 200 OK\r\nServer: x\r\nset-cookie: k=v; Domain=a.test\r\nSet-Cookie: lost=1\r\n\r\n";

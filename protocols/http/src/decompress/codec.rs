@@ -4,7 +4,7 @@ use std::io;
 
 use brotli::enc::StandardAlloc;
 use brotli::{BrotliDecompressStream, BrotliResult, BrotliState};
-use flate2::{Decompress, FlushDecompress, Status};
+use flate2::{Crc, Decompress, FlushDecompress, Status};
 use zstd::stream::raw::{DParameter, Decoder, Operation};
 
 /// A content coding (RFC 9110, section 8.4.1).
@@ -43,9 +43,9 @@ pub(super) enum Codec {
     Zstd(Decoder<'static>),
 }
 
-#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Wrapper {
-    Gzip,
+    /// With the checksum of the member's output so far.
+    Gzip(Crc),
     Zlib,
     None,
 }
@@ -66,7 +66,7 @@ impl Codec {
                 Self::Flate(Decompress::new(true), Wrapper::Zlib)
             }
             Coding::Deflate if first_byte != GZIP_MAGIC => Self::Flate(Decompress::new(false), Wrapper::None),
-            Coding::Gzip | Coding::Deflate => Self::Flate(Decompress::new_gzip(15), Wrapper::Gzip),
+            Coding::Gzip | Coding::Deflate => Self::Flate(Decompress::new_gzip(15), Wrapper::Gzip(Crc::new())),
             Coding::Brotli => {
                 let heap = StandardAlloc::default;
                 Self::Brotli(Box::new(BrotliState::new_strict(heap(), heap(), heap())))
@@ -81,12 +81,15 @@ impl Codec {
 
     pub(super) fn step(&mut self, input: &[u8], output: &mut [u8]) -> io::Result<Step> {
         match self {
-            Self::Flate(flate, _) => {
+            Self::Flate(flate, wrapper) => {
                 let read_before = flate.total_in();
                 let written_before = flate.total_out();
                 let status = flate.decompress(input, output, FlushDecompress::None)?;
                 let read = (flate.total_in() - read_before) as usize;
                 let written = (flate.total_out() - written_before) as usize;
+                if let Wrapper::Gzip(checksum) = wrapper {
+                    checksum.update(&output[..written]);
+                }
                 Ok(Step { read, written, has_ended: status == Status::StreamEnd })
             }
             Self::Brotli(state) => {
@@ -118,14 +121,26 @@ impl Codec {
     /// After an end, gets ready for the member or frame that `next_byte` begins, if it can begin one.
     pub(super) fn resume(&mut self, next_byte: u8) -> bool {
         match self {
-            Self::Flate(flate, Wrapper::Gzip) if next_byte == GZIP_MAGIC => {
+            Self::Flate(flate, Wrapper::Gzip(checksum)) if next_byte == GZIP_MAGIC => {
                 *flate = Decompress::new_gzip(15);
+                checksum.reset();
                 true
             }
             // The second form is a skippable frame.
             Self::Zstd(_) => matches!(next_byte, 0x28 | 0x50..=0x5f),
             _ => false,
         }
+    }
+
+    /// At the end of the input, whether a gzip member has all of its data and none of its trailer.
+    /// Some servers leave the trailer out.
+    ///
+    /// zlib does not tell where in a member it is. So it is given the trailer that would fit the output
+    /// so far, which ends the member exactly if nothing else is missing.
+    pub(super) fn lacks_only_trailer(&mut self) -> bool {
+        let Self::Flate(_, Wrapper::Gzip(checksum)) = self else { return false };
+        let trailer = [checksum.sum().to_le_bytes(), checksum.amount().to_le_bytes()].concat();
+        self.step(&trailer, &mut [0]).is_ok_and(|step| step.has_ended && step.read == trailer.len())
     }
 
     /// Bytes after the end that mean nothing. Servers that cut off zlib's header leave its checksum.

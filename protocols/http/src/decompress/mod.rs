@@ -1,60 +1,120 @@
 //! Decodes a compressed body as it arrives, in bounded memory.
 
 mod codec;
+mod layer;
 #[cfg(test)]
 mod tests;
 
-use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use bytes::{Buf, Bytes};
+use bytes::Bytes;
 use haulyard_core::protocol::{self, Chunks, unfold};
-use haulyard_core::{Error, ErrorKind, Limit, Result};
-use http::header::{CONTENT_ENCODING, HeaderName};
+use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
+use http::Method;
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, HeaderName};
 
-use self::codec::{Codec, Coding};
+use self::codec::Coding;
+use self::layer::Layer;
+use crate::HttpOptions;
 use crate::fields::Fields;
+use crate::head::Head;
+use crate::incoming::Incoming;
+use crate::range::{self, ExactLength};
 
 /// The value of `Accept-Encoding`.
 pub(crate) const ACCEPTED: &str = "deflate, gzip, br, zstd";
 
-/// Whether these headers say that the body is encoded.
-pub(crate) fn is_encoded(headers: &impl Fields) -> bool {
-    names(headers).next().is_some()
+/// Which of a response's codings are to be undone.
+#[derive(Default)]
+pub(crate) struct Codings {
+    pub(crate) transfer: bool,
+    pub(crate) content: bool,
 }
 
-/// Undoes the encodings that `headers` name. One that cannot be undone fails only when there are
-/// bytes to decode, so that it does not spoil a redirect or an empty body.
-pub(crate) fn decode(headers: &impl Fields, body: impl Chunks + Unpin, max: u64) -> Decoded {
-    Decoded(match codings(headers, max) {
-        Ok(codings) => {
-            codings.into_iter().rev().fold(Box::pin(body), |inner, coding| Box::pin(Layer::new(inner, coding)))
+impl Codings {
+    /// Fails if the response is a part that cannot be decoded.
+    pub(crate) fn of(request: &Request, head: &Head) -> Result<Self> {
+        let options = HttpOptions::of(request);
+        if options.raw || request.method() == Method::HEAD {
+            return Ok(Self::default());
         }
-        Err(error) => Box::pin(unfold((body, error), |(mut body, error)| async move {
-            body.next_chunk().await?.map_or(Ok(None), |_| Err(error))
-        })),
-    })
+        // This is how a plugin that needs the stored bytes overrides the client's option.
+        let wants_stored_bytes = || request.headers().lines(&ACCEPT_ENCODING).eq([b"identity"]);
+        let content = options.decompress && !content_codings(&head.headers).is_empty() && !wants_stored_bytes();
+        if content {
+            range::check_decodable(request, head)?;
+        }
+        let transfer = options.transfer_compression && !transfer_codings(head).is_empty();
+        Ok(Self { transfer, content })
+    }
+
+    /// `part_length` is the length that `Content-Range` announced. It counts the bytes between the two steps.
+    pub(crate) fn decode(
+        &self,
+        incoming: Incoming,
+        head: &Head,
+        part_length: Option<u64>,
+        request: &Request,
+        cx: &protocol::Context,
+    ) -> Decoded {
+        let max = request.limit(Limit::Encodings);
+        let mut body = Decoded(Box::pin(Counted(incoming, cx.clone())));
+        if self.transfer {
+            body = decode(&transfer_codings(head), body, max);
+        }
+        if let Some(remaining) = part_length {
+            body = Decoded(Box::pin(ExactLength { body, remaining }));
+        }
+        if self.content {
+            body = decode(&content_codings(&head.headers), body, max);
+        }
+        body
+    }
 }
 
-fn codings(headers: &impl Fields, max: u64) -> Result<Vec<Coding>> {
-    Limit::Encodings.check(names(headers).count() as u64, max)?;
+fn content_codings(headers: &impl Fields) -> Vec<&[u8]> {
+    static NAME: HeaderName = CONTENT_ENCODING;
+    let changes_bytes = |name: &&[u8]| !name.eq_ignore_ascii_case(b"identity") && !name.eq_ignore_ascii_case(b"none");
+    headers.items(&NAME).filter(changes_bytes).collect()
+}
+
+/// The transfer codings that remain once the chunks have been joined.
+fn transfer_codings(head: &Head) -> Vec<&[u8]> {
+    let mut names: Vec<_> = head.transfer_codings().collect();
+    names.pop_if(|name| name.eq_ignore_ascii_case(b"chunked"));
+    names
+}
+
+/// Undoes the named codings, the last first. One that cannot be undone fails only when there are
+/// bytes to decode, so that it does not spoil a redirect or an empty body.
+fn decode(names: &[&[u8]], mut body: Decoded, max: u64) -> Decoded {
+    match look_up(names, max) {
+        Ok(codings) => {
+            for coding in codings.into_iter().rev() {
+                body = Decoded(Box::pin(Layer::new(body.0, coding)));
+            }
+            body
+        }
+        Err(error) => Decoded(Box::pin(unfold((body, error), |(mut body, error)| async move {
+            body.next_chunk().await?.map_or(Ok(None), |_| Err(error))
+        }))),
+    }
+}
+
+fn look_up(names: &[&[u8]], max: u64) -> Result<Vec<Coding>> {
+    Limit::Encodings.check(names.len() as u64, max)?;
     let unknown = |name| {
         let name = String::from_utf8_lossy(name);
         Error::new(ErrorKind::Decode, format!("the body's encoding, \"{name}\", is not one of {ACCEPTED}"))
     };
-    names(headers).map(|name| Coding::named(name).ok_or_else(|| unknown(name))).collect()
-}
-
-fn names(headers: &impl Fields) -> impl Iterator<Item = &[u8]> {
-    static NAME: HeaderName = CONTENT_ENCODING;
-    headers.items(&NAME).filter(|name| !name.eq_ignore_ascii_case(b"identity") && !name.eq_ignore_ascii_case(b"none"))
+    names.iter().map(|name| Coding::named(name).ok_or_else(|| unknown(name))).collect()
 }
 
 /// An encoded body, whose bytes go into the transfer's stats.
-pub(crate) struct Counted<T>(pub(crate) T, pub(crate) protocol::Context);
+struct Counted(Incoming, protocol::Context);
 
-impl<T: Chunks + Unpin> Chunks for Counted<T> {
+impl Chunks for Counted {
     fn poll_chunk(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Result<Option<Bytes>>> {
         let chunk = ready!(Pin::new(&mut self.0).poll_chunk(task))?;
         self.1.count_encoded(chunk.as_ref().map_or(0, Bytes::len));
@@ -69,97 +129,3 @@ impl Chunks for Decoded {
         self.0.as_mut().poll_chunk(task)
     }
 }
-
-/// Undoes one encoding.
-struct Layer {
-    inner: Pin<Box<dyn Chunks>>,
-    coding: Coding,
-    /// Made on the first byte: a body of no bytes is empty, not cut.
-    codec: Option<Codec>,
-    input: Bytes,
-    output: Vec<u8>,
-    state: State,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum State {
-    NeedsInput,
-    MayHaveOutput,
-    BetweenMembers,
-    /// Past the end, by this many bytes.
-    Trailing(usize),
-}
-
-impl Layer {
-    fn new(inner: Pin<Box<dyn Chunks>>, coding: Coding) -> Self {
-        Self { inner, coding, codec: None, input: Bytes::new(), output: Vec::new(), state: State::NeedsInput }
-    }
-
-    /// Works on the input at hand, and returns how much of `output` that filled.
-    fn step(&mut self) -> io::Result<usize> {
-        let next_byte = self.input.first().copied().unwrap_or_default();
-        let codec = match &mut self.codec {
-            Some(codec) => codec,
-            None => self.codec.insert(Codec::new(self.coding, next_byte)?),
-        };
-        if self.state == State::BetweenMembers && !codec.resume(next_byte) {
-            self.state = State::Trailing(0);
-        }
-        if let State::Trailing(count) = self.state {
-            let input = std::mem::take(&mut self.input);
-            self.state = State::Trailing(count.saturating_add(input.len()));
-            // Padding and stray line ends are harmless; anything else may be a damaged member.
-            let mut excess = input.iter().skip(codec.ignored_trailing_bytes().saturating_sub(count));
-            let is_padding = excess.all(|byte| *byte == 0 || byte.is_ascii_whitespace());
-            return if is_padding { Ok(0) } else { Err(io::Error::other("other data follows its end")) };
-        }
-        if self.output.is_empty() || (self.state == State::MayHaveOutput && self.output.len() < MAX_CHUNK) {
-            self.output = vec![0; (self.output.len() * 4).clamp(FIRST_CHUNK, MAX_CHUNK)];
-        }
-        let step = codec.step(&self.input, &mut self.output)?;
-        if step.read == 0 && step.written == 0 && !step.has_ended && !self.input.is_empty() {
-            return Err(io::Error::other("the data is damaged"));
-        }
-        self.input.advance(step.read);
-        self.state = match step.has_ended {
-            true => State::BetweenMembers,
-            false if step.written == self.output.len() => State::MayHaveOutput,
-            false => State::NeedsInput,
-        };
-        Ok(step.written)
-    }
-
-    fn finish(&self) -> Result<()> {
-        if self.codec.is_some() && self.state == State::NeedsInput {
-            return Err(Error::new(ErrorKind::Incomplete, format!("the body's {} stream is cut", self.coding.name())));
-        }
-        Ok(())
-    }
-}
-
-impl Chunks for Layer {
-    fn poll_chunk(self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Result<Option<Bytes>>> {
-        let this = self.get_mut();
-        loop {
-            // A bomb never waits for the network, and must not keep time limits and other tasks from running.
-            ready!(tokio::task::coop::poll_proceed(task)).made_progress();
-            if this.input.is_empty() && this.state != State::MayHaveOutput {
-                match ready!(this.inner.as_mut().poll_chunk(task))? {
-                    Some(chunk) if chunk.is_empty() => continue,
-                    Some(chunk) => this.input = chunk,
-                    None => return Poll::Ready(this.finish().map(|()| None)),
-                }
-            }
-            let written = this.step().map_err(|cause| {
-                Error::new(ErrorKind::Decode, format!("the body is not valid {}", this.coding.name()))
-                    .with_source(cause)
-            })?;
-            if written > 0 {
-                return Poll::Ready(Ok(Some(Bytes::copy_from_slice(&this.output[..written]))));
-            }
-        }
-    }
-}
-
-const FIRST_CHUNK: usize = 8 << 10;
-const MAX_CHUNK: usize = 128 << 10;

@@ -4,10 +4,11 @@ use std::io;
 
 use bytes::{Buf, Bytes, BytesMut};
 use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
-use http::header::{CONTENT_LENGTH, TE, TRANSFER_ENCODING};
+use http::header::{CONTENT_LENGTH, TE};
 use http::{Method, Version};
 
-use crate::failure::{self, malformed};
+use crate::HttpOptions;
+use crate::failure::{self, HttpFailure, malformed};
 use crate::fields::{self, Fields};
 use crate::head::Head;
 
@@ -16,6 +17,8 @@ pub(super) struct Decoder {
     state: State,
     /// Whether the head is ambiguous about where the body ends. The connection is then not reused.
     is_ambiguous: bool,
+    /// Whether the framing of chunks is passed on as data.
+    is_raw: bool,
     max_line_length: u64,
     max_trailer_size: u64,
 }
@@ -48,8 +51,8 @@ impl Decoder {
         if status == 101 || (request.method() == Method::CONNECT && head.status.is_success()) {
             return Ok(Self::default());
         }
-        let coding_name = TRANSFER_ENCODING;
-        let codings = || head.headers.items(&coding_name).filter(|coding| !coding.eq_ignore_ascii_case(b"identity"));
+        let options = HttpOptions::of(request);
+        let codings = || head.transfer_codings();
         if is_head || status == 204 || status == 304 {
             let length = head.declared_length().ok().flatten();
             let is_ambiguous = status == 204 && (length > Some(0) || codings().next().is_some());
@@ -57,11 +60,14 @@ impl Decoder {
             return Ok(Self { state: State::Ended, is_ambiguous, ..Self::default() });
         }
         let Some(last) = codings().last() else {
-            head.length = head.declared_length()?;
+            if !options.ignore_content_length {
+                head.length = head.declared_length()?;
+            }
             return Ok(Self { state: head.length.map_or(State::UntilClose, State::after), ..Self::default() });
         };
         let is_chunked = |coding: &[u8]| coding.eq_ignore_ascii_case(b"chunked");
-        if let Some(other) = codings().find(|coding| !is_chunked(coding) && !request.headers().contains_key(TE)) {
+        let accepts_codings = options.raw || options.asks_for_transfer_coding() || request.headers().contains_key(TE);
+        if !accepts_codings && let Some(other) = codings().find(|coding| !is_chunked(coding)) {
             let message =
                 format!("the body has the transfer coding \"{}\", which was not asked for", other.escape_ascii());
             return Err(Error::new(ErrorKind::Decode, message));
@@ -70,15 +76,24 @@ impl Decoder {
             return Ok(Self::default());
         }
         let is_ambiguous = head.version == Version::HTTP_10 || head.headers.has(&CONTENT_LENGTH);
-        Ok(Self { is_ambiguous, ..Self::chunked(request.limit(Limit::LineLength), request.limit(Limit::HeaderSize)) })
+        Ok(Self {
+            is_ambiguous,
+            is_raw: options.raw,
+            ..Self::chunked(request.limit(Limit::LineLength), request.limit(Limit::HeaderSize))
+        })
     }
 
     pub(super) fn chunked(max_line_length: u64, max_trailer_size: u64) -> Self {
-        Self { state: State::ChunkSize, is_ambiguous: false, max_line_length, max_trailer_size }
+        Self { state: State::ChunkSize, is_ambiguous: false, is_raw: false, max_line_length, max_trailer_size }
     }
 
     pub(super) fn leaves_connection_clean(&self) -> bool {
         !self.is_ambiguous && self.state != State::UntilClose
+    }
+
+    /// Meaningful only before the first step.
+    pub(super) fn is_chunked(&self) -> bool {
+        self.state == State::ChunkSize
     }
 
     pub(super) fn has_ended(&self) -> bool {
@@ -99,7 +114,7 @@ impl Decoder {
 
     pub(super) fn step(&mut self, input: &mut BytesMut) -> Result<Step> {
         loop {
-            match self.state {
+            let framing_size = match self.state {
                 State::Ended => return Ok(Step::End),
                 _ if input.is_empty() => return Ok(Step::NeedsInput),
                 State::UntilClose => return Ok(Step::Data(input.split().freeze())),
@@ -115,35 +130,40 @@ impl Decoder {
                     return Ok(Step::Data(data));
                 }
                 State::ChunkEnd => {
-                    match input[..] {
+                    let size = match input[..] {
                         [b'\r'] => return Ok(Step::NeedsInput),
-                        [b'\r', b'\n', ..] => input.advance(2),
-                        [b'\n', ..] => input.advance(1),
-                        _ => return Err(malformed("a chunk that is longer than its declared size")),
-                    }
+                        [b'\r', b'\n', ..] => 2,
+                        [b'\n', ..] => 1,
+                        _ => return Err(bad_chunk("a chunk that is longer than its declared size")),
+                    };
                     self.state = State::ChunkSize;
+                    size
                 }
                 State::ChunkSize => {
                     let end = line_end(input);
                     Limit::LineLength.check(end.unwrap_or(input.len()) as u64, self.max_line_length)?;
                     let Some(end) = end else { return Ok(Step::NeedsInput) };
-                    let size = chunk_size(&input[..end]).ok_or_else(|| malformed("an invalid chunk size"))?;
-                    input.advance(end);
+                    let size = chunk_size(&input[..end]).ok_or_else(|| bad_chunk("an invalid chunk size"))?;
                     self.state = if size == 0 { State::Trailers(0) } else { State::Chunk(size) };
+                    end
                 }
                 State::Trailers(size) => {
                     let end = line_end(input);
                     let size = size + end.unwrap_or(input.len()) as u64;
                     Limit::HeaderSize.check(size, self.max_trailer_size)?;
                     let Some(end) = end else { return Ok(Step::NeedsInput) };
-                    let line = input.split_to(end).freeze();
-                    if !matches!(&line[..], b"\n" | b"\r\n") {
-                        self.state = State::Trailers(size);
-                        return Ok(Step::Trailer(line));
+                    let is_last = matches!(&input[..end], b"\n" | b"\r\n");
+                    self.state = if is_last { State::Ended } else { State::Trailers(size) };
+                    if !is_last && !self.is_raw {
+                        return Ok(Step::Trailer(input.split_to(end).freeze()));
                     }
-                    self.state = State::Ended;
+                    end
                 }
+            };
+            if self.is_raw {
+                return Ok(Step::Data(input.split_to(framing_size).freeze()));
             }
+            input.advance(framing_size);
         }
     }
 
@@ -169,6 +189,10 @@ impl State {
     fn after(remaining: u64) -> Self {
         if remaining == 0 { Self::Ended } else { Self::Length(remaining) }
     }
+}
+
+fn bad_chunk(what: &str) -> Error {
+    malformed(what).with_detail(HttpFailure::BadChunk)
 }
 
 fn take(input: &mut BytesMut, max: u64) -> Bytes {

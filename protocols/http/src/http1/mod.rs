@@ -8,6 +8,7 @@ pub(crate) mod property;
 mod send;
 #[cfg(test)]
 mod tests;
+mod trailers;
 
 use std::future::poll_fn;
 use std::task::{self, Poll, ready};
@@ -23,12 +24,14 @@ pub(crate) use self::connection::{Connection, Idle};
 use self::parse::Scanner;
 use self::send::Sender;
 pub(crate) use self::send::write_head;
+use self::trailers::TrailerCollector;
 use crate::failure::{self, Delivery, Failure};
 use crate::fields::Fields;
 use crate::head::Head;
+use crate::incoming::Trailers;
 use crate::logins::LoginState;
 use crate::outgoing::Outgoing;
-use crate::trace;
+use crate::{HttpOptions, trace};
 
 /// One request and its response. When it is dropped, a connection that is at the clean end of both
 /// goes back to the pool, and any other closes.
@@ -37,6 +40,7 @@ pub(crate) struct Exchange {
     connection: Option<Box<Connection>>,
     sender: Sender,
     decoder: Decoder,
+    trailers: Option<Box<TrailerCollector>>,
     keeps_alive: bool,
     sent_version: Version,
     is_head: bool,
@@ -51,6 +55,7 @@ impl Exchange {
             sender: Sender::new(&mut connection, &outgoing, cx),
             connection: Some(connection),
             decoder: Decoder::default(),
+            trailers: None,
             keeps_alive: false,
             sent_version: outgoing.version,
             is_head: outgoing.method == Method::HEAD,
@@ -61,7 +66,13 @@ impl Exchange {
 
     /// Sends the request until the head of the final response has arrived.
     pub(crate) async fn head(&mut self, request: &Request) -> Result<Head, Failure> {
-        let mut wait = Wait { scanner: Scanner::new(request), interims: 0, has_started: false, has_received: false };
+        let mut wait = Wait {
+            scanner: Scanner::new(request),
+            allows_http09: HttpOptions::of(request).allow_http09,
+            interims: 0,
+            has_started: false,
+            has_received: false,
+        };
         let mut head = poll_fn(|task| {
             if !wait.has_started {
                 wait.has_started = true;
@@ -79,6 +90,9 @@ impl Exchange {
             return Err(failure::malformed("the status 101, though no upgrade was asked for").into());
         }
         self.decoder = Decoder::new(&mut head, self.is_head, request)?;
+        if self.decoder.is_chunked() {
+            self.trailers = Some(Box::default());
+        }
         self.keeps_alive = self.decoder.leaves_connection_clean() && self.is_persistent(&head, request);
         self.sender.proceed();
         Ok(head)
@@ -110,8 +124,18 @@ impl Exchange {
         loop {
             match self.decoder.step(&mut connection.input)? {
                 Step::Data(bytes) => return Poll::Ready(Ok(Some(bytes))),
-                Step::Trailer(line) => self.cx.emit(Event::Received(&line)),
-                Step::End => return Poll::Ready(Ok(None)),
+                Step::Trailer(line) => {
+                    self.cx.emit(Event::Received(&line));
+                    if let Some(trailers) = &mut self.trailers {
+                        trailers.add_line(&line);
+                    }
+                }
+                Step::End => {
+                    if let Some(trailers) = self.trailers.take() {
+                        trailers.finish();
+                    }
+                    return Poll::Ready(Ok(None));
+                }
                 Step::NeedsInput => match ready!(connection.poll_read(self.decoder.remaining(), task)) {
                     Ok(1..) => {}
                     ended => {
@@ -121,6 +145,10 @@ impl Exchange {
                 },
             }
         }
+    }
+
+    pub(crate) fn trailers(&self) -> Option<Trailers> {
+        self.trailers.as_ref().map(|trailers| trailers.destination.clone())
     }
 
     /// The body, if all of it has been read from the socket.
@@ -158,7 +186,12 @@ impl Exchange {
         task: &mut task::Context<'_>,
     ) -> Poll<Result<Head, Failure>> {
         let Some(connection) = &mut self.connection else { return Poll::Ready(Err(failure::empty_reply().into())) };
+        // On a connection that has spoken HTTP/1, other bytes are the remains of an earlier response.
+        let may_be_http09 = wait.allows_http09 && !connection.is_reused;
         loop {
+            if may_be_http09 && wait.interims == 0 && wait.scanner.rules_out_head(&connection.input) {
+                return Poll::Ready(Ok(parse::http09_head()));
+            }
             while let Some((text, head)) = wait.scanner.take_head(&mut connection.input)? {
                 self.cx.emit(Event::Received(&text));
                 let head = head?;
@@ -174,6 +207,9 @@ impl Exchange {
                 Ok(1..) => {
                     wait.has_received = true;
                     self.cx.mark(Phase::FirstByte);
+                }
+                Ok(0) if may_be_http09 && wait.interims == 0 && (1..5).contains(&connection.input.len()) => {
+                    return Poll::Ready(Ok(parse::http09_head()));
                 }
                 ended => {
                     let is_within_head = !connection.input.is_empty();
@@ -226,6 +262,7 @@ impl Drop for Exchange {
 /// The state of waiting for a final head.
 struct Wait {
     scanner: Scanner,
+    allows_http09: bool,
     interims: u64,
     has_started: bool,
     has_received: bool,

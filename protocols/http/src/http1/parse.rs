@@ -4,9 +4,9 @@ use std::mem::MaybeUninit;
 
 use bytes::{Buf, Bytes, BytesMut};
 use haulyard_core::{Error, ErrorKind, Limit, Request, Result};
-use http::{StatusCode, Version};
+use http::{HeaderMap, StatusCode, Version};
 
-use crate::failure::malformed;
+use crate::failure::{HttpFailure, malformed};
 use crate::head::Head;
 use crate::response_headers::{HeaderSpans, MAX_HEADERS, ResponseHeaders};
 
@@ -31,6 +31,11 @@ impl Scanner {
         Self { max_size, max_headers, skipped: 0, scanned: 0, line_start: 0, headers: 0 }
     }
 
+    /// Whether the first bytes of an answer show that it has no status line.
+    pub(super) fn rules_out_head(&self, input: &[u8]) -> bool {
+        self.skipped == 0 && !may_start_head(input)
+    }
+
     /// Takes a whole head off `input`, and returns its text and the result of parsing it.
     pub(super) fn take_head(&mut self, input: &mut BytesMut) -> Result<Option<(Bytes, Result<Head>)>> {
         if input.is_empty() {
@@ -47,10 +52,10 @@ impl Scanner {
             input.advance(stray);
             self.skipped += stray;
         }
-        if !input.iter().zip(b"HTTP/").all(|(byte, expected)| byte == expected) {
+        if !may_start_head(input) {
             let start = input[..input.len().min(24)].escape_ascii();
             let message = format!("the answer is not HTTP/1 but starts with \"{start}\"; check the scheme and port");
-            return Err(Error::new(ErrorKind::Protocol, message));
+            return Err(Error::new(ErrorKind::Protocol, message).with_detail(HttpFailure::NotHttp));
         }
         while let Some(offset) = memchr::memchr(b'\n', &input[self.scanned..]) {
             let line = &input[self.line_start..self.scanned + offset];
@@ -86,8 +91,31 @@ impl Scanner {
     }
 }
 
+/// HTTP/0.9 has no head: all of the answer is the body.
+pub(super) fn http09_head() -> Head {
+    Head { status: StatusCode::OK, version: Version::HTTP_09, headers: HeaderMap::new().into(), length: None }
+}
+
+fn may_start_head(input: &[u8]) -> bool {
+    input.iter().zip(b"HTTP/").all(|(byte, expected)| byte == expected)
+}
+
+/// Puts a space after the status code if something else follows it, as in IIS's `HTTP/1.1 404.3`.
+fn with_separate_status(text: &Bytes) -> Bytes {
+    let is_blank = |byte: &&u8| matches!(byte, b' ' | b'\t');
+    let Some((version, rest)) = text.split_at_checked("HTTP/1.1".len()) else { return text.clone() };
+    let blanks = rest.iter().take_while(is_blank).count();
+    match rest[blanks..].split_at_checked(3) {
+        Some((code, after @ [next, ..])) if blanks > 0 && !next.is_ascii_digit() && !b" \r\n".contains(next) => {
+            [version, b" ", code, b" ", after].concat().into()
+        }
+        _ => text.clone(),
+    }
+}
+
 /// Reads a head of up to `count` headers, as leniently as browsers do. A line that is not a header is skipped.
 fn parse_lenient(text: &Bytes, count: usize) -> Result<Head> {
+    let text = &with_separate_status(text);
     let mut room = vec![httparse::EMPTY_HEADER; count + 1];
     let mut parsed = httparse::Response::new(&mut room);
     let outcome = httparse::ParserConfig::default()
@@ -96,7 +124,8 @@ fn parse_lenient(text: &Bytes, count: usize) -> Result<Head> {
         .allow_spaces_after_header_name_in_responses(true)
         .ignore_invalid_headers_in_responses(true)
         .parse_response(&mut parsed, text);
-    let (status, version) = status_line(&parsed).ok_or_else(|| malformed("an invalid status line"))?;
+    let whole_line = status_line(&parsed).filter(|_| parsed.reason.is_some());
+    let (status, version) = whole_line.ok_or_else(|| malformed("an invalid status line"))?;
     if !outcome.is_ok_and(|outcome| outcome.is_complete()) {
         return Err(malformed("a NUL, a stray CR or another byte that is not allowed in its head"));
     }

@@ -151,7 +151,7 @@ pub(crate) fn write_head(
         _ => " HTTP/1.1\r\n",
     };
     text.reserve(256);
-    for part in [outgoing.method.as_str(), " ", outgoing.target, version] {
+    for part in [outgoing.method.as_str(), " ", &outgoing.target, version] {
         text.extend_from_slice(part.as_bytes());
     }
     for (name, value) in outgoing.headers.iter() {

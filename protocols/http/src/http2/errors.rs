@@ -6,13 +6,13 @@ use h2::Reason;
 use haulyard_core::{Error, ErrorKind, Limit, Request};
 
 use super::StreamPermit;
-use crate::failure::{self, Delivery, Failure};
+use crate::failure::{self, Delivery, Failure, HttpFailure};
 
 pub(super) fn before_head(cause: h2::Error, permit: &StreamPermit, request: &Request) -> Failure {
     if let Some(refusal) = permit.tls_failure().filter(|error| error.kind() != ErrorKind::Receive) {
         return refusal.into();
     }
-    let failed = |kind, message: &'static str, cause| Error::new(kind, message).with_source(cause);
+    let failed = |kind, message: &'static str, cause| with_cause(Error::new(kind, message), cause);
     let (error, delivery) = match cause.reason() {
         _ if cause.is_io() => (
             cause.into_io().filter(is_io_failure).map_or_else(failure::empty_reply, failure::read_error),
@@ -44,10 +44,15 @@ pub(super) fn within_body(cause: h2::Error, permit: &StreamPermit) -> Error {
         let closed = || cut("the connection closed before the end of the body");
         cause.into_io().filter(is_io_failure).map_or_else(closed, failure::read_error)
     } else if cause.is_remote() {
-        cut("the server broke off the body").with_source(cause)
+        with_cause(cut("the server broke off the body"), cause)
     } else {
-        cut("the body does not have its declared length, or is not valid HTTP/2").with_source(cause)
+        with_cause(cut("the body does not have its declared length, or is not valid HTTP/2"), cause)
     }
+}
+
+fn with_cause(error: Error, cause: h2::Error) -> Error {
+    let detail = if cause.is_reset() { HttpFailure::Http2Stream } else { HttpFailure::Http2Connection };
+    error.with_detail(detail).with_source(cause)
 }
 
 /// h2 reports a plain close as a broken pipe.

@@ -28,8 +28,9 @@ use self::window::WindowMeter;
 use crate::failure::{self, Delivery, Failure};
 use crate::fields::Fields;
 use crate::head::Head;
+use crate::incoming::Trailers;
 use crate::outgoing::Outgoing;
-use crate::trace;
+use crate::{HttpOptions, target, trace};
 
 /// One request and its response. Dropping it resets a stream that has not ended.
 pub(crate) struct Exchange {
@@ -37,6 +38,7 @@ pub(crate) struct Exchange {
     upload: Option<Upload>,
     upload_failure: Option<h2::Error>,
     meter: Option<WindowMeter>,
+    trailers: Trailers,
     /// Whether the last poll found nothing from the server.
     is_waiting: bool,
     cx: Context,
@@ -63,7 +65,16 @@ impl Exchange {
         let receiver = Arc::new(Mutex::new(Receiver::new(response)));
         permit.state().add_receiver(&receiver);
         let upload = payload.map(|payload| Upload::new(stream, payload));
-        Ok(Self { receiver, upload, upload_failure: None, meter: None, is_waiting: false, cx: cx.clone(), permit })
+        Ok(Self {
+            receiver,
+            upload,
+            upload_failure: None,
+            meter: None,
+            trailers: Trailers::default(),
+            is_waiting: false,
+            cx: cx.clone(),
+            permit,
+        })
     }
 
     /// Sends the body until the head of the final response has arrived.
@@ -132,6 +143,10 @@ impl Exchange {
         Some(Error::new(ErrorKind::Send, "the stream was closed").with_source(cause))
     }
 
+    pub(crate) fn trailers(&self) -> Trailers {
+        self.trailers.clone()
+    }
+
     pub(crate) fn is_at_end(&self) -> bool {
         lock(&self.receiver).is_at_end()
     }
@@ -147,6 +162,7 @@ impl Exchange {
             Ok(Item::End { trailers }) => {
                 if let Some(trailers) = trailers {
                     trace::trailers_over_http2(&self.cx, &trailers);
+                    let _ = self.trailers.set(*trailers);
                 }
                 Ok(None)
             }
@@ -205,8 +221,15 @@ fn message(mut outgoing: Outgoing<'_>, request: &Request) -> Result<http::Reques
     let mut headers = outgoing.headers.take_map();
     let url = request.url();
     let host = headers.remove(HOST);
-    let authority = host.as_ref().map_or(url.authority().as_bytes(), |host| host.as_bytes());
-    let uri = Uri::builder().scheme(url.scheme()).authority(authority).path_and_query(outgoing.target).build();
+    let from_url;
+    let authority = match &host {
+        Some(host) => host.as_bytes(),
+        None => {
+            from_url = target::authority(request);
+            from_url.as_bytes()
+        }
+    };
+    let uri = Uri::builder().scheme(url.scheme()).authority(authority).path_and_query(&*outgoing.target).build();
     let mut message = http::Request::new(());
     *message.uri_mut() = uri.map_err(|cause| {
         Error::new(ErrorKind::InvalidUrl, "HTTP/2 cannot carry this URL or Host header").with_source(cause)
@@ -225,6 +248,8 @@ fn read_head(Parts { status, headers, .. }: Parts, request: &Request) -> Result<
     Limit::HeaderSize.check(size as u64, request.limit(Limit::HeaderSize))?;
     Limit::HeaderCount.check(headers.len() as u64, request.limit(Limit::HeaderCount))?;
     let mut head = Head { status, version: Version::HTTP_2, headers: headers.into(), length: None };
-    head.length = head.declared_length()?;
+    if !HttpOptions::of(request).ignore_content_length {
+        head.length = head.declared_length()?;
+    }
     Ok(head)
 }
