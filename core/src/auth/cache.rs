@@ -128,6 +128,12 @@ impl fmt::Debug for Slot {
 }
 
 impl State {
+    /// The credentials that any request may use.
+    pub(super) fn shared_credentials(&self) -> Option<Credentials> {
+        let cached = self.cached.as_ref().filter(|cached| !matches!(cached.source, Source::Request))?;
+        Some(cached.credentials.clone())
+    }
+
     /// The cached entry, if it holds `credentials`.
     pub(super) fn cached_mut(&mut self, credentials: &Credentials) -> Option<&mut Cached> {
         self.cached.as_mut().filter(|cached| cached.credentials == *credentials)

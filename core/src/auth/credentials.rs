@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use zeroize::Zeroizing;
 
@@ -33,6 +34,7 @@ struct Parts {
     passphrase: Option<Zeroizing<String>>,
     responses: Option<Zeroizing<Vec<String>>>,
     ambient: bool,
+    expiry: Option<SystemTime>,
 }
 
 /// The kind of [`Credentials`] that a login needs.
@@ -127,6 +129,15 @@ impl Credentials {
         self
     }
 
+    /// Sets the time from which the cache no longer uses them, so that the providers are asked again.
+    ///
+    /// The time is compared with the client's clock. Default: none, so they are used until they are refused.
+    #[must_use]
+    pub fn with_expiry(mut self, time: SystemTime) -> Self {
+        self.parts_mut().expiry = Some(time);
+        self
+    }
+
     /// The user.
     pub fn user(&self) -> Option<&str> {
         self.0.user.as_deref()
@@ -155,6 +166,11 @@ impl Credentials {
     /// The responses to a server's prompts.
     pub fn responses(&self) -> Option<&[String]> {
         self.0.responses.as_deref().map(Vec::as_slice)
+    }
+
+    /// The time from which the cache no longer uses them.
+    pub fn expiry(&self) -> Option<SystemTime> {
+        self.0.expiry
     }
 
     /// Whether these credentials have what is needed.

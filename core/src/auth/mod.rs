@@ -10,6 +10,7 @@ mod credentials;
 pub(crate) mod drivers;
 mod header_auth;
 mod interaction;
+mod nested;
 mod options;
 mod password_auth;
 #[cfg(any(test, fuzzing))]

@@ -1,9 +1,12 @@
 //! What the application says about logging in.
 
+use std::sync::Arc;
+
 use percent_encoding::percent_decode_str;
 use url::Url;
 
 use super::Credentials;
+use super::nested::Nested;
 use crate::settings::lowercase_names;
 use crate::{Error, ErrorKind, Result};
 
@@ -19,6 +22,7 @@ pub struct Auth {
     pub(super) allows_cleartext: Option<bool>,
     /// The latest comes last.
     pub(super) parameters: Vec<(String, String)>,
+    pub(super) nested: Option<Arc<Nested>>,
 }
 
 impl Auth {

@@ -1,13 +1,15 @@
 //! Where secrets come from.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
+use std::time::SystemTime;
 
 use dyn_clone::DynClone;
 use http::HeaderValue;
 use url::Url;
 
 use super::{Challenge, Credentials, Interaction, Need, ProtectionSpace};
+use crate::client::Shared;
 use crate::settings::Settings;
 use crate::{BoxFuture, Error, ErrorKind, Result, TransferOption};
 
@@ -20,6 +22,16 @@ pub trait AuthProvider: DynClone + Send + Sync + 'static {
     /// Default: `http` and `https`.
     fn serves(&self, protocol: &str) -> bool {
         matches!(protocol, "http" | "https")
+    }
+
+    /// The auth scheme, such as `Bearer`, with which a request to `url` logs in without waiting for a
+    /// challenge. Default: none.
+    ///
+    /// It acts as [`Auth::ahead`](super::Auth::ahead) does, for requests that have no login of their own.
+    #[doc(alias = "preemptive")]
+    fn ahead(&self, url: &Url) -> Option<&str> {
+        let _ = url;
+        None
     }
 
     /// Answers one question. An error fails the transfer.
@@ -79,6 +91,10 @@ pub struct AuthRequest {
     pub(super) failures: u32,
     pub(super) last_tried: Option<Credentials>,
     pub(super) settings: Arc<Settings>,
+    /// Weak, because the client's cache keeps this value.
+    pub(super) client: Weak<Shared>,
+    /// The position in the client's list of the provider that is asked.
+    pub(super) provider: Option<usize>,
 }
 
 impl AuthRequest {
@@ -136,6 +152,11 @@ impl AuthRequest {
     /// The credentials that the server refused last.
     pub fn last_tried(&self) -> Option<&Credentials> {
         self.last_tried.as_ref()
+    }
+
+    /// The time by the client's clock, which decides when credentials [expire](Credentials::with_expiry).
+    pub fn now(&self) -> SystemTime {
+        self.client.upgrade().map_or_else(SystemTime::now, |client| (client.clock)())
     }
 
     /// The value that [`Auth::parameter`](super::Auth::parameter) set for `name`.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use url::Url;
 
 use super::cache::{Cached, Declined, Reason, Source, State};
+use super::nested::Nested;
 use super::{
     Answer, Auth, AuthCache, AuthProvider, AuthRequest, Credentials, Given, Need, Outcome, ProtectionSpace, Site, Slot,
 };
@@ -32,6 +33,9 @@ struct Refusal {
     credentials: Credentials,
     realm: Option<String>,
 }
+
+/// A provider, and its position in the client's list.
+type Numbered<'a> = (usize, &'a Arc<dyn AuthProvider>);
 
 /// Credentials, and the cache slot that they belong to.
 pub(super) struct Login {
@@ -126,11 +130,14 @@ impl<'a> Resolver<'a> {
             failures: refusals().count() as u32,
             last_tried: refusals().next_back().map(|refusal| refusal.credentials.clone()),
             settings: self.request.settings.clone(),
+            client: Arc::downgrade(self.cx.client()),
+            provider: None,
         }
     }
 
     pub(super) fn cache(&self) -> Option<&'a dyn AuthCache> {
-        self.cx.client().cache.as_deref()
+        let may_use = self.nested().is_none_or(|nested| nested.may_use_cache(self.is_proxy()));
+        self.cx.client().cache.as_deref().filter(|_| may_use)
     }
 
     pub(super) fn slot(&self, space: &ProtectionSpace) -> Slot {
@@ -150,6 +157,19 @@ impl<'a> Resolver<'a> {
         cache.covering(&self.site(), self.user(), self.path())
     }
 
+    /// The scheme with which the application, or else a provider, wants to start before any challenge.
+    pub(super) fn scheme_ahead(&self) -> Result<Option<&'a str>> {
+        let options = self.options();
+        if options.ahead.is_some() || self.is_proxy() || !self.given.is_empty() {
+            return Ok(options.ahead.as_deref());
+        }
+        let url = &self.request.url;
+        callback::guard(PROVIDER, || {
+            let mut wanted = self.providers(url.scheme()).filter_map(|(_, provider)| provider.ahead(url));
+            wanted.find(|name| options.allows(name))
+        })
+    }
+
     /// The [known](Self::known) credentials, or else the providers' answer.
     pub(super) async fn find(&self, slot: &Slot, ask: &AuthRequest) -> Result<Found> {
         match self.known(slot, ask.need) {
@@ -163,10 +183,9 @@ impl<'a> Resolver<'a> {
         if let Some(own) = self.own().filter(|own| self.may_try(own, need)) {
             return Some(Login::new(own.clone(), slot));
         }
-        let state = slot.state();
-        let cached = state.cached.as_ref()?;
-        let is_shared = !matches!(cached.source, Source::Request);
-        (is_shared && self.may_try(&cached.credentials, need)).then(|| Login::new(cached.credentials.clone(), slot))
+        let credentials = slot.state().shared_credentials()?;
+        let has_expired = credentials.expiry().is_some_and(|expiry| expiry <= self.cx.now());
+        (!has_expired && self.may_try(&credentials, need)).then(|| Login::new(credentials, slot))
     }
 
     /// The last resort: a URL that names a user and no password means an empty password.
@@ -178,10 +197,7 @@ impl<'a> Resolver<'a> {
 
     /// Asks the providers, unless another transfer has just done so or is doing so.
     pub(super) async fn ask(&self, slot: &Slot, ask: &AuthRequest) -> Result<Found> {
-        let protocol = ask.space.site().protocol();
-        let all = &self.cx.client().providers;
-        let providers: Vec<_> =
-            callback::guard(PROVIDER, || all.iter().filter(|provider| provider.serves(protocol)).collect())?;
+        let providers: Vec<_> = callback::guard(PROVIDER, || self.providers(ask.space.site().protocol()).collect())?;
         if providers.is_empty() {
             return Ok(Found::Nothing);
         }
@@ -227,6 +243,19 @@ impl<'a> Resolver<'a> {
         (self.refused.len() as u64) < self.request.limit(Limit::AuthAttempts)
     }
 
+    fn nested(&self) -> Option<&'a Nested> {
+        self.request.settings.auth.nested.as_deref()
+    }
+
+    /// The providers that may be asked about `protocol`.
+    fn providers(&self, protocol: &str) -> impl Iterator<Item = Numbered<'a>> {
+        let nested = self.nested();
+        let all = self.cx.client().providers.iter().enumerate();
+        all.filter(move |(index, provider)| {
+            nested.is_none_or(|nested| nested.may_ask(*index)) && provider.serves(protocol)
+        })
+    }
+
     fn may_try(&self, credentials: &Credentials, need: Need) -> bool {
         credentials.meet(need) && self.refused.iter().all(|refusal| refusal.credentials != *credentials)
     }
@@ -248,10 +277,11 @@ impl<'a> Resolver<'a> {
         applies.then(|| declined.reason.clone().map(Found::from))
     }
 
-    async fn ask_each(&self, providers: &[&Arc<dyn AuthProvider>], slot: &Slot, mut ask: AuthRequest) -> Result<Found> {
+    async fn ask_each(&self, providers: &[Numbered<'_>], slot: &Slot, mut ask: AuthRequest) -> Result<Found> {
         slot.state().add_failures_to(&mut ask);
         let mut reason = Ok(Reason::Passed);
-        for provider in providers {
+        for &(index, provider) in providers {
+            ask.provider = Some(index);
             let asked = async { provider.credentials(&ask).await };
             match callback::guard_async(PROVIDER, asked).await.flatten() {
                 Ok(Answer::Use(credentials)) if self.may_try(&credentials, ask.need) => {

@@ -165,7 +165,7 @@ impl<C> RequestBuilder<C> {
             list_prefix: None,
             is_part_of_job: false,
             upload_time: None,
-            needs_permit: true,
+            needs_permit: !settings.auth.is_provider_request(),
             settings,
         };
         Ok((self.client, request))

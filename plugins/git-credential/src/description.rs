@@ -54,6 +54,7 @@ pub(crate) struct Reply {
     pub(crate) user: Option<String>,
     /// `None` also if it has expired.
     pub(crate) password: Option<Zeroizing<String>>,
+    pub(crate) expiry: Option<SystemTime>,
     pub(crate) quits: bool,
     pub(crate) extras: Extras,
 }
@@ -63,7 +64,7 @@ pub(crate) type Extras = Vec<(&'static str, Zeroizing<Vec<u8>>)>;
 
 impl Reply {
     pub(crate) fn parse(output: &[u8], now: SystemTime) -> Result<Self> {
-        let (mut reply, mut has_expired) = (Self::default(), false);
+        let mut reply = Self::default();
         let lines = output.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
         for (index, line) in lines.take_while(|line| !line.is_empty()).enumerate() {
             let fault = |what| {
@@ -79,14 +80,15 @@ impl Reply {
                 b"oauth_refresh_token" => reply.extras.push(("oauth_refresh_token", value.to_vec().into())),
                 b"password_expiry_utc" => {
                     let seconds = text()?.parse().ok().filter(|seconds| *seconds > 0).map(Duration::from_secs);
-                    let expiry = seconds.and_then(|seconds| SystemTime::UNIX_EPOCH.checked_add(seconds));
-                    has_expired = expiry.is_some_and(|expiry| expiry < now);
+                    reply.expiry = seconds.and_then(|seconds| SystemTime::UNIX_EPOCH.checked_add(seconds));
                     reply.extras.push(("password_expiry_utc", value.to_vec().into()));
                 }
                 _ => {}
             }
         }
-        reply.password.take_if(|_| has_expired);
+        if reply.expiry.is_some_and(|expiry| expiry < now) {
+            reply.password = None;
+        }
         Ok(reply)
     }
 }

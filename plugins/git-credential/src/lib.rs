@@ -8,7 +8,6 @@ mod store_file;
 use std::collections::VecDeque;
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::SystemTime;
 
 use haulyard_core::auth::{Answer, AuthProvider, AuthRequest, Credentials, Need, Outcome, ProtectionSpace};
 use haulyard_core::sync::lock;
@@ -68,11 +67,15 @@ impl GitCredential {
         for line in ask.challenge_lines() {
             question.add("wwwauth[]", line.as_bytes())?;
         }
-        let reply = Reply::parse(&self.helper.get(question.as_bytes()).await?, SystemTime::now())?;
+        let reply = Reply::parse(&self.helper.get(question.as_bytes()).await?, ask.now())?;
         let Some(password) = reply.password else {
             return Ok(if reply.quits { Answer::Cancel } else { Answer::Pass });
         };
-        let credentials = Credentials::new(reply.user.as_deref().or(ask.user()).unwrap_or_default(), &**password);
+        let user = reply.user.as_deref().or(ask.user()).unwrap_or_default();
+        let mut credentials = Credentials::new(user, &**password);
+        if let Some(expiry) = reply.expiry {
+            credentials = credentials.with_expiry(expiry);
+        }
         if !reply.extras.is_empty() && self.helper.kind == Kind::Other {
             let mut pending = self.pending();
             if pending.len() >= MAX_PENDING {

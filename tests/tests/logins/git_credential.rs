@@ -3,6 +3,9 @@
 use std::fs;
 use std::io::Read;
 use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, UNIX_EPOCH};
 
 use haulyard::ErrorKind;
 use haulyard::auth::Auth;
@@ -67,6 +70,20 @@ fn helper_hears_the_challenges_and_then_once_that_the_login_worked() {
     let get = format!("[get]\n{site}\nwwwauth[]=Basic realm=\"echo\"\nwwwauth[]=Other a=\"b, c\"\n");
     let store = format!("[store]\n{site}\nusername=ann\npassword=p\noauth_refresh_token=t\n");
     assert_eq!(fs::read_to_string(record).unwrap(), get + &store);
+}
+
+#[test]
+fn helper_is_asked_again_when_its_password_has_expired() {
+    let server = HttpServer::start(echo_basic);
+    let (helper, record) = recorder(r"username=ann\npassword=p\npassword_expiry_utc=1000\n");
+    let seconds = Arc::new(AtomicU64::new(999));
+    let read = seconds.clone();
+    let client = builder().clock(move || UNIX_EPOCH + Duration::from_secs(read.load(Ordering::Relaxed)));
+    let client = client.auth_provider(GitCredential::new(&helper).unwrap()).build().unwrap();
+    assert_eq!(status(client.get(server.url("/"))), 200);
+    seconds.store(1001, Ordering::Relaxed);
+    assert_eq!(status(client.get(server.url("/"))), 401);
+    assert_eq!(fs::read_to_string(record).unwrap().matches("[get]").count(), 2);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod asking;
 mod cache;
+mod fetching;
 mod ftp;
 mod parallel;
 mod schemes;

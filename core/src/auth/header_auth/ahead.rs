@@ -27,9 +27,9 @@ impl HeaderAuth<'_> {
         Ok(())
     }
 
-    /// Starts with the scheme that the application named.
+    /// Starts with the scheme that the application or a provider named.
     pub(super) async fn start_ahead(&mut self, name: &str) -> Result<()> {
-        let Some(scheme) = self.scheme(name) else { return Ok(()) };
+        let scheme = self.required_scheme(name)?;
         if !self.resolver.options().allows(name) {
             return Err(Error::new(ErrorKind::Auth, format!("{name} is not among the allowed auth schemes")));
         }

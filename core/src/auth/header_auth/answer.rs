@@ -5,7 +5,7 @@ use http::HeaderValue;
 use super::{Attempt, HeaderAuth};
 use crate::Result;
 use crate::auth::resolver::Found;
-use crate::auth::{AuthRequest, AuthScheme, Challenge, Round, Site, Slot};
+use crate::auth::{AuthRequest, AuthScheme, Challenge, Need, Round, Site, Slot};
 
 /// For one scheme in one response, so that a server cannot flood the cache or the providers.
 const MAX_REALMS: usize = 16;
@@ -35,9 +35,14 @@ enum Source {
 impl<'a> HeaderAuth<'a> {
     /// Returns whether there is an answer to these challenges.
     pub(super) async fn answer(&mut self, lines: Vec<HeaderValue>) -> Result<bool> {
-        let challenges: Vec<_> = lines.iter().flat_map(|line| Challenge::parse(line.as_bytes())).collect();
+        let mut challenges: Vec<_> = lines.iter().flat_map(|line| Challenge::parse(line.as_bytes())).collect();
         let mut realmless_slot = None;
         if let Some(mut attempt) = self.attempt.take() {
+            let sent_token = attempt.ask.need == Need::Token;
+            if sent_token {
+                // APIs answer a bad token with names of their own, such as `OAuth`. That is no offer of another login.
+                challenges.retain(|challenge| self.scheme(challenge.scheme()).is_some());
+            }
             match attempt.verdict(&challenges, &self.resolver.site())? {
                 Verdict::Continue => {
                     attempt.has_advanced = attempt.has_signed;
@@ -47,6 +52,9 @@ impl<'a> HeaderAuth<'a> {
                 Verdict::Rejected => {
                     self.resolver.cx.note(format_args!("{} refused the {} login", attempt.ask.space, attempt.name()));
                     self.resolver.reject_in(&attempt.login, attempt.ask.space.realm()).await?;
+                    if sent_token && challenges.is_empty() {
+                        return self.renew_token(&attempt).await;
+                    }
                     realmless_slot = Some(attempt.login.slot).filter(|slot| slot.space().realm().is_none());
                 }
                 Verdict::WrongGuess => {}
@@ -57,6 +65,23 @@ impl<'a> HeaderAuth<'a> {
         }
         let offers = self.offers(&challenges, &lines, realmless_slot);
         self.choose(offers).await
+    }
+
+    /// Many APIs refuse an expired token without a challenge. If it went ahead, it is replaced once.
+    async fn renew_token(&mut self, refused: &Attempt<'a>) -> Result<bool> {
+        let slot = &refused.login.slot;
+        let is_own = self.resolver.own() == Some(&refused.login.credentials);
+        if !refused.ask.is_ahead || is_own || !self.resolver.has_attempts_left() {
+            // This request gives up, so the next one starts to count anew.
+            slot.state().reset_failures();
+            return Ok(false);
+        }
+        let space = &refused.ask.space;
+        let ask = self.resolver.auth_request(space.scheme(), space.realm(), Need::Token);
+        match self.resolver.find(slot, &ask).await? {
+            Found::Login(login) => self.start(refused.scheme, &ask, login).await,
+            Found::Nothing | Found::Cancelled | Found::Exhausted => Ok(false),
+        }
     }
 
     /// The challenges that can be answered, strongest first.

@@ -96,7 +96,7 @@ impl<'a> HeaderAuth<'a> {
             self.is_guess = self.attempt.is_some();
         }
         if self.attempt.is_none()
-            && let Some(name) = &self.resolver.options().ahead
+            && let Some(name) = self.resolver.scheme_ahead()?
         {
             Box::pin(self.start_ahead(name)).await?;
         }
@@ -238,13 +238,15 @@ impl<'a> HeaderAuth<'a> {
 
     fn check_scheme_names(&self) -> Result<()> {
         let options = self.resolver.options();
-        let mut names = options.schemes.iter().flatten().chain(&options.ahead);
-        match names.find(|name| self.scheme(name).is_none()) {
-            Some(name) => {
-                Err(registry::missing(ErrorKind::Auth, "auth scheme", name, &self.resolver.cx.client().schemes))
-            }
-            None => Ok(()),
+        for name in options.schemes.iter().flatten().chain(&options.ahead) {
+            self.required_scheme(name)?;
         }
+        Ok(())
+    }
+
+    fn required_scheme(&self, name: &str) -> Result<&'a dyn AuthScheme> {
+        let linked = &self.resolver.cx.client().schemes;
+        self.scheme(name).ok_or_else(|| registry::missing(ErrorKind::Auth, "auth scheme", name, linked))
     }
 
     fn scheme(&self, name: &str) -> Option<&'a dyn AuthScheme> {
