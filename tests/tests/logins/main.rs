@@ -10,7 +10,6 @@ mod git_credential;
 mod negotiate;
 mod netrc;
 mod ntlm;
-mod plugin_guide;
 mod sigv4;
 mod squid;
 
