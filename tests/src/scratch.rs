@@ -17,7 +17,7 @@ use std::process::Command;
 #[derive(Debug)]
 pub struct Scratch {
     folder: PathBuf,
-    _turn: File,
+    _lock: File,
 }
 
 impl Scratch {
@@ -25,9 +25,9 @@ impl Scratch {
     pub fn new(name: &str, dependencies: &str) -> Self {
         let folder = target_folder().join("scratch").join(name);
         fs::create_dir_all(&folder).expect("create the package's folder");
-        let turn = File::create(folder.join("turn")).expect("create a lock file");
-        turn.lock().expect("wait for the package");
-        let scratch = Self { folder, _turn: turn };
+        let lock = File::create(folder.join("lock")).expect("create a lock file");
+        lock.lock().expect("wait for the package");
+        let scratch = Self { folder, _lock: lock };
         // The profile is the workspace's, or nothing that it has built would fit.
         let manifest = format!("{}\n[workspace]\n\n[profile.dev]\ndebug = false\n", manifest(name, dependencies));
         scratch.write("Cargo.toml", &manifest);

@@ -4,7 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use crate::cargo::{self, Metadata};
-use crate::{Result, test};
+use crate::{Result, semver, test};
 
 const LICENCES: [&str; 2] = ["LICENSE-APACHE", "LICENSE-MIT"];
 
@@ -21,6 +21,7 @@ pub(crate) fn run() -> Result {
     check_each_feature(&metadata)?;
     check_outside_package("bench", "", &metadata)?;
     check_outside_package("fuzz", "--cfg fuzzing", &metadata)?;
+    semver::run()?;
     test::run(&["--locked"])
 }
 

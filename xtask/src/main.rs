@@ -5,6 +5,7 @@ mod cargo;
 mod ci;
 mod demo;
 mod package;
+mod semver;
 mod soak;
 mod test;
 
@@ -18,7 +19,8 @@ usage: cargo xtask COMMAND
   soak [COUNT]      Run 100,000 mixed transfers, and check that memory and descriptors stay level.
   test [ARGUMENTS]  Fetch the real servers and run every test. Arguments go to `cargo test`.
   package           Install haul and build an application, from git and from the packages.
-  ci                Check formatting, lints, docs, licences and each feature alone, then test.";
+  semver            Compare the API with that of each release.
+  ci                Check formatting, lints, docs, licences, each feature alone and the API, then test.";
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -31,6 +33,7 @@ fn main() -> ExitCode {
         ["bench", ref rest @ ..] => bench::run(rest),
         ["package"] => package::run(),
         ["soak", ref rest @ ..] => soak::run(rest),
+        ["semver"] => semver::run(),
         ["ci"] => ci::run(),
         ["help" | "--help" | "-h"] => {
             println!("{USAGE}");

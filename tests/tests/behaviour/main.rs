@@ -6,7 +6,7 @@
 mod cases;
 mod site;
 
-use haulyard_test_servers::FtpKind;
+use haulyard_test_servers::{Apache, FileServer, FtpKind, Nginx};
 
 use self::site::Site;
 
@@ -28,6 +28,14 @@ suites! {
     ftps_on_vsftpd: Site::ftp(FtpKind::Vsftpd, true),
     ftps_on_proftpd: Site::ftp(FtpKind::Proftpd, true),
     ftps_on_pure_ftpd: Site::ftp(FtpKind::PureFtpd, true),
+    index_pages_on_apache: Site::index_pages(Apache::builder().index_pages().start(), Apache::url),
+    index_pages_on_nginx: Site::index_pages(Nginx::builder().index_pages().start(), Nginx::url),
+    index_pages_on_caddy: Site::index_pages(FileServer::caddy(), FileServer::url),
+    index_pages_on_python: Site::index_pages(FileServer::python(), FileServer::url),
+    webdav_on_apache: Site::webdav(Apache::builder().webdav().start(), Apache::url),
+    webdav_on_nginx: Site::webdav(Nginx::builder().webdav().start(), Nginx::url),
+    webdav_on_rclone: Site::webdav(FileServer::rclone_webdav(), FileServer::url),
+    s3_on_minio: Site::s3(),
 }
 
 #[test]

@@ -3,11 +3,13 @@
 use std::fs;
 use std::path::Path;
 
+use haulyard::auth::Credentials;
 use haulyard::ftp::Security;
 use haulyard::net::{Proxy, Tls};
 use haulyard::protocol::{Capabilities, Capability};
+use haulyard::s3::S3Options;
 use haulyard::{Client, ClientBuilder, Url};
-use haulyard_test_servers::{FtpKind, RealFtp};
+use haulyard_test_servers::{Apache, FileServer, FtpKind, Minio, Nginx, RealFtp};
 
 pub(crate) struct Site {
     pub(crate) client: Client,
@@ -37,6 +39,23 @@ impl Site {
         let security = if has_tls { Security::Required } else { Security::Plain };
         let client = Client::builder().option(security).option(Tls::new().ca_file(server.certs().ca_path()));
         Some(Self::new(client, server.login_url("/"), server))
+    }
+
+    pub(crate) fn index_pages<S: Store + 'static>(server: Option<S>, url: fn(&S, &str) -> String) -> Option<Self> {
+        let server = server?;
+        Some(Self::new(Client::builder(), url(&server, "/"), server))
+    }
+
+    pub(crate) fn webdav<S: Store + 'static>(server: Option<S>, url: fn(&S, &str) -> String) -> Option<Self> {
+        let server = server?;
+        Some(Self::new(Client::builder(), url(&server, "/").replacen("http", "dav", 1), server))
+    }
+
+    pub(crate) fn s3() -> Option<Self> {
+        let server = Minio::start()?;
+        let keys = Credentials::new(Minio::ACCESS_KEY, Minio::SECRET_KEY);
+        let client = Client::builder().option(S3Options::new().endpoint(server.endpoint()).credentials(keys));
+        Some(Self::new(client, server.url("/"), server))
     }
 
     fn new(client: ClientBuilder, base: String, store: impl Store + 'static) -> Self {
@@ -105,4 +124,18 @@ macro_rules! served_from_a_folder {
         }
     )*};
 }
-served_from_a_folder!(RealFtp);
+served_from_a_folder!(Apache, FileServer, Nginx, RealFtp);
+
+impl Store for Minio {
+    fn write(&self, path: &str, bytes: &[u8]) {
+        Minio::write(self, path, bytes);
+    }
+
+    fn root(&self) -> Option<&Path> {
+        None
+    }
+
+    fn read(&self, path: &str) -> Option<Vec<u8>> {
+        self.exists(path).then(|| Minio::read(self, path))
+    }
+}

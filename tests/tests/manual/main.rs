@@ -1,5 +1,7 @@
 //! Builds the Rust examples of the README and the docs, and runs each against servers on loopback.
 
+mod plugin_guide;
+
 use std::fs;
 use std::path::Path;
 
@@ -71,7 +73,7 @@ fn answer(request: &Request) -> Reply {
 fn examples() -> Vec<Example> {
     let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
     let docs = fs::read_dir(workspace.join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    // The plugin guide's examples are libraries, which the `logins` tests build and use.
+    // The plugin guide's examples are libraries, which `plugin_guide` builds and uses.
     let mut pages: Vec<_> = docs.filter(|path| !path.ends_with("plugins.md")).collect();
     pages.extend(["README.md", "plugins/haulyard/src/lib.rs"].map(|path| workspace.join(path)));
     pages.sort();
