@@ -14,7 +14,10 @@ tokio = { version = "1", features = ["macros", "rt-multi-thread"] }
 
 [dependencies.haulyard]
 path = "{workspace}/plugins/haulyard"
-features = ["blocking", "compression", "cookies", "file", "git-credential", "json", "negotiate", "ntlm", "sigv4"]
+features = [
+    "blocking", "compression", "cookies", "file", "git-credential", "index", "json", "negotiate", "ntlm", "oauth2", "s3",
+    "sftp", "sigv4", "sse", "tracing", "webdav",
+]
 "#;
 
 /// The files that the examples expect to find.
