@@ -1,16 +1,29 @@
 //! Raw commands of the application's own.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
+
+use haulyard_core::printable;
+
+use crate::words::Words;
 
 /// A line to send as it is; see [`FtpOptions::command`](crate::FtpOptions::command).
 ///
 /// A reply of 400 or above fails the request with [`ErrorKind::Command`](haulyard_core::ErrorKind::Command).
-/// Once a command has been sent, no error of its request is retryable.
+/// Once a command that changes something has been sent, no error of its request is retryable.
+///
+/// ```
+/// use haulyard_ftp::{Command, FtpOptions};
+///
+/// let options = FtpOptions::new()
+///     .command(Command::at_start("MKD done").may_fail(true))
+///     .command(Command::after_transfer("DELE").argument(b"caf\xe9.csv"));
+/// ```
 #[derive(Clone, PartialEq, Eq)]
 #[must_use]
 pub struct Command {
-    pub(crate) line: Arc<str>,
+    pub(crate) line: Arc<[u8]>,
     pub(crate) timing: Timing,
     pub(crate) may_fail: bool,
 }
@@ -44,31 +57,39 @@ impl Command {
     }
 
     /// Sent in the URL's folder, once the transfer has succeeded; not if a time condition stopped it.
+    /// In a wildcard job it follows each file, and never a listing.
     ///
-    /// After a download it goes out when the body's end is read. A [`Sink`](haulyard_core::Sink) has
-    /// written every byte by then, though it has yet to flush its writer or give its file the final name.
+    /// After a download it goes out when the body's end is read. With a [`Sink`](haulyard_core::Sink) it waits
+    /// until the sink has finished, and a file has been synced and has its final name.
     pub fn after_transfer(line: impl Into<String>) -> Self {
         Self::new(line.into(), Timing::AfterTransfer)
     }
 
-    /// Carries on if the server refuses the command. Default: off.
+    /// Adds a space and these bytes to the line, for a name that is not UTF-8.
+    pub fn argument(mut self, bytes: impl AsRef<[u8]>) -> Self {
+        self.line = [&self.line, &b" "[..], bytes.as_ref()].concat().into();
+        self
+    }
+
+    /// Continues if the server refuses the command. Default: off.
     pub fn may_fail(mut self, allowed: bool) -> Self {
         self.may_fail = allowed;
         self
     }
 
     fn new(line: String, timing: Timing) -> Self {
-        Self { line: line.into(), timing, may_fail: false }
+        Self { line: line.into_bytes().into(), timing, may_fail: false }
     }
 
     /// The first word. The rest can be a secret.
-    pub(crate) fn verb(&self) -> &str {
-        self.line.split_whitespace().next().unwrap_or_default()
+    pub(crate) fn verb(&self) -> Cow<'_, str> {
+        printable(Words::of(&self.line).get(0).unwrap_or_default())
     }
 
     pub(crate) fn effect(&self) -> Effect {
-        let is_chmod = self.line.get(..11).is_some_and(|start| start.eq_ignore_ascii_case("SITE CHMOD "));
-        if is_chmod || self.is_among("DELE RNFR RNTO MKD RMD MFMT MDTM SIZE MLST STAT SYST FEAT HELP PWD NOOP") {
+        if self.starts_with("SITE CHMOD ")
+            || self.is_among("DELE RNFR RNTO MKD RMD MFMT MDTM SIZE MLST STAT SYST FEAT HELP PWD NOOP")
+        {
             Effect::None
         } else if self.is_among("SITE OPTS CLNT LANG") {
             Effect::Setting
@@ -77,12 +98,22 @@ impl Command {
         }
     }
 
+    /// Whether sending it a second time changes nothing more.
+    pub(crate) fn is_repeatable(&self) -> bool {
+        self.starts_with("SITE CHMOD ")
+            || self.is_among("OPTS CLNT LANG NOOP SYST FEAT HELP PWD STAT SIZE MLST MDTM MFMT CWD CDUP TYPE MODE STRU")
+    }
+
+    pub(crate) fn starts_with(&self, text: &str) -> bool {
+        self.line.get(..text.len()).is_some_and(|start| start.eq_ignore_ascii_case(text.as_bytes()))
+    }
+
     pub(crate) fn may_move_folder(&self) -> bool {
         self.is_among("RMD RNTO")
     }
 
     fn is_among(&self, verbs: &str) -> bool {
-        verbs.split(' ').any(|verb| verb.eq_ignore_ascii_case(self.verb()))
+        verbs.split(' ').any(|verb| verb.eq_ignore_ascii_case(&self.verb()))
     }
 }
 

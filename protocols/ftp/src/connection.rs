@@ -8,8 +8,9 @@ use haulyard_core::protocol::Context;
 use haulyard_core::{ErrorKind, Result};
 use haulyard_net::connect::{Pool, Route, TlsSession};
 
-use crate::command::{Effect, Timing};
+use crate::command::Effect;
 use crate::control::{Control, unless_closing};
+use crate::logins::CountedLogin;
 use crate::port::Prefetch;
 use crate::quirks::{Quirk, Quirks};
 use crate::working_folder::WorkingFolder;
@@ -26,6 +27,12 @@ pub(crate) struct Connection {
     pub(crate) prefetch: Option<Prefetch>,
     /// Set while the server may hold state that the next request would not expect.
     pub(crate) is_dirty: bool,
+    /// Whether the server has agreed to `OPTS UTF8 ON`.
+    pub(crate) is_utf8: bool,
+    /// Whether the server has answered two commands that were sent together.
+    pub(crate) can_pipeline: bool,
+    /// Counts this connection as logged in, for as long as it lives.
+    _login: CountedLogin,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,8 +42,19 @@ pub(crate) enum DataType {
 }
 
 impl Connection {
-    pub(crate) fn new(control: Control, data_tls: Option<TlsSession>, quirks: Quirks) -> Self {
-        Self { control, data_tls, quirks, cwd: WorkingFolder::new(), data_type: None, prefetch: None, is_dirty: false }
+    pub(crate) fn new(control: Control, data_tls: Option<TlsSession>, quirks: Quirks, login: CountedLogin) -> Self {
+        Self {
+            control,
+            data_tls,
+            quirks,
+            cwd: WorkingFolder::new(),
+            data_type: None,
+            prefetch: None,
+            is_dirty: false,
+            is_utf8: false,
+            can_pipeline: false,
+            _login: login,
+        }
     }
 
     /// Whether a connection from the pool is worth trying.
@@ -58,10 +76,12 @@ impl Connection {
         Ok(())
     }
 
-    /// Runs those of the application's commands that are for this moment.
-    pub(crate) async fn run_commands(&mut self, commands: &[Command], timing: Timing, cx: &Context) -> Result<()> {
-        for command in commands.iter().filter(|command| command.timing == timing) {
-            cx.mark_unrepeatable();
+    /// Runs raw commands of the application's.
+    pub(crate) async fn run_commands(&mut self, commands: &[Command], cx: &Context) -> Result<()> {
+        for command in commands {
+            if !command.is_repeatable() {
+                cx.mark_unrepeatable();
+            }
             if self.control.pending() > 0 {
                 let cause = "the server has not answered an earlier command";
                 return Err(FtpStep::Command.failed(
@@ -71,7 +91,7 @@ impl Connection {
                 ));
             }
             self.is_dirty |= command.effect() == Effect::Unknown;
-            let reply = self.control.ask(&command.line, b"", cx).await?;
+            let reply = self.control.ask_raw(&command.line, cx).await?;
             if command.may_move_folder() {
                 self.quirks.note_folder_change();
             }
@@ -81,6 +101,13 @@ impl Connection {
             }
         }
         Ok(())
+    }
+
+    /// Asks for the next transfer's port, and leaves the reply for that transfer to read.
+    pub(crate) async fn send_prefetch(&mut self, command: &str, cx: &Context) {
+        self.prefetch = Some(Prefetch::asked_now());
+        // If the connection is gone, the next read says so.
+        let _ = self.control.send(command, b"", cx).await;
     }
 
     /// Reads the reply that the last request left on its way.
@@ -95,7 +122,7 @@ impl Connection {
     }
 
     /// Whether client and server agree on what comes next.
-    fn is_in_sync(&self) -> bool {
+    pub(crate) fn is_in_sync(&self) -> bool {
         let expected = u32::from(self.prefetch.as_ref().is_some_and(Prefetch::is_unanswered));
         !self.is_dirty && !self.control.is_lost() && self.control.pending() == expected
     }
@@ -109,12 +136,13 @@ pub(crate) struct Key {
     pub(crate) credentials: Option<Credentials>,
     pub(crate) account: Option<Credentials>,
     /// The raw commands that change a setting.
-    pub(crate) settings: Vec<Arc<str>>,
+    pub(crate) settings: Vec<Arc<[u8]>>,
+    pub(crate) alternative_to_user: Option<Arc<str>>,
 }
 
 pub(crate) type ConnectionPool = Pool<Key, Box<Connection>>;
 
-/// A connection in use. However its request ends, dropping this pools it if it is in step, and else closes it.
+/// A connection in use. However its request ends, dropping this pools it if it is in sync, and else closes it.
 pub(crate) struct PooledConnection {
     connection: Option<Box<Connection>>,
     key: Key,

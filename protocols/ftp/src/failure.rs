@@ -1,8 +1,6 @@
 //! Errors that say at which step of the exchange they arose.
 
-use std::borrow::Cow;
-use std::error::Error as _;
-use std::fmt;
+use std::fmt::Display;
 
 use haulyard_core::{Error, ErrorKind, printable};
 
@@ -23,12 +21,23 @@ use crate::reply::Reply;
 /// | `Confirmation` | `Incomplete`; `Upload` with the code 552 | 18; 70 |
 /// | `Delete` | `NotFound`, `AccessDenied`, `Command` | |
 /// | `Command` | `Command` | 21 |
+/// | `Pret` | `Command` | 84 |
+/// | `Rename`, `Metadata` | `NotFound`, `AccessDenied`, `Unsupported`, `Command` | |
+///
+/// ```
+/// use haulyard_core::{Error, ErrorKind};
+/// use haulyard_ftp::FtpStep;
+///
+/// fn is_folder_closed(error: &Error) -> bool {
+///     error.kind() == ErrorKind::AccessDenied && FtpStep::of(error) == Some(FtpStep::Folder)
+/// }
+/// ```
 ///
 /// A reply of 421 ends the session. Between the login and the data, it is a `Timeout` without a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum FtpStep {
-    /// The greeting, turning to TLS, or logging in.
+    /// The greeting, starting TLS, or logging in.
     Login,
     /// Entering or creating a folder.
     Folder,
@@ -44,22 +53,28 @@ pub enum FtpStep {
     Download,
     /// Asking to store a file.
     Upload,
-    /// Awaiting the server's word that all the data has moved.
+    /// Waiting for the server to confirm that all the data has moved.
     Confirmation,
     /// Deleting a file or folder.
     Delete,
     /// Running a raw [`Command`](crate::Command).
     Command,
+    /// Announcing a transfer with `PRET`.
+    Pret,
+    /// Renaming a file.
+    Rename,
+    /// Reading a file's size, time or checksum, or setting its time.
+    Metadata,
 }
 
 impl FtpStep {
     /// The step at which `error` arose, if it came from FTP and names one.
     pub fn of(error: &Error) -> Option<Self> {
-        Some(error.source()?.downcast_ref::<Cause>()?.step)
+        error.detail().copied()
     }
 
     /// The error for a reply that says no. A retry can help if its code is in the 400s.
-    pub(crate) fn refused(self, kind: ErrorKind, message: impl Into<Cow<'static, str>>, reply: &Reply) -> Error {
+    pub(crate) fn refused(self, kind: ErrorKind, message: impl Display, reply: &Reply) -> Error {
         let lines: Vec<_> = reply.lines().map(<[u8]>::trim_ascii).collect();
         let text = lines.join(&b' ');
         // Banners come first, and the reason last.
@@ -68,17 +83,23 @@ impl FtpStep {
         error.with_code(reply.code).with_retryable(reply.is_transient() || kind == ErrorKind::Busy)
     }
 
-    pub(crate) fn failed(self, kind: ErrorKind, message: impl Into<Cow<'static, str>>, cause: impl ToString) -> Error {
-        Error::new(kind, message).with_source(Cause { step: self, text: cause.to_string() })
+    /// `cause` is what the server or the system said.
+    pub(crate) fn failed(self, kind: ErrorKind, message: impl Display, cause: impl Display) -> Error {
+        Error::new(kind, format!("{message}: {cause:#}")).with_detail(self)
     }
 }
 
-/// The error for 550, which most often means that the file is missing.
-pub(crate) fn unavailable(reply: &Reply) -> Error {
-    match reply.says_forbidden() {
+/// The error for 550 to a download or a listing, which most often means that the file is missing.
+pub(crate) fn unavailable(reply: &Reply, is_forbidden: bool) -> Error {
+    match is_forbidden {
         true => FtpStep::Download.refused(ErrorKind::AccessDenied, "the server does not let this user read it", reply),
-        false => FtpStep::Download.refused(ErrorKind::NotFound, "the server has no such file to give", reply),
+        false => FtpStep::Download.refused(ErrorKind::NotFound, "the server has no such file", reply),
     }
+}
+
+pub(crate) fn cut_short(received: u64, size: u64) -> Error {
+    let cause = format!("{received} of {size} bytes arrived");
+    FtpStep::Confirmation.failed(ErrorKind::Incomplete, "the file was cut short", cause)
 }
 
 /// The error for a refused transfer, which is of `kind` unless the refusal is about TLS.
@@ -88,20 +109,5 @@ pub(crate) fn transfer_refused(step: FtpStep, kind: ErrorKind, message: &'static
     }
     step.refused(kind, message, reply)
 }
-
-/// What the server or the system said.
-#[derive(Debug)]
-struct Cause {
-    step: FtpStep,
-    text: String,
-}
-
-impl fmt::Display for Cause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text)
-    }
-}
-
-impl std::error::Error for Cause {}
 
 const MAX_QUOTE: usize = 300;

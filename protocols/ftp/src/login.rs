@@ -1,4 +1,4 @@
-//! Gets a logged-in connection: from the pool, or by greeting, turning to TLS and logging in.
+//! Gets a logged-in connection: from the pool, or by connecting, starting TLS and logging in.
 
 use haulyard_core::auth::Credentials;
 use haulyard_core::protocol::Context;
@@ -8,6 +8,7 @@ use haulyard_net::connect::TlsSession;
 use crate::connection::{Connection, Key, PooledConnection};
 use crate::control::{CLOSING, Control, require_one_line};
 use crate::operation::Operation;
+use crate::quirks::{Quirk, Quirks};
 use crate::reply::Reply;
 use crate::shared::IMPLICIT_TLS_PORT;
 use crate::{FtpStep, Security};
@@ -17,8 +18,11 @@ pub(crate) struct Login {
     pub(crate) is_reused: bool,
 }
 
-enum Outcome {
-    Accepted(Box<Connection>),
+/// Marks an error whose reply says in words, and not just by its code, that the user or the password is wrong.
+struct BlamesPassword;
+
+enum Outcome<T> {
+    Accepted(T),
     /// Other credentials may work.
     Refused(Error),
 }
@@ -32,7 +36,7 @@ pub(crate) async fn checkout(op: &Operation<'_>, may_reuse: bool) -> Result<Logi
         let is_reused = pooled.is_some();
         let outcome = match pooled {
             Some(connection) => Outcome::Accepted(connection),
-            None => Box::pin(log_in(op, key.credentials.as_ref())).await?,
+            None => Box::pin(connect(op, &key)).await?,
         };
         match outcome {
             Outcome::Accepted(connection) => {
@@ -62,24 +66,65 @@ fn from_pool(op: &Operation<'_>, key: &Key) -> Option<Box<Connection>> {
     }
 }
 
-async fn log_in(op: &Operation<'_>, credentials: Option<&Credentials>) -> Result<Outcome> {
+async fn connect(op: &Operation<'_>, key: &Key) -> Result<Outcome<Box<Connection>>> {
+    let user = key.credentials.as_ref().and_then(Credentials::user).unwrap_or_default();
+    let quirks = op.shared.servers.quirks(&op.route, user);
+    let login = op.shared.logins.begin(key);
+    let wanted_host = quirks.has(Quirk::WantsHost);
+    let mut outcome = log_in(op, key.credentials.as_ref(), &quirks).await;
+    // RFC 7151 allows HOST only before USER, so it may take a new connection.
+    if !wanted_host && !matches!(outcome, Ok(Outcome::Accepted(_))) && quirks.has(Quirk::WantsHost) {
+        outcome = log_in(op, key.credentials.as_ref(), &quirks).await;
+    }
+    let (error, blames_credentials) = match outcome {
+        Ok(Outcome::Accepted((control, tls))) => {
+            return Ok(Outcome::Accepted(Box::new(Connection::new(control, tls, quirks, login.accepted()))));
+        }
+        Ok(Outcome::Refused(error)) => (error, true),
+        Err(error) => (error, false),
+    };
+    if may_mean_full(op, &error) && login.refused().await {
+        let message = "the server refused a further connection for this login";
+        let busy = FtpStep::Login.failed(ErrorKind::Busy, message, &error);
+        return Err(error.code().into_iter().fold(busy, Error::with_code));
+    }
+    if blames_credentials { Ok(Outcome::Refused(error)) } else { Err(error) }
+}
+
+/// Whether the error would mean a limit on connections, if another connection is logged in.
+///
+/// A job can go on with the connections that it has. A single request may rather need a new password,
+/// as where each works only once, so the server's blame of the password stands.
+fn may_mean_full(op: &Operation<'_>, error: &Error) -> bool {
+    match error.kind() {
+        ErrorKind::LoginDenied => op.request.is_part_of_job() || error.detail::<BlamesPassword>().is_none(),
+        ErrorKind::Protocol => error.code().is_some(),
+        ErrorKind::Receive | ErrorKind::Send => op.request.is_part_of_job(),
+        _ => false,
+    }
+}
+
+/// Returns the control connection, and the TLS session if data connections are protected.
+async fn log_in(
+    op: &Operation<'_>,
+    credentials: Option<&Credentials>,
+    quirks: &Quirks,
+) -> Result<Outcome<(Control, Option<TlsSession>)>> {
     let cx = op.cx;
     let (user, password) = credentials.and_then(|given| given.user().zip(given.password())).unwrap_or(ANONYMOUS);
     require_one_line("the user", user.as_bytes())?;
     require_one_line("the password", password.as_bytes())?;
 
-    let (mut control, tls, mut reply) = greet(op).await?;
+    let (mut control, tls, mut reply) = greet(op, quirks).await?;
     if reply.code != LOGGED_IN {
-        reply = ask(&mut control, "USER", user, cx).await?;
+        reply = give_user(op, &mut control, user, quirks).await?;
     }
-    if matches!(reply.code, 331 | 336) {
-        reply = ask(&mut control, "PASS", password, cx).await?;
-    }
-    if reply.code == 332 {
-        reply = give_account(op, &mut control, &reply).await?;
-        if reply.code == 331 {
-            reply = ask(&mut control, "PASS", password, cx).await?;
-        }
+    reply = answer_demands(op, &mut control, reply, password).await?;
+    if let Some(command) =
+        op.options.alternative_to_user.as_deref().filter(|_| !reply.is_success() && !control.is_lost())
+    {
+        reply = ask(&mut control, command, "", cx).await?;
+        reply = answer_demands(op, &mut control, reply, password).await?;
     }
     if !reply.is_success() {
         return classify(&reply, credentials.is_none(), tls.is_some()).map(Outcome::Refused);
@@ -88,11 +133,45 @@ async fn log_in(op: &Operation<'_>, credentials: Option<&Credentials>) -> Result
         Some(tls) => protect_data(op, &mut control).await?.then_some(tls),
         None => None,
     };
-    Ok(Outcome::Accepted(Box::new(Connection::new(control, data_tls, op.shared.servers.quirks(&op.route)))))
+    Ok(Outcome::Accepted((control, data_tls)))
 }
 
-/// Connects, reads the greeting, and turns to TLS as far as that is wanted.
-async fn greet(op: &Operation<'_>) -> Result<(Control, Option<TlsSession>, Reply)> {
+/// Sends USER. If that is refused, the server may have several virtual hosts and want to know which is meant.
+async fn give_user(op: &Operation<'_>, control: &mut Control, user: &str, quirks: &Quirks) -> Result<Reply> {
+    let reply = ask(control, "USER", user, op.cx).await?;
+    let has_other_reason = says_full(&reply) || reply.is_about_tls() || op.options.alternative_to_user.is_some();
+    if reply.code < 500 || has_other_reason || quirks.has(Quirk::WantsHost) {
+        return Ok(reply);
+    }
+    if name_host(op, control).await.is_ok_and(|answer| answer.is_success()) {
+        let second = ask(control, "USER", user, op.cx).await?;
+        quirks.set(Quirk::WantsHost, second.code < 400);
+        return Ok(second);
+    }
+    quirks.set(Quirk::WantsHost, reply.mentions(&["host"]));
+    Ok(reply)
+}
+
+async fn name_host(op: &Operation<'_>, control: &mut Control) -> Result<Reply> {
+    ask(control, "HOST", op.request.url().host_str().unwrap_or_default(), op.cx).await
+}
+
+/// Gives the password and the account, as far as the server asks for them.
+async fn answer_demands(op: &Operation<'_>, control: &mut Control, mut reply: Reply, password: &str) -> Result<Reply> {
+    if matches!(reply.code, 331 | 336) {
+        reply = ask(control, "PASS", password, op.cx).await?;
+    }
+    if reply.code == 332 {
+        reply = give_account(op, control, &reply).await?;
+        if reply.code == 331 {
+            reply = ask(control, "PASS", password, op.cx).await?;
+        }
+    }
+    Ok(reply)
+}
+
+/// Connects, reads the greeting, and starts TLS if that is wanted.
+async fn greet(op: &Operation<'_>, quirks: &Quirks) -> Result<(Control, Option<TlsSession>, Reply)> {
     let (cx, net) = (op.cx, &op.shared.net);
     let _connecting = cx.connecting();
     let tls = if op.security() == Security::Plain { None } else { Some(net.tls_session(&op.route).await?) };
@@ -103,21 +182,43 @@ async fn greet(op: &Operation<'_>) -> Result<(Control, Option<TlsSession>, Reply
     }
     let greeting = control.final_reply(cx).await?;
     match greeting.code {
-        220 | LOGGED_IN => {}
+        220 | LOGGED_IN => learn_from_greeting(&greeting, quirks),
         _ if greeting.code == CLOSING || says_full(&greeting) => return Err(busy(&greeting)),
         _ => return Err(FtpStep::Login.refused(ErrorKind::Protocol, "the server refused the connection", &greeting)),
     }
+    // If the server refuses this too, its answer to USER gives the error.
+    if quirks.has(Quirk::WantsHost) {
+        name_host(op, &mut control).await?;
+    }
     let Some(session) = tls.as_ref().filter(|_| !op.is_implicit_tls()) else { return Ok((control, tls, greeting)) };
     let reply = ask(&mut control, "AUTH", "TLS", cx).await?;
-    match reply.code {
-        234 => {
-            control = control.secure(session, cx).await?;
-            cx.mark(Phase::Secured);
-            Ok((control, tls, greeting))
-        }
-        CLOSING => Err(busy(&reply)),
-        _ if op.security() == Security::IfOffered => Ok((control, None, greeting)),
-        _ => Err(FtpStep::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none", &reply)),
+    // Servers from before RFC 4217 know TLS by its older name, and some of them agree with 334.
+    let is_agreed = reply.code == 234
+        || (reply.code >= 500
+            && ask(&mut control, "AUTH", "SSL", cx).await.is_ok_and(|second| matches!(second.code, 234 | 334)));
+    if is_agreed {
+        control = control.secure(session, cx).await?;
+        cx.mark(Phase::Secured);
+        return Ok((control, tls, greeting));
+    }
+    if reply.code == CLOSING {
+        return Err(busy(&reply));
+    }
+    if op.security() == Security::IfOffered {
+        return Ok((control, None, greeting));
+    }
+    if reply.mentions(&["host"]) {
+        quirks.set(Quirk::WantsHost, true);
+    }
+    Err(FtpStep::Login.refused(ErrorKind::TlsRequired, "TLS is required, and the server has none", &reply))
+}
+
+fn learn_from_greeting(greeting: &Reply, quirks: &Quirks) {
+    if greeting.mentions(&["vsFTPd", "ProFTPD", "Pure-FTPd"]) {
+        quirks.set(Quirk::NoUtf8Option, true);
+    }
+    if greeting.mentions(&["(vsFTPd "]) && quirks.features().is_none() {
+        quirks.set(Quirk::IsVsftpd, true);
     }
 }
 
@@ -142,8 +243,15 @@ async fn give_account(op: &Operation<'_>, control: &mut Control, demand: &Reply)
 
 /// Returns whether data connections will be protected (RFC 4217, section 9).
 async fn protect_data(op: &Operation<'_>, control: &mut Control) -> Result<bool> {
-    // A server that minds this answer says so again to PROT.
+    // A server that objects to this says so again to PROT.
     control.ask("PBSZ", b"0", op.cx).await?;
+    if op.security() == Security::ControlOnly {
+        let reply = control.ask("PROT", b"C", op.cx).await?;
+        if reply.is_success() || reply.is_unknown_command() {
+            return Ok(false);
+        }
+        return Err(FtpStep::Login.refused(ErrorKind::Tls, "the server takes no data without TLS", &reply));
+    }
     let reply = control.ask("PROT", b"P", op.cx).await?;
     if reply.is_success() || op.security() == Security::IfOffered {
         return Ok(reply.is_success());
@@ -165,7 +273,9 @@ fn classify(reply: &Reply, is_anonymous: bool, has_tls: bool) -> Result<Error> {
         return Ok(denied("the server refused an anonymous login; give a user and a password").with_retryable(false));
     }
     if matches!(reply.code, 430 | 530) || reply.mentions(&["login incorrect", "authentication failed"]) {
-        return Ok(denied("the server refused the user or the password").with_retryable(false));
+        let error = denied("the server refused the user or the password").with_retryable(false);
+        let is_explicit = reply.mentions(&["incorrect", "invalid", "password", "authentication", "login failed"]);
+        return Ok(if is_explicit { error.with_detail(BlamesPassword) } else { error });
     }
     Err(if reply.code == CLOSING { busy(reply) } else { denied("the server refused the login") })
 }

@@ -42,6 +42,13 @@ pub struct FtpOptions {
     pub(crate) noop_interval: Option<Duration>,
     pub(crate) any_code_ends_reply: bool,
     pub(crate) overlap: bool,
+    pub(crate) eprt: bool,
+    pub(crate) pret: bool,
+    pub(crate) cwd_method: CwdMethod,
+    pub(crate) alternative_to_user: Option<Arc<str>>,
+    pub(crate) ignore_size: bool,
+    pub(crate) crlf: bool,
+    pub(crate) utf8: bool,
 }
 
 impl FtpOptions {
@@ -66,6 +73,13 @@ impl FtpOptions {
             noop_interval: None,
             any_code_ends_reply: false,
             overlap: true,
+            eprt: true,
+            pret: false,
+            cwd_method: CwdMethod::Auto,
+            alternative_to_user: None,
+            ignore_size: false,
+            crlf: false,
+            utf8: true,
         }
     }
 
@@ -179,10 +193,57 @@ impl FtpOptions {
         self
     }
 
-    /// In a wildcard run, sends `RETR` while the data connection opens, and the next `EPSV` as soon as
-    /// the data has ended. It stops by itself if the server objects. Default: on.
+    /// In a wildcard job, saves round trips: sends commands together or while the data connection opens, names
+    /// files by their paths, and lists with `STAT`. Each stops by itself if the server objects. Default: on.
     pub fn overlap(mut self, on: bool) -> Self {
         self.overlap = on;
+        self
+    }
+
+    /// Tries `EPRT` before `PORT` in active mode. Over IPv6, where `PORT` cannot work, it is used regardless.
+    /// Default: on.
+    pub fn eprt(mut self, on: bool) -> Self {
+        self.eprt = on;
+        self
+    }
+
+    /// Announces each passive transfer with `PRET`, which distributed servers such as DrFTPD need. Default: off.
+    pub fn pret(mut self, on: bool) -> Self {
+        self.pret = on;
+        self
+    }
+
+    /// Sets how the URL's folder is reached. Default: [`CwdMethod::Auto`].
+    pub fn cwd_method(mut self, method: CwdMethod) -> Self {
+        self.cwd_method = method;
+        self
+    }
+
+    /// Sends this command if the user or the password is refused, such as `SITE AUTH` to log in by a client
+    /// certificate. Default: none.
+    pub fn alternative_to_user(mut self, command: impl Into<String>) -> Self {
+        self.alternative_to_user = Some(command.into().into());
+        self
+    }
+
+    /// Does not ask for a download's size, and ignores the size that the server announces or lists. Only the
+    /// server's confirmation then shows that the file is whole. Default: off.
+    #[doc(alias = "ignore_content_length")]
+    pub fn ignore_size(mut self, on: bool) -> Self {
+        self.ignore_size = on;
+        self
+    }
+
+    /// Turns each LF of an upload into CRLF, also in binary mode. Such an upload cannot resume. Default: off.
+    pub fn crlf(mut self, on: bool) -> Self {
+        self.crlf = on;
+        self
+    }
+
+    /// Sends `OPTS UTF8 ON` before a listing or a name that is not ASCII. Without it IIS uses its code page.
+    /// A path that is not UTF-8 always goes without it. Default: on.
+    pub fn utf8(mut self, on: bool) -> Self {
+        self.utf8 = on;
         self
     }
 }
@@ -205,7 +266,23 @@ impl fmt::Debug for FtpOptions {
     }
 }
 
-/// Whether an `ftp` URL turns to TLS before the login (RFC 4217). An `ftps` URL always uses TLS, from
+/// How the folder of a URL is reached; see [`FtpOptions::cwd_method`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+#[doc(alias = "ftp-method")]
+pub enum CwdMethod {
+    /// One `CWD` with the whole path, and one for each name if that is refused.
+    #[default]
+    Auto,
+    /// One `CWD` for each name, as RFC 1738 describes.
+    Multi,
+    /// One `CWD` with the whole path.
+    Single,
+    /// No `CWD`. Each command gets the whole path, and raw commands run in the login folder.
+    None,
+}
+
+/// Whether an `ftp` URL starts TLS before the login (RFC 4217). An `ftps` URL always uses TLS, from
 /// the first byte.
 ///
 /// Give it to `option` on a client, a request or a wildcard job. It is no part of [`FtpOptions`], so
@@ -221,6 +298,9 @@ pub enum Security {
     /// It does, for commands and data, or fails with
     /// [`ErrorKind::TlsRequired`](haulyard_core::ErrorKind::TlsRequired).
     Required,
+    /// It does for the login and the commands, or fails as `Required` does. Data goes in the clear, also for an
+    /// `ftps` URL.
+    ControlOnly,
 }
 
 impl TransferOption for Security {}

@@ -24,13 +24,13 @@ pub(crate) enum TypeCode {
 }
 
 impl Path {
-    /// With `is_listed`, the end of the URL is a name from a listing, whatever it looks like.
-    pub(crate) fn of(url: &Url, is_listed: bool) -> Result<Self> {
+    /// With `is_exact`, the end of the URL is a name, whatever it looks like.
+    pub(crate) fn of(url: &Url, is_exact: bool) -> Result<Self> {
         // FTP has no queries, so a question mark is part of the name.
         let written = &url[url::Position::BeforePath..url::Position::AfterQuery];
         let written = written.strip_prefix('/').unwrap_or(written);
         let (written, type_code) = match written.rsplit_once(";type=") {
-            Some((before, letter)) if !is_listed && letter.len() == 1 => (before, Some(TypeCode::of(letter)?)),
+            Some((before, letter)) if !is_exact && letter.len() == 1 => (before, Some(TypeCode::of(letter)?)),
             _ => (written, None),
         };
         let mut name: Vec<u8> = percent_decode_str(written).collect();
@@ -41,6 +41,13 @@ impl Path {
             push(&mut folder, step);
         }
         Ok(Self { folder, name, type_code })
+    }
+
+    /// The folder and the name, joined.
+    pub(crate) fn whole(&self) -> Vec<u8> {
+        let mut whole = self.folder.clone();
+        push(&mut whole, &self.name);
+        whole
     }
 
     /// Takes the name as a folder's, whose URL lacked the final slash.

@@ -6,7 +6,7 @@ pub(crate) mod property;
 use bytes::{Bytes, BytesMut};
 use haulyard_core::{Error, ErrorKind, Limit, Result};
 
-use crate::words::number;
+use crate::words::{number, split_once};
 
 /// One whole reply.
 #[derive(Clone)]
@@ -55,13 +55,21 @@ impl Reply {
 
     /// One code covers both this and [`Self::says_forbidden`], and many servers do not say which.
     pub(crate) fn says_missing(&self) -> bool {
-        self.mentions(&["no such", "not found", "not exist", "cannot find", "can't find"])
+        self.mentions(&["no such", "not found", "not exist", "doesn't exist", "cannot find", "can't find"])
     }
 
     /// The phrases hold a space, since the reply may quote a file's name.
     pub(crate) fn says_forbidden(&self) -> bool {
         let phrases = [" denied", "not permitted", "not allowed", "forbidden ", " privilege", "not authorized"];
         self.mentions(&phrases) && !self.says_missing()
+    }
+
+    /// The reply without a file's name that it quotes, whose words could pass for the server's.
+    pub(crate) fn without_name(&self, name: &[u8]) -> Self {
+        match name.contains(&b' ').then(|| split_once(&self.raw, name)).flatten() {
+            Some((before, after)) => Self { code: self.code, raw: [before, after].concat().into() },
+            None => self.clone(),
+        }
     }
 
     pub(crate) fn is_about_tls(&self) -> bool {
@@ -113,6 +121,12 @@ impl Reader {
     /// Whether the server has sent something, and none of it was FTP.
     pub(crate) fn has_only_noise(&self) -> bool {
         !self.has_seen_ftp && self.line_start > 0
+    }
+
+    /// Takes out the whole lines of a reply that has not ended, so that a long one need not be kept.
+    pub(crate) fn take_lines(&mut self) -> Bytes {
+        self.scanned -= self.line_start;
+        self.buffer.split_to(std::mem::take(&mut self.line_start)).freeze()
     }
 
     /// Returns the next reply, if all of it is here.

@@ -1,8 +1,7 @@
-//! Picks the steps for a request, in wire order.
+//! Picks the steps for a request by its method, in wire order.
 
-use haulyard_core::{ErrorKind, Response, Result, StatusCode};
+use haulyard_core::{EntryKind, Response, Result, StatusCode};
 
-use crate::FtpStep;
 use crate::body::HeadAndBody;
 use crate::command::Timing;
 use crate::operation::{Action, Operation};
@@ -10,42 +9,42 @@ use crate::session::Session;
 
 impl Session<'_> {
     pub(crate) async fn transfer(&mut self) -> Result<HeadAndBody> {
-        self.enter_url_folder().await?;
         let Operation { request, options, action, .. } = *self.op;
-        let modified = match request.listed() {
-            Some(entry) => entry.modified(),
-            None if request.condition().is_some() || action == Action::Head => self.modified().await?,
-            None if options.ask_time && action == Action::Download => self.modified().await?,
-            None => None,
+        self.locate().await?;
+
+        let is_download = action == Action::Download;
+        let listed_time = request.listed().filter(|entry| entry.has_exact_time()).and_then(|entry| entry.modified());
+        // LIST gives a time in the server's zone, and often no seconds. MDTM costs nothing together with RETR.
+        let has_rough_time =
+            request.listed().is_some_and(|entry| entry.modified().is_some() && !entry.has_exact_time());
+        let is_whole_file = request.resume_from() == 0 && request.range().is_none() && request.condition().is_none();
+        let asks_with_retr = is_download && has_rough_time && is_whole_file && self.may_pipeline();
+        let needs_time = request.condition().is_some() || action == Action::Head || (is_download && options.ask_time);
+        let modified = match listed_time {
+            None if needs_time && !asks_with_retr => self.modified().await?,
+            listed => listed,
         };
+
         let refusal = request.condition().zip(modified).and_then(|(condition, time)| condition.refusal(time));
-        let (head, body) = match (refusal, action) {
-            (Some(status), _) => (Response::new(status), None),
-            (None, Action::Download) => self.download().await?,
-            (None, Action::Upload) => return Ok((Box::pin(self.upload()).await?, None)),
-            (None, Action::Head) => (Box::pin(self.head(modified)).await?, None),
-            (None, Action::DeleteFile) => (Box::pin(self.delete("DELE")).await?, None),
-            (None, Action::DeleteFolder) => (Box::pin(self.delete("RMD")).await?, None),
-            (None, Action::ListRaw | Action::ListNames | Action::ListEntries) => Box::pin(self.list_raw()).await?,
+        if let Some(status) = refusal {
+            return Ok((Response::new(status).with_modified(modified), None));
+        }
+        let (head, body) = match action {
+            Action::Download => self.download(asks_with_retr).await?,
+            Action::Upload => (Box::pin(self.upload()).await?, None),
+            Action::Head => (Box::pin(self.head(modified)).await?, None),
+            Action::DeleteFile | Action::DeleteFolder => {
+                let kind = if action == Action::DeleteFile { EntryKind::File } else { EntryKind::Dir };
+                Box::pin(self.remove(kind)).await?;
+                (Response::new(StatusCode::OK), None)
+            }
+            _ => Box::pin(self.list_raw()).await?,
         };
-        if body.is_none() && refusal.is_none() {
+        if body.is_none() {
             self.run_commands(Timing::AfterTransfer).await?;
         }
-        Ok((head.with_modified(modified), body))
-    }
-
-    async fn delete(&mut self, verb: &str) -> Result<Response> {
-        self.before_command().await?;
-        let reply = self.ask(verb, &self.op.path.name).await?;
-        if self.op.action == Action::DeleteFolder {
-            self.connection.quirks.note_folder_change();
-        }
-        let kind = match reply.code {
-            200..300 => return Ok(Response::new(StatusCode::OK)),
-            550 if reply.says_missing() => ErrorKind::NotFound,
-            550 if reply.says_forbidden() => ErrorKind::AccessDenied,
-            _ => ErrorKind::Command,
-        };
-        Err(FtpStep::Delete.refused(kind, "the server did not delete it", &reply))
+        // An upload's head has the time that it set, and not that of the file that it replaced.
+        let has_own_time = asks_with_retr || action == Action::Upload;
+        Ok((if has_own_time { head } else { head.with_modified(modified) }, body))
     }
 }

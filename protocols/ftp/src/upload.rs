@@ -1,51 +1,56 @@
 //! Uploads a file: whole, added to the end, or the rest of one.
 
 use std::io;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use haulyard_core::protocol::Chunks;
 use haulyard_core::{Body, Error, ErrorKind, Response, Result, StatusCode};
-use haulyard_net::connect::Stream;
+use haulyard_net::connect::{Stream, tls_error};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
 use crate::FtpStep;
 use crate::ascii::ToWire;
-use crate::command::Timing;
 use crate::connection::DataType;
-use crate::data::{Monitor, Preparation, Start};
+use crate::data::{Monitor, Preparation, Start, TransferCommand};
 use crate::failure::transfer_refused;
+use crate::metadata::{FILE_STATUS, has_set_time, time_and_name};
+use crate::quirks::Quirk;
 use crate::session::Session;
 
 impl Session<'_> {
     pub(crate) async fn upload(&mut self) -> Result<Response> {
         let op = self.op;
+        let head = Response::new(StatusCode::OK);
         let offset = self.upload_offset().await?;
         let body = op.request.body().clone().skip(offset);
-        if offset == 0 || body.length() != Some(0) {
-            let (data, _) =
-                self.open_data(Preparation { data_type: Some(op.data_type()), ..Preparation::default() }).await?;
-            self.before_command().await?;
-            let appends = op.options.append || offset > 0;
-            if appends {
-                op.cx.mark_unrepeatable();
+        if offset > 0 && body.length() == Some(0) {
+            return Ok(head);
+        }
+        let appends = op.options.append || offset > 0;
+        let file = self.file.clone();
+        let mut command = TransferCommand::new(if appends { "APPE" } else { "STOR" }, &file);
+        command.is_empty_file = body.length() == Some(0);
+        let preparation = Preparation { data_type: Some(op.data_type()), ..Preparation::default() };
+        let (data, _) = self.open_data(&command, preparation).await?;
+        self.before_command().await?;
+        if appends {
+            op.cx.mark_unrepeatable();
+        }
+        match self.start(data, &mut command).await? {
+            Start::Started(stream, monitor) => {
+                let time = self.store(&body, Outgoing { stream, is_whole: false }, monitor).await?;
+                Ok(head.with_modified(time))
             }
-            match self.start(data, if appends { "APPE" } else { "STOR" }, &op.path.name).await? {
-                Start::Started(stream, monitor) => {
-                    self.store(&body, Outgoing { stream, is_whole: false }, monitor).await?
-                }
-                Start::Refused(reply, _) => {
-                    return Err(transfer_refused(
-                        FtpStep::Upload,
-                        ErrorKind::Upload,
-                        "the server refused the file",
-                        &reply,
-                    ));
-                }
+            Start::Empty(_) if op.cx.upload(&body).next_chunk().await?.is_none() => Ok(head),
+            Start::Empty(reply) => {
+                let message = "the server confirmed the file before any of it was sent";
+                Err(FtpStep::Confirmation.refused(ErrorKind::Incomplete, message, &reply))
+            }
+            Start::Refused(reply, _) => {
+                Err(transfer_refused(FtpStep::Upload, ErrorKind::Upload, "the server refused the file", &reply))
             }
         }
-        self.run_commands(Timing::AfterTransfer).await?;
-        Ok(Response::new(StatusCode::OK))
     }
 
     /// The bytes to leave out. The rest is appended, so they must be just what the server has.
@@ -63,11 +68,12 @@ impl Session<'_> {
         Err(Error::new(ErrorKind::Range, message))
     }
 
-    async fn store(&mut self, body: &Body, mut data: Outgoing, mut monitor: Monitor) -> Result<()> {
+    /// Returns the time that the file has been given, if any.
+    async fn store(&mut self, body: &Body, mut data: Outgoing, mut monitor: Monitor) -> Result<Option<SystemTime>> {
         let (op, connection) = (self.op, &mut *self.connection);
         let sending = async {
             let mut source = op.cx.upload(body);
-            let mut text = (op.data_type() == DataType::Text).then(ToWire::default);
+            let mut text = (op.data_type() == DataType::Text || op.options.crlf).then(ToWire::default);
             while let Some(chunk) = source.next_chunk().await? {
                 let converted = text.as_mut().map(|text| text.convert(&chunk));
                 if let Err(cause) = data.write(&converted.unwrap_or(chunk)).await {
@@ -79,15 +85,53 @@ impl Session<'_> {
         let sent = monitor.during(connection, op.cx, sending).await.transpose()?;
         if let Err(cause) = sent.unwrap_or_else(|| Err(io::ErrorKind::TimedOut.into())) {
             drop(data);
-            let cause = Error::new(ErrorKind::Send, "the data connection broke").with_source(cause);
+            let cause = tls_error(&cause)
+                .unwrap_or_else(|| Error::new(ErrorKind::Send, "the data connection broke").with_source(cause));
             return Err(monitor.explain(cause, connection, op.cx).await);
         }
-        monitor.confirm(connection, op.cx).await?;
+        let time = self.confirm_and_set_time(monitor).await?;
         // Closing with a TLS ticket unread would reset the connection, and the next transfer needs the ticket.
         if data.stream.tls_version().is_some() {
             data.drain().await;
         }
-        Ok(())
+        Ok(time)
+    }
+
+    /// Waits for the confirmation. A job's file gets its time, and the next file its port, in the same round trip
+    /// on vsftpd, and together in the next elsewhere.
+    async fn confirm_and_set_time(&mut self, mut monitor: Monitor) -> Result<Option<SystemTime>> {
+        let (request, cx) = (self.op.request, self.op.cx);
+        let is_early = self.is_pipelined_vsftpd() && self.op.options.noop_interval.is_none();
+        let has_mfmt = self.may_pipeline() && self.connection.quirks.has_feature("MFMT");
+        let verb = if is_early { "MDTM" } else { "MFMT" };
+        let time = request.upload_time().filter(|_| is_early || has_mfmt);
+        let argument = time.and_then(|time| time_and_name(time, &self.file).ok());
+
+        if let Some(argument) = argument.as_deref().filter(|_| is_early) {
+            // If the connection is gone, the confirmation may still have come first.
+            let _ = self.connection.control.send(verb, argument, cx).await;
+        }
+        let confirmation = monitor.confirm(&mut self.connection, cx).await?;
+        if confirmation.code == FILE_STATUS {
+            self.connection.is_dirty = true;
+            self.connection.quirks.set(Quirk::IsVsftpd, false);
+            let message = "the server answered a later command before it confirmed the file";
+            return Err(FtpStep::Confirmation.failed(ErrorKind::Incomplete, message, confirmation.code));
+        }
+        if !is_early && self.may_pipeline() {
+            if let Some(argument) = &argument {
+                let _ = self.connection.control.send(verb, argument, cx).await;
+            }
+            if let Some(command) = self.prefetch_command().filter(|_| request.more_follow()) {
+                self.connection.send_prefetch(command, cx).await;
+            }
+        }
+        if argument.is_none() {
+            return Ok(None);
+        }
+        // The file is stored, so a failure now costs only its time.
+        let reply = self.connection.control.read(cx).await;
+        Ok(time.filter(|_| reply.is_ok_and(|reply| has_set_time(verb, &reply))))
     }
 }
 

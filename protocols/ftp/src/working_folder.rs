@@ -3,6 +3,7 @@
 use tokio::time::Instant;
 
 use crate::control::require_one_line;
+use crate::path::push;
 use crate::words::split_once;
 
 /// Where a connection is.
@@ -27,6 +28,22 @@ impl WorkingFolder {
 
     pub(crate) fn can_return_home(&self) -> bool {
         self.home.is_some() || self.is_in(b"")
+    }
+
+    /// Records where the connection has arrived.
+    pub(crate) fn set(&mut self, folder: &[u8]) {
+        self.current = Some(folder.to_vec());
+        self.entered = Instant::now();
+    }
+
+    /// A path from the root for one that may start in the login folder, if the server's paths are like Unix's.
+    pub(crate) fn absolute(&self, path: &[u8]) -> Option<Vec<u8>> {
+        if path.starts_with(b"/") {
+            return Some(path.to_vec());
+        }
+        let mut whole = self.home.clone().filter(|home| home.starts_with(b"/"))?;
+        push(&mut whole, path);
+        Some(whole)
     }
 
     /// The rest of the way, if `folder` lies below the current one.

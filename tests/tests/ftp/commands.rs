@@ -73,3 +73,14 @@ fn what_a_command_changes_does_not_reach_a_request_without_it() {
         assert_eq!(server.connections(), connections, "{line}");
     }
 }
+
+#[test]
+fn harmless_command_does_not_end_the_retries() {
+    for line in ["OPTS UTF8 ON", "noop", "SYST", "CWD /"] {
+        let server = serving().answer("RETR", "450 Locked").start();
+        let request = with(FtpOptions::new().command(Command::at_start(line))).get(server.url("/a"));
+        let retry = Retry::times(2).backoff(Duration::ZERO, Duration::ZERO);
+        failure(fetch(request.retry(retry)), ErrorKind::Command, "450");
+        assert_eq!(server.arguments("RETR").len(), 3, "{line}");
+    }
+}

@@ -151,3 +151,36 @@ fn banner_may_hold_lines_that_look_like_replies() {
     let server = serving().greeting(move |session| session.reply(banner)).start();
     assert_text(client().get(server.url("/a")));
 }
+
+#[test]
+fn confirmation_that_comes_again_with_the_next_reply_is_passed_over() {
+    let server = serving().on("RETR", |session, command| {
+        session.run_default(command)?;
+        let next = session.next_command()?;
+        session.reply("226 Transfer complete")?;
+        session.run_default(&next)
+    });
+    let (server, client) = (server.file("b", TEXT).file("c", TEXT).start(), client());
+    (0..3).for_each(|_| assert_text(client.get(server.url("/a"))));
+    let job = client.wildcard(server.url("/*")).connections(1);
+    assert_eq!(job.save_to(tempfile::tempdir().unwrap()).unwrap().bytes(), 30);
+    assert_eq!((server.connections(), server.arguments("PASV").len()), (1, 0));
+}
+
+#[test]
+fn reset_is_harmless_only_after_all_the_announced_bytes() {
+    for (sent, is_whole) in [(TEXT, true), (&TEXT[..4], false)] {
+        let has_arrived = haulyard_test_servers::Gate::new();
+        let gate = has_arrived.clone();
+        let server = scripted(move |session, mut data| {
+            data.send(sent)?;
+            gate.wait();
+            data.reset();
+            session.reply("226 Done")
+        });
+        let mut response = client().get(server.url("/a")).send().unwrap();
+        assert_eq!(response.chunk().unwrap().unwrap(), sent);
+        has_arrived.open();
+        assert_eq!(response.chunk().is_ok(), is_whole);
+    }
+}

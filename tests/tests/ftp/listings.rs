@@ -47,7 +47,7 @@ fn server_that_drops_its_port_at_mlsd_is_still_listed() {
 fn folder_is_entered_and_never_named_in_the_listing_command() {
     let server = serving().file("my [new] files/f", "").without("MLSD").start();
     assert_eq!(names(client().get(server.url("/my [new] files"))), ["f"]);
-    assert_eq!(said(&server), "PWD, CWD my [new] files, EPSV, PWD, MLSD, LIST");
+    assert_eq!(said(&server), "OPTS UTF8 ON, PWD, CWD my [new] files, EPSV, PWD, MLSD, LIST");
 }
 
 #[test]
@@ -75,7 +75,7 @@ fn name_in_a_legacy_encoding_goes_back_as_it_came() {
 
 #[test]
 fn refusal_that_means_an_empty_folder_is_no_error() {
-    for reply in ["450 No files found", "450 .", "550 No files found.", "550 No data sets found."] {
+    for reply in ["450 No files found", "450 Directory is empty", "550 No files found.", "550 No data sets found."] {
         let server = serving().answer("MLSD", reply).answer("LIST", reply).answer("NLST", reply).start();
         let client = client();
         assert_eq!(names(client.get(server.url("/"))), [""; 0]);
@@ -132,5 +132,35 @@ fn list_command_and_padding_can_be_set() {
     let server = serving().listing("-rw-r--r-- 1 a b 1 Feb 17  2020   .hidden\r\n").start();
     let client = with(FtpOptions::new().list_command("LIST -a").padded_names(true));
     assert_eq!(names(client.get(server.url("/"))), [".hidden"]);
-    assert_eq!(said(&server), "EPSV, PWD, LIST -a");
+    assert_eq!(said(&server), "OPTS UTF8 ON, EPSV, PWD, LIST -a");
+}
+
+#[test]
+fn passing_refusal_can_be_retried_whatever_its_words() {
+    for reply in ["450 Please retry later", "450 .", "450 Bitte warten", "450 Server not found, try again"] {
+        let server = serving().answer("MLSD", reply).answer("LIST", reply).answer("NLST", reply).start();
+        assert!(failure(client().get(server.url("/")).list(), ErrorKind::Command, reply).is_retryable());
+        assert!(failure(fetch(client().get(server.url("/;type=d"))), ErrorKind::Command, reply).is_retryable());
+    }
+}
+
+#[test]
+fn folders_own_path_is_dropped_from_the_names() {
+    let line = |name| format!("-rw-r--r-- 1 a b 1 Feb 17 08:42 {name}\r\n");
+    let listing = ["/home/pub/f1", "./f2", "pub/f3", "/pub/f4", "/etc/f5", "/home/pub/"].map(line).concat();
+    let server = serving().home("/home").folder("/home/pub").listing(listing).start();
+    assert_eq!(names(client().get(server.url("/pub/"))), ["/etc/f5", "f1", "f2", "f3", "f4"]);
+}
+
+#[test]
+fn server_that_hangs_up_at_mlsd_is_listed_on_a_new_connection() {
+    for last_words in ["", "421 Goodbye\r\n"] {
+        let server = serving().on("MLSD", move |session, _| {
+            session.control().send(last_words)?;
+            Err(std::io::ErrorKind::ConnectionAborted.into())
+        });
+        let (server, client) = (server.start(), client());
+        (0..2).for_each(|_| assert_eq!(names(client.get(server.url("/"))), ["a"]));
+        assert_eq!((server.arguments("MLSD").len(), server.connections()), (1, 2));
+    }
 }

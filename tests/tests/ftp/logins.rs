@@ -90,3 +90,30 @@ fn secrets_reach_no_event_or_error_even_if_the_server_quotes_them() {
         assert!(shown.contains("PASS ***") && !shown.contains("hunter2") && !shown.contains("sales"), "{shown}");
     }
 }
+
+/// A server that refuses `USER` until it has had `HOST`. A strict one takes `HOST` only before `USER`.
+fn wanting_host(is_strict: bool) -> FtpBuilder {
+    let verbs = Log::new();
+    serving().on("*", move |session, command| {
+        let number = session.number();
+        let has_had = |verb: &str| verbs.items().contains(&(number, verb.to_owned()));
+        match command.verb() {
+            "HOST" if is_strict && has_had("USER") => return session.reply("503 Bad sequence of commands"),
+            "HOST" => session.reply("220 Host accepted")?,
+            "USER" if !has_had("HOST") => session.reply("530 Valid hostname is expected.")?,
+            _ => session.run_default(command)?,
+        }
+        verbs.push((number, command.verb().to_owned()));
+        Ok(())
+    })
+}
+
+#[test]
+fn host_is_named_to_a_server_that_refuses_the_user_without_it() {
+    for is_strict in [false, true] {
+        let server = wanting_host(is_strict).start();
+        assert_text(client().get(format!("ftp://ann:secret@localhost:{}/a", server.port())));
+        assert_eq!(server.arguments("HOST").last().unwrap(), "localhost");
+        assert_eq!(server.arguments("PASS").len(), 1);
+    }
+}

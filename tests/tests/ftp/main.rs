@@ -3,13 +3,17 @@
 mod commands;
 mod data_connections;
 mod downloads;
+mod encodings;
 mod endings;
+#[cfg(unix)]
+mod files;
 mod folders;
 mod hostile;
 #[cfg(unix)]
 mod interop;
 mod listings;
 mod logins;
+mod options;
 mod pool;
 mod proxies;
 #[cfg(unix)]

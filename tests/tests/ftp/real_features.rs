@@ -11,7 +11,7 @@ use haulyard_test_servers::{Certs, FtpKind, Log, RealFtp, RealFtpBuilder, test_b
 
 use crate::stage::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, secure, trusting};
 
-fn on_each(check: impl Fn(&RealFtp, &Client)) {
+pub(crate) fn on_each(check: impl Fn(&RealFtp, &Client)) {
     on_each_with(|builder| builder, check);
 }
 
@@ -213,5 +213,21 @@ fn file_of_a_wildcard_run_costs_two_commands_in_any_mode() {
             let from_first_file = sent.items().into_iter().skip_while(|line| !line.starts_with("RETR"));
             assert_eq!(from_first_file.count(), 19, "{:?}", sent.items());
         }
+    });
+}
+
+#[test]
+fn forbidden_file_or_folder_is_not_taken_for_a_missing_one() {
+    on_each(|server, client| {
+        server.write("pub/locked", TEXT);
+        server.write("closed/f", TEXT);
+        std::fs::set_permissions(server.root().join("pub/locked"), Permissions::from_mode(0o000)).unwrap();
+        std::fs::set_permissions(server.root().join("closed"), Permissions::from_mode(0o000)).unwrap();
+        let save = |pattern| client.wildcard(server.login_url(pattern)).save_to(tempfile::tempdir().unwrap());
+        assert_eq!(save("/pub/*").unwrap_err().kind(), ErrorKind::AccessDenied);
+        assert_eq!(save("/closed/*").unwrap_err().kind(), ErrorKind::AccessDenied);
+        assert_eq!(save("/none/*").unwrap_err().kind(), ErrorKind::NotFound);
+        failure(fetch(client.get(server.login_url("/pub/locked"))), ErrorKind::AccessDenied, "550");
+        failure(client.get(server.login_url("/closed/")).list(), ErrorKind::AccessDenied, "550");
     });
 }

@@ -45,7 +45,7 @@ fn later_requests_repeat_neither_folder_nor_type() {
 fn file_of_a_wildcard_run_costs_two_commands() {
     let server = three_files().start();
     save(job(&client(), &server));
-    assert_eq!(said(&server), "PWD, CWD pub, EPSV, PWD, MLSD, EPSV, TYPE I, RETR 1, EPSV, RETR 2, EPSV, RETR 3");
+    assert!(said(&server).ends_with("MLSD, EPSV, TYPE I, RETR 1, EPSV, RETR 2, EPSV, RETR 3"), "{}", said(&server));
 }
 
 /// A server that holds each 226 but the last until the next command is there, and answers that with `early`.

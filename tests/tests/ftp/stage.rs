@@ -50,7 +50,7 @@ pub(crate) fn assert_text(request: RequestBuilder<Client>) {
 #[track_caller]
 pub(crate) fn failure(outcome: Result<impl Debug>, kind: ErrorKind, text: &str) -> Error {
     let error = outcome.unwrap_err();
-    assert!(error.kind() == kind && error.to_string().contains(text), "{:?}: {error}", error.kind());
+    assert!(error.kind() == kind && format!("{error:#}").contains(text), "{error:?}");
     error
 }
 

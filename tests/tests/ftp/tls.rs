@@ -133,7 +133,8 @@ fn required_tls_never_falls_back() {
     ] {
         let server = builder.start();
         failure(secure(&certs).put(server.login_url("/a")).body("private").send(), kind, "TLS");
-        assert_eq!((verbs_in_the_clear(&server), server.read("a")), (vec!["AUTH".into()], TEXT.into()));
+        assert!(verbs_in_the_clear(&server).iter().all(|verb| verb == "AUTH"));
+        assert_eq!(server.read("a"), TEXT);
     }
 }
 
@@ -199,4 +200,46 @@ fn server_that_wants_tls_says_so() {
     let server = serving().explicit_tls(Certs::new().server().config()).require_tls().start();
     failure(fetch(client().get(server.login_url("/a"))), ErrorKind::LoginDenied, "turn TLS on");
     assert!(server.arguments("PASS").is_empty());
+}
+
+/// A server that agrees to protect data, and ends each transfer without a handshake.
+fn skipping_the_handshake(certs: &Certs) -> FtpServer {
+    let builder = serving().file("empty", "").explicit_tls(certs.server().config()).answer("PROT", "200 Fine");
+    let builder = ["RETR", "STOR", "MLSD"].iter().fold(builder, |builder, verb| {
+        builder.on(verb, |session, _| {
+            session.reply("150 Here it comes")?;
+            session.open_data()?.close();
+            session.reply("226 Done")
+        })
+    });
+    builder.start()
+}
+
+#[test]
+fn nothing_but_an_empty_transfer_may_go_without_a_handshake() {
+    let certs = Certs::new();
+    let (server, client) = (skipping_the_handshake(&certs), secure(&certs));
+    assert_eq!(fetch(client.get(server.url("/empty"))).unwrap(), b"");
+    assert_eq!(names(client.get(server.url("/"))), [""; 0]);
+    client.put(server.url("/empty")).body("").send().unwrap();
+    assert!(fetch(client.get(server.url("/a"))).is_err());
+    assert!(client.put(server.url("/a")).body(TEXT).send().is_err());
+}
+
+#[test]
+fn auth_ssl_is_tried_where_auth_tls_is_refused() {
+    let certs = Certs::new();
+    for agreement in ["234 Go on", "334 Go on"] {
+        let config = certs.server().config();
+        let server = serving().explicit_tls(config.clone()).require_tls().on("AUTH", move |session, command| {
+            if command.argument() != "SSL" {
+                return session.reply("504 Unknown mechanism");
+            }
+            session.reply(agreement)?;
+            session.control().start_tls(config.clone())
+        });
+        let server = server.start();
+        assert_text(secure(&certs).get(server.login_url("/a")));
+        assert_eq!(verbs_in_the_clear(&server), ["AUTH", "AUTH"]);
+    }
 }

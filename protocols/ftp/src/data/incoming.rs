@@ -12,6 +12,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use super::monitor::Monitor;
 use crate::FtpStep;
 use crate::connection::Connection;
+use crate::failure::cut_short;
 use crate::reply::Reply;
 
 pub(crate) struct Incoming {
@@ -39,7 +40,7 @@ pub(crate) struct ExpectedSize {
 }
 
 impl ExpectedSize {
-    pub(crate) fn expected(self) -> Option<u64> {
+    pub(crate) fn bytes(self) -> Option<u64> {
         self.announced.or(self.listed).map(|size| size.min(self.wanted.unwrap_or(u64::MAX)))
     }
 }
@@ -67,8 +68,10 @@ impl Incoming {
                 return Ok(Some(self.buffer.split().freeze()));
             }
             Some(Ok(0)) | None => false,
-            // Many servers send no close_notify. The reply, and the size where it is known, vouch for the data.
+            // Many servers send no close_notify. The reply, and the size where it is known, show that the data is whole.
             Some(Err(cause)) if cause.kind() == io::ErrorKind::UnexpectedEof => true,
+            // Some servers close so abruptly that a whole file ends in a reset.
+            Some(Err(cause)) if is_reset(&cause) && self.expected.bytes() == Some(self.received) => true,
             Some(Err(cause)) => {
                 self.stream = None;
                 return Err(Box::pin(self.monitor.explain(broken(cause), connection, cx)).await);
@@ -84,12 +87,15 @@ impl Incoming {
             ));
         }
         match self.expected.announced.or(self.expected.listed.filter(|_| self.lacks_close_notify)) {
-            Some(size) if self.received < size => {
-                let cause = format!("{} of {size} bytes arrived", self.received);
-                Err(FtpStep::Confirmation.failed(ErrorKind::Incomplete, "the file was cut short", cause))
-            }
+            Some(size) if self.received < size => Err(cut_short(self.received, size)),
             _ => Ok(None),
         }
+    }
+
+    /// What arrived and what was listed, if that was more and the server has announced no newer size.
+    pub(crate) fn shortfall(&self) -> Option<(u64, u64)> {
+        let listed = self.expected.listed.filter(|_| self.expected.announced.is_none())?;
+        (self.received < listed).then_some((self.received, listed))
     }
 
     /// The final reply, once [`Self::next`] has returned `None`.
@@ -104,7 +110,7 @@ impl Incoming {
 
     /// A small file gets one buffer of its own size, and a large one large reads.
     fn make_room(&mut self) {
-        let size = match self.expected.expected().and_then(|expected| expected.checked_sub(self.received)) {
+        let size = match self.expected.bytes().and_then(|expected| expected.checked_sub(self.received)) {
             // One byte more, to see the end.
             Some(left) => left.saturating_add(1),
             None => self.received.max(MIN_READ),
@@ -121,6 +127,10 @@ impl Incoming {
             poll_immediate(tokio::task::coop::unconstrained(stream.shutdown())).await;
         }
     }
+}
+
+fn is_reset(cause: &io::Error) -> bool {
+    matches!(cause.kind(), io::ErrorKind::ConnectionReset | io::ErrorKind::ConnectionAborted)
 }
 
 fn broken(cause: io::Error) -> Error {

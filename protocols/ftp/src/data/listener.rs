@@ -56,7 +56,7 @@ impl Session<'_> {
 
     async fn offer(&mut self, address: IpAddr, port: u16) -> Result<()> {
         let refused = |reply| FtpStep::Active.refused(ErrorKind::Command, "the server refused active mode", &reply);
-        if address.is_ipv6() || !self.connection.quirks.has(Quirk::NoEprt) {
+        if address.is_ipv6() || (self.op.options.eprt && !self.connection.quirks.has(Quirk::NoEprt)) {
             let family = if address.is_ipv4() { 1 } else { 2 };
             match self.ask("EPRT", format!("|{family}|{address}|{port}|").as_bytes()).await? {
                 reply if reply.is_success() => return Ok(()),
@@ -66,7 +66,7 @@ impl Session<'_> {
         }
         let numbers = format!("{},{},{}", address.to_string().replace('.', ","), port >> 8, port & 0xff);
         let reply = self.ask("PORT", numbers.as_bytes()).await?;
-        self.connection.quirks.set(Quirk::NoEprt, reply.is_success());
+        self.connection.quirks.set(Quirk::NoEprt, reply.is_success() && self.op.options.eprt);
         if reply.is_success() { Ok(()) } else { Err(refused(reply)) }
     }
 }

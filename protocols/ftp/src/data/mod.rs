@@ -8,4 +8,4 @@ mod start;
 
 pub(crate) use self::incoming::{ExpectedSize, Incoming};
 pub(crate) use self::monitor::Monitor;
-pub(crate) use self::start::{DataConnection, Preparation, Start};
+pub(crate) use self::start::{DataConnection, Preparation, Start, TransferCommand};

@@ -1,4 +1,4 @@
-//! Minds the control connection while data flows, and gets the server's verdict.
+//! Watches the control connection while data flows, and gets the server's final reply.
 
 use std::pin::pin;
 use std::time::Duration;
@@ -8,15 +8,15 @@ use haulyard_core::{Error, ErrorKind, Result};
 use haulyard_net::connect::Stream;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use crate::FtpStep;
 use crate::connection::Connection;
 use crate::control::{CLOSING, record};
-use crate::failure::transfer_refused;
+use crate::failure::{transfer_refused, unavailable};
 use crate::operation::Action;
 use crate::port::Prefetch;
 use crate::quirks::Quirk;
 use crate::reply::Reply;
 use crate::session::Session;
+use crate::{CwdMethod, FtpStep};
 
 /// A transfer under way. Its final reply can come before the end of the data, or after.
 pub(crate) struct Monitor {
@@ -25,9 +25,11 @@ pub(crate) struct Monitor {
     outcome: Option<Result<Reply>>,
     noop: Option<Noop>,
     unanswered_noops: u32,
-    /// The command that asks for the next download's port, if that pays.
+    /// The command that asks for the next transfer's port, if that pays.
     next_port: Option<&'static str>,
     is_upload: bool,
+    /// Whether it lists a folder that has not been entered, and so may be missing.
+    lists_by_name: bool,
     is_new_tls_session: bool,
 }
 
@@ -39,16 +41,19 @@ struct Noop {
 
 impl Monitor {
     pub(super) fn new(session: &Session<'_>, data: &Stream, opening: Option<Reply>, last: Option<Reply>) -> Self {
-        let (op, is_upload) = (session.op, session.op.action == Action::Upload);
-        let is_quiet = op.options.commands.is_empty() && op.options.noop_interval.is_none();
-        let prefetches = op.request.more_follow() && !is_upload && is_quiet && session.may_overlap();
+        let op = session.op;
+        let is_upload = op.action == Action::Upload;
+        // When a download's data ends, the server has finished. An upload's may still be on its way, and only
+        // vsftpd is known to leave commands unread until then.
+        let may_send_early = op.action == Action::Download || (is_upload && session.is_pipelined_vsftpd());
         Self {
             opening,
             outcome: last.map(Ok),
             noop: op.options.noop_interval.and_then(Noop::after),
             unanswered_noops: 0,
-            next_port: prefetches.then(|| if session.uses_epsv() { "EPSV" } else { "PASV" }),
+            next_port: session.prefetch_command().filter(|_| op.request.more_follow() && may_send_early),
             is_upload,
+            lists_by_name: op.action.is_listing() && op.options.cwd_method == CwdMethod::None,
             is_new_tls_session: data.tls_version().is_some() && !data.is_resumed(),
         }
     }
@@ -94,9 +99,7 @@ impl Monitor {
     pub(crate) async fn confirm(&mut self, connection: &mut Connection, cx: &Context) -> Result<Reply> {
         let may_go_on = self.outcome.as_ref().is_none_or(|outcome| outcome.as_ref().is_ok_and(Reply::is_success));
         if let Some(command) = self.next_port.filter(|_| may_go_on) {
-            connection.prefetch = Some(Prefetch::asked_now());
-            // If the connection is gone, reading says so; the reply may have come first.
-            let _ = connection.control.send(command, b"", cx).await;
+            connection.send_prefetch(command, cx).await;
         }
         let mut outcome = self.outcome(connection, cx).await;
         if let Ok(refusal) = &outcome
@@ -138,6 +141,10 @@ impl Monitor {
             _ => return cause,
         };
         record(&reply, cx);
+        // Such a reply says only that the transfer broke, and the TLS error says why.
+        if cause.kind() == ErrorKind::Tls && !cause.is_retryable() && reply.is_transient() {
+            return cause;
+        }
         self.classify(reply).err().unwrap_or(cause)
     }
 
@@ -164,7 +171,7 @@ impl Monitor {
         }
     }
 
-    /// Some servers never answer them, which leaves the connection out of step.
+    /// Some servers never answer them, which leaves the connection out of sync.
     async fn read_noop_replies(&mut self, connection: &mut Connection, cx: &Context) {
         while self.unanswered_noops > 0
             && let Ok(Ok(_)) = timeout(EXPLANATION_DELAY, connection.control.read(cx)).await
@@ -177,6 +184,10 @@ impl Monitor {
         let (kind, message) = match reply.code {
             200..300 => return Ok(reply),
             452 | 552 if self.is_upload => (ErrorKind::Upload, "the server has no room for the file"),
+            // ProFTPD looks for the folder only after its 150.
+            450 | 550 if self.lists_by_name && reply.says_missing() => {
+                return Err(unavailable(&reply, false).with_retryable(false));
+            }
             CLOSING => (ErrorKind::Incomplete, LOST),
             _ => (ErrorKind::Incomplete, "the server reports that the transfer failed"),
         };

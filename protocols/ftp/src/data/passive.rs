@@ -38,7 +38,7 @@ impl Session<'_> {
         if port.named.is_some() || self.is_ipv6() || !matches!(error.kind(), ErrorKind::Connect | ErrorKind::Proxy) {
             return Err(error);
         }
-        self.op.cx.note(format_args!("falling back to PASV: {error}"));
+        self.op.cx.note(format_args!("falling back to PASV: {error:#}"));
         let Ok(port) = self.ask_pasv().await else { return Err(error) };
         let stream = port.connect(self.op, self.server_address(), None).await?;
         self.connection.quirks.set(Quirk::NoEpsv, true);
@@ -51,7 +51,13 @@ impl Session<'_> {
         is_trial.then_some(self.op.options.epsv_timeout)
     }
 
-    pub(super) fn uses_epsv(&self) -> bool {
+    /// The command that asks for a port ahead of its transfer, if that is allowed.
+    pub(crate) fn prefetch_command(&self) -> Option<&'static str> {
+        let is_allowed = self.may_overlap() && self.op.options.noop_interval.is_none();
+        is_allowed.then(|| if self.uses_epsv() { "EPSV" } else { "PASV" })
+    }
+
+    fn uses_epsv(&self) -> bool {
         self.is_ipv6() || (self.op.options.epsv && !self.connection.quirks.has(Quirk::NoEpsv))
     }
 

@@ -10,6 +10,7 @@ use tokio::time::timeout;
 
 use super::listener::Listener;
 use super::monitor::{EXPLANATION_DELAY, Monitor};
+use crate::FtpStep;
 use crate::connection::DataType;
 use crate::control::{record, unless_closing};
 use crate::port::Port;
@@ -25,7 +26,26 @@ pub(crate) enum DataConnection {
     Awaited(Listener),
 }
 
-/// Commands to get through while the data connection opens, when a round trip is free.
+/// A command that moves data, and what is known about it.
+pub(crate) struct TransferCommand<'a> {
+    pub(crate) verb: &'a str,
+    pub(crate) argument: &'a [u8],
+    /// Whether there is reason to think that the server will accept it.
+    pub(crate) expects_data: bool,
+    /// Whether the file is known to be empty, so that the server may not bother with the data connection.
+    pub(crate) is_empty_file: bool,
+    /// Whether to send MDTM with the same argument just ahead of it. The reply is put in `time_reply`.
+    pub(crate) asks_time: bool,
+    pub(crate) time_reply: Option<Reply>,
+}
+
+impl<'a> TransferCommand<'a> {
+    pub(crate) fn new(verb: &'a str, argument: &'a [u8]) -> Self {
+        Self { verb, argument, expects_data: false, is_empty_file: false, asks_time: false, time_reply: None }
+    }
+}
+
+/// Commands to send while the data connection opens, when a round trip is free.
 #[derive(Default)]
 pub(crate) struct Preparation {
     pub(crate) data_type: Option<DataType>,
@@ -42,7 +62,9 @@ pub(crate) struct Prepared {
 
 pub(crate) enum Start {
     Started(Stream, Monitor),
-    /// With the link, if the server cannot have touched it.
+    /// The server has confirmed the transfer without using the data connection.
+    Empty(Reply),
+    /// With the data connection, if the server cannot have touched it.
     Refused(Reply, Option<DataConnection>),
 }
 
@@ -51,19 +73,34 @@ pub(crate) enum Start {
 struct Replies {
     opening: Option<Reply>,
     last: Option<Reply>,
+    awaits_time: bool,
+    time: Option<Reply>,
+    is_empty_file: bool,
 }
 
 impl Session<'_> {
-    pub(crate) async fn open_data(&mut self, preparation: Preparation) -> Result<(DataConnection, Prepared)> {
+    pub(crate) async fn open_data(
+        &mut self,
+        command: &TransferCommand<'_>,
+        preparation: Preparation,
+    ) -> Result<(DataConnection, Prepared)> {
         let op = self.op;
         if let Some(active) = &op.options.active {
             let answers = self.prepare(&preparation).await?;
             return Ok((DataConnection::Awaited(Box::pin(self.listen(active)).await?), answers));
         }
+        if op.options.pret {
+            Box::pin(self.announce(command)).await?;
+        }
         let port = self.passive_port().await?;
         let has_type = preparation.data_type.is_none() || preparation.data_type == self.connection.data_type;
-        let is_ready = has_type && !preparation.asks_size && !preparation.asks_folder && op.options.commands.is_empty();
-        if is_ready && op.request.listed().is_some() && self.may_overlap() {
+        let is_ready = has_type && !preparation.asks_size && !preparation.asks_folder;
+        // If the port turns out unreachable the command is sent again, which APPE must never be.
+        if is_ready
+            && (op.request.is_part_of_job() || op.request.listed().is_some())
+            && self.may_overlap()
+            && command.verb != "APPE"
+        {
             return Ok((DataConnection::Named(port), Prepared::default()));
         }
         Box::pin(async move {
@@ -81,45 +118,53 @@ impl Session<'_> {
     }
 
     /// Sends a transfer's command, and returns once data can flow or the server has refused.
-    pub(crate) async fn start(&mut self, data: DataConnection, command: &str, name: &[u8]) -> Result<Start> {
-        let (op, mut replies) = (self.op, Replies::default());
+    pub(crate) async fn start(&mut self, data: DataConnection, command: &mut TransferCommand<'_>) -> Result<Start> {
+        let op = self.op;
+        let (awaits_time, is_empty_file) = (command.asks_time, command.is_empty_file);
+        let mut replies = Replies { awaits_time, is_empty_file, ..Replies::default() };
         let is_overlapped = matches!(data, DataConnection::Named(_));
         let stream = match data {
             DataConnection::Open(stream) => {
-                self.connection.control.send(command, name, op.cx).await?;
+                self.send_transfer(command).await?;
                 Some(stream)
             }
             DataConnection::Named(port) => {
                 let mut connecting = pin!(maybe_done(port.connect(op, self.server_address(), None)));
                 // Polled once first, so that the connection is ahead of the command.
                 poll_immediate(connecting.as_mut()).await;
-                self.connection.control.send(command, name, op.cx).await?;
+                self.send_transfer(command).await?;
                 self.while_reading_replies(&mut replies, connecting.as_mut()).await?;
                 connecting.take_output().transpose().inspect_err(|_| self.retry_without(Quirk::Reachable, false))?
             }
             DataConnection::Awaited(listener) => {
-                self.connection.control.send(command, name, op.cx).await?;
+                self.send_transfer(command).await?;
                 self.while_reading_replies(&mut replies, listener.accept(op.cx)).await?.transpose()?
             }
         };
         let stream = match stream {
-            Some(stream) if self.connection.data_tls.is_some() => Box::pin(self.protect(stream, &mut replies)).await?,
+            Some(stream) if self.connection.data_tls.is_some() => {
+                Box::pin(self.protect(stream, &mut replies, command.expects_data)).await?
+            }
             plain => plain,
         };
         while replies.is_empty() {
             self.read_reply(&mut replies).await?;
         }
-        let Replies { opening, last } = replies;
+        let is_confirmed = replies.is_confirmed();
+        let Replies { opening, last, time, .. } = replies;
+        command.time_reply = time;
         let is_safe = |stream: &Stream| self.connection.data_tls.is_none() || stream.tls_version().is_some();
         match (stream, last) {
             // Data that came before a failure is still delivered.
-            (Some(stream), last)
-                if is_safe(&stream) && last.as_ref().is_none_or(|last| opening.is_some() || last.code == 226) =>
-            {
+            (Some(stream), last) if is_safe(&stream) && (last.is_none() || opening.is_some() || is_confirmed) => {
                 self.reconnect = Reconnect::TooLate;
                 op.cx.mark(Phase::FirstByte);
                 let monitor = Monitor::new(self, &stream, opening, last);
                 Ok(Start::Started(stream, monitor))
+            }
+            (None, Some(confirmation)) if is_confirmed => {
+                self.reconnect = Reconnect::TooLate;
+                Ok(Start::Empty(confirmation))
             }
             (stream, Some(refusal)) => {
                 if is_overlapped && matches!(refusal.code, 425 | 503) {
@@ -135,6 +180,21 @@ impl Session<'_> {
         }
     }
 
+    async fn send_transfer(&mut self, command: &TransferCommand<'_>) -> Result<()> {
+        let both = [("MDTM", command.argument), (command.verb, command.argument)];
+        let (_, commands) = both.split_at(usize::from(!command.asks_time));
+        self.connection.control.send_all(commands, self.op.cx).await
+    }
+
+    /// A distributed server needs to know the transfer before it can pick the machine that gives the port.
+    async fn announce(&mut self, command: &TransferCommand<'_>) -> Result<()> {
+        let verb = if command.verb == "APPE" { "STOR" } else { command.verb };
+        match self.ask(&format!("PRET {verb}"), command.argument).await? {
+            reply if reply.is_success() => Ok(()),
+            reply => Err(FtpStep::Pret.refused(ErrorKind::Command, "the server refused PRET", &reply)),
+        }
+    }
+
     async fn prepare(&mut self, preparation: &Preparation) -> Result<Prepared> {
         if let Some(data_type) = preparation.data_type {
             self.connection.set_type(data_type, self.op.cx).await?;
@@ -146,11 +206,11 @@ impl Session<'_> {
     }
 
     /// Runs the handshake, unless the server refuses the command first.
-    async fn protect(&mut self, stream: Stream, replies: &mut Replies) -> Result<Option<Stream>> {
+    async fn protect(&mut self, stream: Stream, replies: &mut Replies, expects_data: bool) -> Result<Option<Stream>> {
         let Some(tls) = self.connection.data_tls.clone() else { return Ok(Some(stream)) };
         // A handshake for a command that fails wastes a ticket, so wait for 150 if in doubt.
         // Only briefly, since some servers answer after the handshake.
-        if replies.is_empty() && !self.expects_data {
+        if replies.is_empty() && !expects_data {
             timeout(HANDSHAKE_DELAY, self.read_reply(replies)).await.unwrap_or(Ok(()))?;
         }
         if replies.is_refusal() {
@@ -171,9 +231,12 @@ impl Session<'_> {
             Err(error) => {
                 // A server that hangs up on the handshake may be about to say why.
                 if error.is_retryable() {
-                    let _ =
-                        timeout(EXPLANATION_DELAY, self.while_reading_replies(replies, std::future::pending::<()>()))
-                            .await;
+                    let _ = timeout(EXPLANATION_DELAY, self.read_last_reply(replies)).await;
+                    // Some servers skip the handshake when there is nothing to send. The confirmation is
+                    // protected, so nobody on the path can fake this.
+                    if replies.is_confirmed() {
+                        return Ok(None);
+                    }
                 }
                 if may_need_login
                     && error.kind() == ErrorKind::Tls
@@ -186,7 +249,7 @@ impl Session<'_> {
         }
     }
 
-    /// Awaits `work` while taking in replies. `None` means that the server refused first.
+    /// Awaits `work` while taking in replies. `None` means that the server ended the command first.
     async fn while_reading_replies<T>(
         &mut self,
         replies: &mut Replies,
@@ -194,6 +257,9 @@ impl Session<'_> {
     ) -> Result<Option<T>> {
         let mut work = pin!(work);
         while !replies.is_refusal() {
+            if replies.is_empty_file && replies.is_confirmed() {
+                return Ok(timeout(EXPLANATION_DELAY, work).await.ok());
+            }
             let is_open = replies.last.is_none();
             tokio::select! {
                 biased;
@@ -204,11 +270,22 @@ impl Session<'_> {
         Ok(None)
     }
 
+    async fn read_last_reply(&mut self, replies: &mut Replies) -> Result<()> {
+        while replies.last.is_none() {
+            self.read_reply(replies).await?;
+        }
+        Ok(())
+    }
+
     /// Cancel-safe.
     async fn read_reply(&mut self, replies: &mut Replies) -> Result<()> {
         let reply = self.connection.control.read(self.op.cx).await?;
         record(&reply, self.op.cx);
-        let slot = if reply.is_preliminary() { &mut replies.opening } else { &mut replies.last };
+        let slot = match reply.is_preliminary() {
+            true => &mut replies.opening,
+            false if std::mem::take(&mut replies.awaits_time) => &mut replies.time,
+            false => &mut replies.last,
+        };
         *slot = Some(unless_closing(reply)?);
         Ok(())
     }
@@ -223,6 +300,10 @@ impl Session<'_> {
 impl Replies {
     fn is_empty(&self) -> bool {
         self.opening.is_none() && self.last.is_none()
+    }
+
+    fn is_confirmed(&self) -> bool {
+        self.last.is_some() && !self.is_refusal()
     }
 
     /// Without a 150 before it, any other success than 226 is that of a command that moves no data.

@@ -17,6 +17,7 @@ pub(super) fn parse(line: &[u8]) -> Option<Line> {
     let entry = Entry::builder(name, kind)
         .size(fact(b"s").and_then(number))
         .modified(fact(b"m").and_then(number).and_then(time::from_epoch))
+        .exact_time(true)
         .mode(fact(b"up").and_then(octal_mode))
         .raw_time(fact(b"m").map(text).as_deref())
         .raw_permissions(fact(b"up").map(text).as_deref());

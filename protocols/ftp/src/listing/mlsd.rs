@@ -29,6 +29,7 @@ pub(super) fn parse(line: &[u8], hints: &Hints) -> Option<Line> {
     let entry = Entry::builder(name, kind)
         .size(facts.size.and_then(number))
         .modified(facts.modify.and_then(time::compact))
+        .exact_time(true)
         .mode(facts.mode.and_then(octal_mode))
         .user(facts.owner_name.or(facts.owner).or(facts.uid).map(text).as_deref())
         .group(facts.group_name.or(facts.group).or(facts.gid).map(text).as_deref())

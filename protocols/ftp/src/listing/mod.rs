@@ -42,6 +42,9 @@ pub(crate) struct Parser {
     entries: Vec<Entry>,
     unreadable: Vec<Vec<u8>>,
     identity: Option<Vec<u8>>,
+    has_own_entry: bool,
+    /// The ways in which a server may write the listed folder before each name, without the last slash.
+    prefixes: Vec<Vec<u8>>,
     date_order: DateOrder,
     /// The index and the line of each entry whose date must be read again once the order is known.
     ambiguous: Vec<(usize, Box<[u8]>)>,
@@ -87,6 +90,8 @@ impl Parser {
             entries: Vec::new(),
             unreadable: Vec::new(),
             identity: None,
+            has_own_entry: false,
+            prefixes: Vec::new(),
             date_order: DateOrder::new(now),
             ambiguous: Vec::new(),
         }
@@ -108,6 +113,22 @@ impl Parser {
         self.add_partial(bytes)
     }
 
+    /// Names the listed folder, by each of its paths, for servers that write it before each name.
+    pub(crate) fn drop_prefixes<'a>(&mut self, paths: impl Iterator<Item = &'a Vec<u8>>) {
+        self.prefixes.push(b".".to_vec());
+        for path in paths {
+            let path = path.strip_prefix(b"/").unwrap_or(path);
+            let path = path.strip_suffix(b"/").unwrap_or(path);
+            self.prefixes.push(path.to_vec());
+            self.prefixes.push([b"/", path].concat());
+        }
+    }
+
+    /// Whether the folder itself has been listed, as `.`.
+    pub(crate) fn has_own_entry(&self) -> bool {
+        self.has_own_entry
+    }
+
     /// Adds a remark of the server's that means that entries are missing.
     pub(crate) fn report(&mut self, remark: &[u8]) {
         self.unreadable.push(remark.to_vec());
@@ -119,6 +140,7 @@ impl Parser {
         self.end_partial()?;
         self.unreadable.extend(self.unfinished.take());
         self.settle_dates();
+        self.remove_prefixes();
         let listing = Listing::new(self.entries).with_unreadable(self.unreadable);
         Ok(match self.identity.or(path) {
             Some(identity) => listing.with_identity(identity),
@@ -135,6 +157,22 @@ impl Parser {
                 *slot = entry;
             }
         }
+    }
+
+    fn remove_prefixes(&mut self) {
+        let prefixes = &self.prefixes;
+        // `ls` may name the folder in a heading.
+        self.unreadable.retain(|line| !prefixes.iter().any(|prefix| line.strip_suffix(b":") == Some(prefix)));
+        self.entries.retain_mut(|entry| {
+            let whole = entry.name_bytes();
+            let Some((folder, [_, name @ ..])) = memchr::memrchr(b'/', whole).map(|at| whole.split_at(at)) else {
+                return true;
+            };
+            if prefixes.iter().any(|prefix| prefix == folder) {
+                *entry = renamed(entry, name);
+            }
+            !matches!(entry.name_bytes(), b"" | b"." | b"..")
+        });
     }
 
     fn add_partial(&mut self, bytes: &[u8]) -> Result<()> {
@@ -176,7 +214,8 @@ impl Parser {
     fn add_entry(&mut self, entry: Entry, line: &[u8]) {
         match entry.name_bytes() {
             b"" => self.unreadable.push(line.to_vec()),
-            b"." | b".." => {}
+            b"." => self.has_own_entry = true,
+            b".." => {}
             _ => {
                 let date = entry.raw_time().and_then(|time| time.split_ascii_whitespace().next());
                 if date.is_some_and(|date| self.date_order.observe(date.as_bytes())) {
@@ -192,6 +231,24 @@ impl Parser {
         let lines = (self.entries.len() + self.unreadable.len()) as u64;
         Limit::ListingSize.check(lines.saturating_mul(MIN_LINE_COST), self.max_size)
     }
+}
+
+/// The same entry under another name.
+pub(crate) fn renamed(entry: &Entry, name: &[u8]) -> Entry {
+    Entry::builder(name, entry.kind())
+        .size(entry.size())
+        .modified(entry.modified())
+        .exact_time(entry.has_exact_time())
+        .mode(entry.mode())
+        .uid(entry.uid())
+        .gid(entry.gid())
+        .user(entry.user())
+        .group(entry.group())
+        .links(entry.links())
+        .target(entry.target())
+        .raw_time(entry.raw_time())
+        .raw_permissions(entry.raw_permissions())
+        .build()
 }
 
 /// The forms differ from their first word on, so each line is read on its own.
