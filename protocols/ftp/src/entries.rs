@@ -30,18 +30,26 @@ impl Session<'_> {
         Ok(listing)
     }
 
-    /// Where LIST names the folder, vsftpd takes a missing one for a pattern that matches nothing.
+    /// Where LIST names the folder, servers may take a missing one for a pattern that matches nothing.
     async fn check_named_folder(&mut self) -> Result<()> {
         let folder = self.list_argument();
-        if folder.is_empty() || !self.connection.quirks.has(Quirk::IsVsftpd) {
+        if folder.is_empty() {
             return Ok(());
         }
-        match self.ask_status(&folder).await? {
-            Some(status) if !status.is_folder => {
-                Err(FtpStep::Folder.failed(ErrorKind::NotFound, "cannot list the folder", "it is missing or closed"))
-            }
-            _ => Ok(()),
+        self.learn_features().await?;
+        let is_missing = if self.connection.quirks.has(Quirk::IsVsftpd) {
+            self.ask_status(&folder).await?.is_some_and(|status| !status.is_folder)
+        } else {
+            self.connection.quirks.has_feature("MLST") && self.ask("MLST", &folder).await?.code == 550
+        };
+        if is_missing {
+            return Err(FtpStep::Folder.failed(
+                ErrorKind::NotFound,
+                "cannot list the folder",
+                "it is missing or closed",
+            ));
         }
+        Ok(())
     }
 
     /// Lists in one round trip. The folder is entered, so that STAT gets no name to take for a pattern.
