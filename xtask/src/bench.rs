@@ -6,9 +6,11 @@ use crate::cargo::{self, Metadata};
 pub(crate) fn run(arguments: &[&str]) -> Result {
     // One target folder for both workspaces, so that what they have in common is built once.
     let target = Metadata::read()?.target_folder();
+    // cargo reads its settings from where it runs, so outside the checkout it builds as it does for a user.
+    let outside = tempfile::tempdir()?;
     let release = |verb, manifest, package| {
-        let mut command = cargo::command(&[verb, "--release", "--manifest-path", manifest, "--package", package]);
-        command.env("CARGO_TARGET_DIR", &target);
+        let mut command = cargo::command(&[verb, "--release", "--locked", "--package", package, "--manifest-path"]);
+        command.arg(cargo::workspace().join(manifest)).current_dir(&outside).env("CARGO_TARGET_DIR", &target);
         command
     };
     if !arguments.iter().any(|argument| ["--help", "-h"].contains(argument)) {

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use crate::Result;
 
@@ -14,6 +15,10 @@ pub(crate) enum Expect {
     Lines(Vec<String>),
     /// It saves these names and no others, each the same as its original.
     Saved(Vec<(String, PathBuf)>),
+    /// Afterwards the folder `copy` has the same files as `original`, at any depth. A relative path starts where it ran.
+    Tree { copy: PathBuf, original: PathBuf },
+    /// This function accepts what it did.
+    Other(Rc<dyn Fn() -> Result>),
 }
 
 impl Expect {
@@ -37,9 +42,26 @@ impl Expect {
                 }
                 fs::read_dir(folder)?.count() == files.len()
             }
+            Self::Tree { copy, original } => are_same_trees(&folder.join(copy), original)?,
+            Self::Other(check) => return check(),
         };
         if is_right { Ok(()) } else { Err("its output is not the expected one".into()) }
     }
+}
+
+fn are_same_trees(copy: &Path, original: &Path) -> Result<bool> {
+    if !original.is_dir() {
+        return are_same(copy, original).map_err(|error| format!("{}: {error}", copy.display()).into());
+    }
+    let mut count = 0;
+    for entry in fs::read_dir(original)? {
+        let name = entry?.file_name();
+        if !are_same_trees(&copy.join(&name), &original.join(&name))? {
+            return Ok(false);
+        }
+        count += 1;
+    }
+    Ok(fs::read_dir(copy)?.count() == count)
 }
 
 fn are_same(copy: &Path, original: &Path) -> Result<bool> {

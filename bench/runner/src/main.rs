@@ -74,5 +74,5 @@ usage: cargo xtask bench [--runs N] [--shrink N] [ROW...]
   --shrink N      Divide counts and sizes by N, to see quickly that the rows run.
 
 It prints Markdown, and fails if a client fails or gets wrong bytes, but not if a target is missed.
-Files go under TMPDIR, which needs 2 GiB. The start of a row's name is enough. Rows:
+Files go under TMPDIR, which needs 12 GiB. The start of a row's name is enough. Rows:
 ";

@@ -20,6 +20,9 @@ pub(crate) struct Entrant {
     expect: Expect,
     times: usize,
     input: Option<(PathBuf, &'static str)>,
+    /// Where its own empty folder is made.
+    parent: PathBuf,
+    emptied: Option<PathBuf>,
 }
 
 impl Bench {
@@ -47,7 +50,7 @@ impl Bench {
 impl Entrant {
     pub(crate) fn new(name: &'static str, mut command: Command, arguments: &[&str], expect: Expect) -> Self {
         command.args(arguments);
-        Self { name, command, expect, times: 1, input: None }
+        Self { name, command, expect, times: 1, input: None, parent: std::env::temp_dir(), emptied: None }
     }
 
     /// Makes one sample of many processes, for work that is too short to time once.
@@ -60,8 +63,24 @@ impl Entrant {
         Self { input: Some((original, name)), ..self }
     }
 
+    /// Runs it on tmpfs, so that no disk is measured.
+    pub(crate) fn in_memory(self) -> Self {
+        Self { parent: "/dev/shm".into(), ..self }
+    }
+
+    /// Empties a server's folder before each run.
+    pub(crate) fn emptying(self, folder: PathBuf) -> Self {
+        Self { emptied: Some(folder), ..self }
+    }
+
     fn run(&self) -> Result<Sample> {
-        let place = tempfile::tempdir()?;
+        if let Some(folder) = &self.emptied {
+            for entry in fs::read_dir(folder)? {
+                let path = entry?.path();
+                if path.is_dir() { fs::remove_dir_all(path)? } else { fs::remove_file(path)? }
+            }
+        }
+        let place = tempfile::tempdir_in(&self.parent)?;
         let (folder, printed) = (place.path().join("work"), place.path().join("printed"));
         fs::create_dir(&folder)?;
         if let Some((original, name)) = &self.input {

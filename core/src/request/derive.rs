@@ -56,6 +56,7 @@ impl RequestBuilder<&Request> {
         if !has_new_login && !has_url_login {
             request.given = parent.given.clone();
         }
+        request.port = request.url.port_or_known_default();
         request.more_follow = parent.more_follow;
         request.is_part_of_job = parent.is_part_of_job;
         Ok(request)

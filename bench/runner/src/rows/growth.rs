@@ -22,13 +22,30 @@ pub(super) fn listing(bench: &Bench) -> Result<Outcome> {
     let mut servers = Vec::new();
     compare(bench, 20_000, |name, count| {
         let names: Vec<_> = (0..count).map(|number| format!("{number:06}.dat")).collect();
-        let lines =
-            names.iter().map(|name| format!("-rw-r--r--    1 depot    crew         4096 Feb 17  2020 {name}\r\n"));
-        let server = FtpServer::builder().listing(lines.collect::<String>()).start();
+        let server = serve_listing(&names);
         let entrant = Entrant::new(name, haul(), &["--list-json", &server.url("/")], Expect::Lines(names));
         servers.push(server);
         Ok(entrant)
     })
+}
+
+pub(super) fn matches(bench: &Bench) -> Result<Outcome> {
+    let mut servers = Vec::new();
+    let mut entrant = |name, count| {
+        let names: Vec<_> = (0..count).map(|number| format!("{number:07}.dat")).collect();
+        let server = serve_listing(&names);
+        let entrant = Entrant::new(name, haul(), &["--wildcard", "--dry-run", &server.url("/*")], Expect::Lines(names));
+        servers.push(server);
+        entrant
+    };
+    let count = bench.scaled(100_000);
+    let targets = &[Target::Cost(Metric::Wall, "large", &["small"], 12.0), Target::MemoryCap("large", 400.0)];
+    bench.race(&[entrant("small", count), entrant("large", count * 10)], targets)
+}
+
+fn serve_listing(names: &[String]) -> FtpServer {
+    let line = |name| format!("-rw-r--r--    1 depot    crew         4096 Feb 17  2020 {name}\r\n");
+    FtpServer::builder().listing(names.iter().map(line).collect::<String>()).start()
 }
 
 pub(super) fn urls(bench: &Bench) -> Result<Outcome> {

@@ -1,11 +1,10 @@
 //! Wildcard downloads from vsftpd, against libcurl, lftp and rclone.
 
 use std::net::SocketAddr;
-use std::time::Duration;
 
-use haulyard_test_servers::{FtpKind, PassivePorts, RealFtp, RealFtpBuilder, Relay, lftp, rclone, test_bytes};
+use haulyard_test_servers::{FtpKind, PassivePorts, RealFtp, RealFtpBuilder, test_bytes};
 
-use super::{built, haul};
+use super::{built, haul, lftp, obscured, rclone, relay};
 use crate::Result;
 use crate::check::Expect;
 use crate::race::{Bench, Entrant};
@@ -14,7 +13,7 @@ use crate::report::{Outcome, Target};
 pub(super) fn far(bench: &Bench) -> Result<Outcome> {
     let ports = PassivePorts::reserve(256);
     let server = vsftpd().passive_ports(&ports).start().ok_or("there is no vsftpd")?;
-    let relay = Relay::builder(server.address()).passive_ports(ports).round_trip(Duration::from_millis(20)).start();
+    let relay = relay(server.address(), 20).passive_ports(ports).start();
     let entrants = entrants(relay.address(), fill(&server, "pub", bench.scaled(200)))?;
     bench.race(&entrants, &[Target::Speed("haul", &["libcurl"], 4.5), Target::Speed("haul", &["lftp", "rclone"], 1.25)])
 }
@@ -43,19 +42,20 @@ pub(super) fn fill(server: &RealFtp, folder: &str, count: usize) -> Expect {
 fn entrants(address: SocketAddr, saved: Expect) -> Result<[Entrant; 4]> {
     let pattern = format!("ftp://{address}/pub/*.dat");
     let script = format!("{LFTP_SETTINGS} open ftp://{address}/pub; mirror --parallel=4 --no-perms -I *.dat . .");
-    let rclone = || rclone().ok_or("there is no rclone");
-    let password = String::from_utf8(rclone()?.args(["obscure", "guest"]).output()?.stdout)?;
-    let remote =
-        format!(":ftp,host={},port={},user=anonymous,pass={}:pub", address.ip(), address.port(), password.trim());
+    let remote = rclone_remote(address, "anonymous", "guest")? + "pub";
     let copy = ["copy", "--transfers=4", "--no-check-dest", "--retries=1", "--include=*.dat", &remote, "."];
     Ok([
         Entrant::new("haul", haul(), &["--wildcard", &pattern], saved.clone()),
         Entrant::new("libcurl", built("bench-libcurl"), &["wildcard", &pattern], saved.clone()),
-        Entrant::new("lftp", lftp().ok_or("there is no lftp")?, &["-c", &script], saved.clone()),
+        Entrant::new("lftp", lftp()?, &["-c", &script], saved.clone()),
         Entrant::new("rclone", rclone()?, &copy, saved),
     ])
 }
 
+pub(super) fn rclone_remote(address: SocketAddr, user: &str, password: &str) -> Result<String> {
+    Ok(format!(":ftp,host={},port={},user={user},pass={}:", address.ip(), address.port(), obscured(password)?))
+}
+
 /// Commands go out without waiting for replies, and none asks what the listing has already said.
-const LFTP_SETTINGS: &str = "set ftp:sync-mode off; set ftp:use-mdtm no; set ftp:use-size no; set ftp:ssl-allow no; \
+pub(super) const LFTP_SETTINGS: &str = "set ftp:sync-mode off; set ftp:use-mdtm no; set ftp:use-size no; set ftp:ssl-allow no; \
     set ftp:prefer-epsv yes; set xfer:log no; set net:max-retries 2;";
