@@ -11,7 +11,7 @@ use super::dial::Dial;
 use super::dns::Resolver;
 use super::{Route, RouteKind, Stream, TlsSession};
 use crate::Proxy;
-use crate::options::routing::spell;
+use crate::options::routing::normalize_host;
 use crate::tls::config::Configs;
 use crate::tls::handshake::Handshake;
 
@@ -42,7 +42,7 @@ impl Connector {
         Self::default()
     }
 
-    /// Works out the way to the request's origin. It does no I/O and allocates once.
+    /// Chooses the route to the request's origin. It does no I/O and allocates once.
     pub fn route(&self, request: &Request, cx: &Context) -> Result<Route> {
         Route::new(request, cx, request.option().unwrap_or_else(|| self.environment.get_or_init(Proxy::from_env)))
     }
@@ -64,7 +64,7 @@ impl Connector {
         Ok(stream)
     }
 
-    /// Makes a further connection without TLS by the same way, as FTP does for data. It leaves the
+    /// Makes a further connection without TLS on the same route, as FTP does for data. It leaves the
     /// transfer's timings and addresses alone.
     pub async fn connect_second(
         &self,
@@ -79,9 +79,9 @@ impl Connector {
         let _connecting = cx.connecting();
         let dial = Dial { connector: self, route, request, cx, is_first: false };
         let (host, port) = match peer {
-            Peer::Address(address) if route.kind() == RouteKind::Direct => return dial.reach_address(address).await,
-            Peer::Address(address) => (spell(&address.ip().to_string()), address.port()),
-            Peer::Host(host, port) => (spell(host), port),
+            Peer::Address(address) if route.kind() == RouteKind::Direct => return dial.connect_address(address).await,
+            Peer::Address(address) => (normalize_host(&address.ip().to_string()), address.port()),
+            Peer::Host(host, port) => (normalize_host(host), port),
         };
         Box::pin(dial.open((&host, port))).await
     }

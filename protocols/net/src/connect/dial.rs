@@ -25,29 +25,29 @@ impl Dial<'_> {
     pub(super) async fn open(self, target: (&str, u16)) -> Result<Stream> {
         #[cfg(unix)]
         if let Some(path) = self.route.routing().and_then(Routing::socket_path) {
-            return self.reach_socket(path).await;
+            return self.connect_socket(path).await;
         }
-        let Some(proxy) = self.route.proxy() else { return self.reach(target, false).await };
+        let Some(proxy) = self.route.proxy() else { return self.connect_host(target, false).await };
         match proxy.kind {
             ProxyKind::Socks { resolves_names } => Box::pin(socks::open(&self, proxy, target, resolves_names)).await,
-            _ if self.route.kind() == RouteKind::Forward && self.is_first => Box::pin(self.reach_proxy(proxy)).await,
+            _ if self.route.kind() == RouteKind::Forward && self.is_first => Box::pin(self.connect_proxy(proxy)).await,
             _ => Box::pin(tunnel::open(&self, proxy, target)).await,
         }
     }
 
-    pub(crate) async fn reach_proxy(&self, proxy: &ProxyAddress) -> Result<Stream> {
+    pub(crate) async fn connect_proxy(&self, proxy: &ProxyAddress) -> Result<Stream> {
         let handshake = match proxy.kind {
             ProxyKind::Https => Some(Handshake::with_proxy(&self.connector.configs, self.route, proxy).await?),
             _ => None,
         };
-        let mut stream = self.reach((proxy.host(), proxy.port), true).await?;
+        let mut stream = self.connect_host((proxy.host(), proxy.port), true).await?;
         if let Some(handshake) = handshake {
             stream = handshake.run(stream, &[b"http/1.1"], self.cx).await?;
         }
-        Ok(stream.leading_to_proxy())
+        Ok(stream.mark_proxied())
     }
 
-    pub(super) async fn reach_address(&self, address: SocketAddr) -> Result<Stream> {
+    pub(super) async fn connect_address(&self, address: SocketAddr) -> Result<Stream> {
         let failed = |cause| Error::new(ErrorKind::Connect, format!("cannot connect to {address}")).with_source(cause);
         tcp::attempt(address, self.cx).await.map_err(failed)
     }
@@ -57,7 +57,7 @@ impl Dial<'_> {
         self.addresses(host, port, false).await
     }
 
-    async fn reach(&self, (host, port): (&str, u16), is_proxy: bool) -> Result<Stream> {
+    async fn connect_host(&self, (host, port): (&str, u16), is_proxy: bool) -> Result<Stream> {
         let addresses = self.addresses(host, port, is_proxy).await?;
         self.mark(Phase::Resolved);
         let stream = tcp::connect(&addresses, port, self.cx).await.map_err(|cause| {
@@ -100,7 +100,7 @@ impl Dial<'_> {
     }
 
     #[cfg(unix)]
-    async fn reach_socket(&self, path: &std::path::Path) -> Result<Stream> {
+    async fn connect_socket(&self, path: &std::path::Path) -> Result<Stream> {
         let socket = tokio::net::UnixStream::connect(path).await.map_err(|cause| {
             Error::new(ErrorKind::Connect, format!("cannot connect to the socket {}", path.display()))
                 .with_source(cause)

@@ -54,7 +54,7 @@ impl Resolver {
         if let Some(lookup) = lookups.get(host).filter(is_good) {
             return lookup.clone();
         }
-        if lookups.len() >= MOST_NAMES {
+        if lookups.len() >= MAX_NAMES {
             lookups.clear();
         }
         let lookup = Arc::new(Lookup { started: now, answer: OnceCell::new() });
@@ -76,7 +76,7 @@ pub(crate) fn literal_address(host: &str) -> Option<IpAddr> {
 }
 
 const LIFETIME: Duration = Duration::from_secs(60);
-const MOST_NAMES: usize = 1024;
+const MAX_NAMES: usize = 1024;
 
 #[cfg(test)]
 mod tests {

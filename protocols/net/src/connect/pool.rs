@@ -14,8 +14,8 @@ use tokio::time::Instant;
 /// It runs no task: connections that have idled too long are dropped when the pool is next used.
 /// Whether one still works is for the caller to check.
 pub struct Pool<K, C> {
-    most_for_key: usize,
-    most_in_all: usize,
+    max_per_key: usize,
+    max_total: usize,
     state: Mutex<State<K, C>>,
 }
 
@@ -37,13 +37,13 @@ impl<K: Clone + Eq + Hash, C> Pool<K, C> {
     /// Keeps up to 64 connections for each key and 512 in all, each for 90 seconds.
     pub fn new() -> Self {
         let state = State { queues: HashMap::new(), count: 0, next_serial: 0, swept: Instant::now() };
-        Self { most_for_key: 64, most_in_all: 512, state: Mutex::new(state) }
+        Self { max_per_key: 64, max_total: 512, state: Mutex::new(state) }
     }
 
-    /// Sets how many connections are kept for each key, and in all. The oldest make way.
+    /// Sets how many connections are kept for each key, and in all. The oldest are closed first.
     #[must_use]
-    pub fn with_caps(self, most_for_key: usize, most_in_all: usize) -> Self {
-        Self { most_for_key, most_in_all, ..self }
+    pub fn with_caps(self, max_per_key: usize, max_total: usize) -> Self {
+        Self { max_per_key, max_total, ..self }
     }
 
     /// Takes the newest connection for `key`.
@@ -71,19 +71,19 @@ impl<K: Clone + Eq + Hash, C> Pool<K, C> {
                 None => state.queues.entry(key.clone()).or_default(),
             };
             queue.push_back(idle);
-            if queue.len() > self.most_for_key {
+            if queue.len() > self.max_per_key {
                 dropped.extend(queue.pop_front());
             } else {
                 state.count += 1;
             }
-            if state.count > self.most_in_all {
+            if state.count > self.max_total {
                 // An eighth at once, so that a full pool is not searched each time.
-                state.keep_newest(self.most_in_all - self.most_in_all / 8, dropped);
+                state.keep_newest(self.max_total - self.max_total / 8, dropped);
             }
         });
     }
 
-    /// Takes every connection, so that they can be closed politely.
+    /// Takes every connection, so that the protocol can close them cleanly.
     pub fn drain(&self) -> Vec<C> {
         let mut state = lock(&self.state);
         state.count = 0;
@@ -115,14 +115,14 @@ impl<K, C> State<K, C> {
     fn keep_newest(&mut self, count: usize, dropped: &mut Vec<Idle<C>>) {
         let mut serials: Vec<u64> = self.queues.values().flatten().map(|idle| idle.serial).collect();
         serials.sort_unstable();
-        if let Some(&newest_to_go) = serials.iter().rev().nth(count) {
-            self.drop_oldest(|idle| idle.serial <= newest_to_go, dropped);
+        if let Some(&last_evicted) = serials.iter().rev().nth(count) {
+            self.drop_oldest(|idle| idle.serial <= last_evicted, dropped);
         }
     }
 
-    fn drop_oldest(&mut self, must_go: impl Fn(&Idle<C>) -> bool, dropped: &mut Vec<Idle<C>>) {
+    fn drop_oldest(&mut self, should_evict: impl Fn(&Idle<C>) -> bool, dropped: &mut Vec<Idle<C>>) {
         self.queues.retain(|_, queue| {
-            let count = queue.partition_point(&must_go);
+            let count = queue.partition_point(&should_evict);
             dropped.extend(queue.drain(..count));
             self.count -= count;
             !queue.is_empty()

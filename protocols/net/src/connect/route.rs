@@ -1,4 +1,4 @@
-//! The way to a server, which is also what makes two connections interchangeable.
+//! How a server is reached, which is also what makes two connections interchangeable.
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
@@ -12,7 +12,7 @@ use url::Position;
 use crate::proxy::address::{ProxyAddress, ProxyKind};
 use crate::{Proxy, Routing, Tls};
 
-/// The way to one origin, from [`Connector::route`](super::Connector::route).
+/// How one origin is reached, from [`Connector::route`](super::Connector::route).
 ///
 /// It is the key for a pool. Routes are equal only with the same scheme, host and port, overrides,
 /// TLS settings and client key, proxy, and proxy login as far as the request gives it. A protocol
@@ -27,11 +27,11 @@ pub struct Route {
     verifies: bool,
     tls: Option<Tls>,
     routing: Option<Routing>,
-    via: Option<Via>,
+    proxy_hop: Option<ProxyHop>,
 }
 
 #[derive(Clone, PartialEq, Eq)]
-struct Via {
+struct ProxyHop {
     address: Arc<ProxyAddress>,
     settings: Proxy,
     credentials: Option<Credentials>,
@@ -73,7 +73,7 @@ impl Route {
             Some(ProxyKind::Http | ProxyKind::Https) if may_forward() => RouteKind::Forward,
             Some(_) => RouteKind::Tunnel,
         };
-        let via = address.map(|address| Via {
+        let proxy_hop = address.map(|address| ProxyHop {
             address: address.clone(),
             settings: proxy.clone(),
             credentials: request.proxy_credentials().cloned(),
@@ -88,7 +88,7 @@ impl Route {
             verifies: tls.is_none_or(|tls| !tls.0.skips_verification) || cx.is_hsts_host(url),
             tls: tls.cloned(),
             routing: routing.cloned(),
-            via,
+            proxy_hop,
         })
     }
 
@@ -119,7 +119,7 @@ impl Route {
 
     /// The application's headers for the proxy, if there is a proxy.
     pub fn proxy_headers(&self) -> Option<&HeaderMap> {
-        self.via.as_ref().map(|via| &via.settings.0.headers)
+        self.proxy_hop.as_ref().map(|proxy_hop| &proxy_hop.settings.0.headers)
     }
 
     pub(crate) fn host(&self) -> &str {
@@ -127,11 +127,11 @@ impl Route {
     }
 
     pub(crate) fn proxy(&self) -> Option<&ProxyAddress> {
-        self.via.as_ref().map(|via| &*via.address)
+        self.proxy_hop.as_ref().map(|proxy_hop| &*proxy_hop.address)
     }
 
     pub(crate) fn proxy_tls(&self) -> Tls {
-        self.via.as_ref().map(|via| via.settings.0.tls.clone()).unwrap_or_default()
+        self.proxy_hop.as_ref().map(|proxy_hop| proxy_hop.settings.0.tls.clone()).unwrap_or_default()
     }
 
     /// The settings for the server, with HSTS applied.

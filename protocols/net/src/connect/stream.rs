@@ -137,7 +137,7 @@ impl Stream {
         }
     }
 
-    pub(super) fn leading_to_proxy(self) -> Self {
+    pub(super) fn mark_proxied(self) -> Self {
         Self { is_proxied: true, ..self }
     }
 

@@ -14,7 +14,7 @@ use super::Stream;
 pub(super) async fn connect(addresses: &[IpAddr], port: u16, cx: &Context) -> io::Result<Stream> {
     match addresses {
         [only] => attempt(SocketAddr::new(*only, port), cx).await,
-        _ => race(alternate(addresses).into_iter().map(|address| attempt(SocketAddr::new(address, port), cx))).await,
+        _ => race(interleave(addresses).into_iter().map(|address| attempt(SocketAddr::new(address, port), cx))).await,
     }
 }
 
@@ -32,7 +32,7 @@ async fn race<T>(mut waiting: impl ExactSizeIterator<Item: Future<Output = io::R
         running.extend(waiting.next());
         let ended = match waiting.len() {
             0 => running.next().await,
-            _ => match tokio::time::timeout(HEAD_START, running.next()).await {
+            _ => match tokio::time::timeout(ATTEMPT_DELAY, running.next()).await {
                 Ok(ended) => ended,
                 Err(_) => continue,
             },
@@ -50,13 +50,13 @@ async fn race<T>(mut waiting: impl ExactSizeIterator<Item: Future<Output = io::R
 }
 
 /// Keeps the resolver's order within each IP version, and lets the versions take turns.
-fn alternate(addresses: &[IpAddr]) -> Vec<IpAddr> {
+fn interleave(addresses: &[IpAddr]) -> Vec<IpAddr> {
     let leads = |address: &IpAddr| addresses.first().is_some_and(|first| first.is_ipv4() == address.is_ipv4());
     let (leading, others): (Vec<IpAddr>, Vec<IpAddr>) = addresses.iter().partition(|address| leads(address));
     (0..addresses.len()).flat_map(|index| [leading.get(index), others.get(index)]).flatten().copied().collect()
 }
 
-const HEAD_START: Duration = Duration::from_millis(200);
+const ATTEMPT_DELAY: Duration = Duration::from_millis(200);
 
 #[cfg(test)]
 mod tests {
@@ -88,6 +88,6 @@ mod tests {
     #[test]
     fn versions_take_turns() {
         let parse = |list: &str| list.split(' ').map(|text| text.parse().unwrap()).collect::<Vec<IpAddr>>();
-        assert_eq!(alternate(&parse("::1 ::2 ::3 10.0.0.1")), parse("::1 10.0.0.1 ::2 ::3"));
+        assert_eq!(interleave(&parse("::1 ::2 ::3 10.0.0.1")), parse("::1 10.0.0.1 ::2 ::3"));
     }
 }

@@ -6,7 +6,7 @@ use haulyard_core::{Error, ErrorKind, HeaderMap, HeaderName, HeaderValue, Result
 
 use crate::Tls;
 use crate::proxy::address::ProxyAddress;
-use crate::proxy::bypass::Bypass;
+use crate::proxy::no_proxy::NoProxy;
 use crate::proxy::variables::Variables;
 
 /// Proxy settings, for every protocol. A client that is given none behaves as with [`Proxy::from_env`].
@@ -20,7 +20,7 @@ pub struct Proxy(pub(crate) Arc<ProxySettings>);
 pub(crate) struct ProxySettings {
     given: Option<Arc<ProxyAddress>>,
     variables: Variables,
-    bypass: Bypass,
+    no_proxy: NoProxy,
     pub(crate) always_tunnels: bool,
     pub(crate) headers: HeaderMap,
     pub(crate) tls: Tls,
@@ -41,12 +41,12 @@ impl Proxy {
     /// and `no_proxy`. Each may be in upper case, except `http_proxy`, because a CGI program gets
     /// `HTTP_PROXY` from its visitor. A malformed value fails the requests that it applies to.
     pub fn from_env() -> Self {
-        let (variables, bypass) = Variables::read(std::env::vars_os());
-        Self(Arc::new(ProxySettings { variables, bypass, ..ProxySettings::default() }))
+        let (variables, no_proxy) = Variables::read(std::env::vars_os());
+        Self(Arc::new(ProxySettings { variables, no_proxy, ..ProxySettings::default() }))
     }
 
     /// Uses this proxy for every scheme, and keeps the other settings. `Proxy::from_env().url(..)`
-    /// is curl's `--proxy`, which still heeds `no_proxy`.
+    /// is curl's `--proxy`, which still obeys `no_proxy`.
     ///
     /// The form is `[scheme://][user:password@]host[:port]`. The scheme is `http` (the default),
     /// `https`, `socks5`, or `socks5h`, which has the proxy look up names. The port is 1080, or
@@ -56,10 +56,10 @@ impl Proxy {
         Ok(self.change(|settings| (settings.given, settings.variables) = (given, Variables::default())))
     }
 
-    /// Replaces the list of hosts that are reached directly. Commas or spaces part its entries: a
+    /// Replaces the list of hosts that are reached directly. Commas or spaces separate its entries: a
     /// domain, which covers its subdomains; an address; a CIDR block; or `*`, for all.
     pub fn no_proxy(self, list: &str) -> Self {
-        self.change(|settings| settings.bypass = Bypass::parse(list))
+        self.change(|settings| settings.no_proxy = NoProxy::parse(list))
     }
 
     /// Uses CONNECT for `http` URLs too; other schemes always do. Default: off.
@@ -87,7 +87,7 @@ impl Proxy {
 
     pub(crate) fn choose(&self, scheme: &str, host: &str) -> Result<Option<&Arc<ProxyAddress>>> {
         let settings = &*self.0;
-        if (settings.given.is_none() && settings.variables.is_empty()) || settings.bypass.covers(host) {
+        if (settings.given.is_none() && settings.variables.is_empty()) || settings.no_proxy.covers(host) {
             return Ok(None);
         }
         settings.given.as_ref().map_or_else(|| settings.variables.choose(scheme), |given| Ok(Some(given)))

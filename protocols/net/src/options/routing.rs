@@ -15,7 +15,7 @@ pub struct Routing(Arc<Rules>);
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 struct Rules {
     addresses: Vec<Addresses>,
-    detours: Vec<Detour>,
+    connect_to: Vec<ConnectTo>,
     ip_version: Option<IpVersion>,
     #[cfg(unix)]
     unix_socket: Option<std::path::PathBuf>,
@@ -29,7 +29,7 @@ struct Addresses {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-struct Detour {
+struct ConnectTo {
     host: Option<String>,
     port: Option<u16>,
     to_host: Option<String>,
@@ -45,7 +45,7 @@ impl Routing {
     /// Gives the addresses of a host and port, a proxy's too, as curl's `--resolve` does. The host
     /// `*` stands for any that has no entry of its own. The last entry for a host and port wins.
     pub fn resolve(mut self, host: &str, port: u16, addresses: impl IntoIterator<Item = IpAddr>) -> Self {
-        let entry = Addresses { host: spell(host), port, addresses: addresses.into_iter().collect() };
+        let entry = Addresses { host: normalize_host(host), port, addresses: addresses.into_iter().collect() };
         Arc::make_mut(&mut self.0).addresses.push(entry);
         self
     }
@@ -59,8 +59,8 @@ impl Routing {
         to_host: Option<&str>,
         to_port: Option<u16>,
     ) -> Self {
-        let detour = Detour { host: host.map(spell), port, to_host: to_host.map(spell), to_port };
-        Arc::make_mut(&mut self.0).detours.push(detour);
+        let rule = ConnectTo { host: host.map(normalize_host), port, to_host: to_host.map(normalize_host), to_port };
+        Arc::make_mut(&mut self.0).connect_to.push(rule);
         self
     }
 
@@ -83,13 +83,13 @@ impl Routing {
     }
 
     pub(crate) fn destination<'a>(&'a self, host: &'a str, port: u16) -> (&'a str, u16) {
-        let applies = |detour: &&Detour| {
-            detour.host.as_ref().is_none_or(|its| its == host)
-                && detour.port.is_none_or(|its| its == port)
-                && (detour.to_host.is_some() || detour.to_port.is_some())
+        let applies = |rule: &&ConnectTo| {
+            rule.host.as_ref().is_none_or(|other| other == host)
+                && rule.port.is_none_or(|other| other == port)
+                && (rule.to_host.is_some() || rule.to_port.is_some())
         };
-        match self.0.detours.iter().find(applies) {
-            Some(detour) => (detour.to_host.as_deref().unwrap_or(host), detour.to_port.unwrap_or(port)),
+        match self.0.connect_to.iter().find(applies) {
+            Some(rule) => (rule.to_host.as_deref().unwrap_or(host), rule.to_port.unwrap_or(port)),
             None => (host, port),
         }
     }
@@ -124,8 +124,8 @@ impl IpVersion {
     }
 }
 
-/// Spells a host as a URL does: in lower-case ASCII, and IPv6 in brackets.
-pub(crate) fn spell(host: &str) -> String {
+/// Writes a host as a URL does: in lower-case ASCII, and IPv6 in brackets.
+pub(crate) fn normalize_host(host: &str) -> String {
     match host.parse() {
         Ok(address) => Host::<String>::Ipv6(address).to_string(),
         Err(_) => Host::parse(host).map_or_else(|_| host.to_ascii_lowercase(), |host| host.to_string()),

@@ -1,7 +1,7 @@
 //! Choosing a proxy, and getting through it.
 
 pub(crate) mod address;
-pub(crate) mod bypass;
+pub(crate) mod no_proxy;
 pub(crate) mod socks;
 mod trace;
 pub(crate) mod tunnel;

@@ -29,7 +29,7 @@ pub(crate) async fn open(
     let mut credentials = auth.first().await?;
     let explain = |failure: Failure| failure.explain(proxy, host, port);
     loop {
-        let mut stream = dial.reach_proxy(proxy).await?;
+        let mut stream = dial.connect_proxy(proxy).await?;
         let login = credentials.as_ref().map(login_message).transpose()?;
         match greet(&mut stream, login.as_ref().map(|login| login.as_slice())).await.map_err(explain)? {
             Greeting::Open => {}

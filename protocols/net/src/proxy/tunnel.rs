@@ -29,7 +29,7 @@ pub(crate) async fn open(dial: &Dial<'_>, proxy: &ProxyAddress, (host, port): (&
     loop {
         let (mut stream, link) = match held.take() {
             Some(stream) => (stream, Link::Held),
-            None => (dial.reach_proxy(proxy).await?, Link::Fresh),
+            None => (dial.connect_proxy(proxy).await?, Link::Fresh),
         };
         match tunnel.ask(&mut stream, link).await? {
             Answer::Open(early) => return Ok(stream.into_tunnel(early)),
@@ -133,7 +133,7 @@ impl Tunnel<'_> {
             .allow_obsolete_multiline_headers_in_responses(true)
             .allow_spaces_after_header_name_in_responses(true)
             .ignore_invalid_headers_in_responses(true)
-            .max_headers(limit(Limit::HeaderCount).min(MOST_HEADERS))
+            .max_headers(limit(Limit::HeaderCount).min(MAX_HEADERS))
             .max_header_size(limit(Limit::HeaderSize))
             .max_buf_size(limit(Limit::HeaderSize).max(8192));
         builder
@@ -151,7 +151,7 @@ impl Tunnel<'_> {
 
     /// hyper does not say which limit `head` passed.
     fn too_large(&self, head: &[u8]) -> Error {
-        let most = self.dial.request.limit(Limit::HeaderCount).min(MOST_HEADERS as u64);
+        let most = self.dial.request.limit(Limit::HeaderCount).min(MAX_HEADERS as u64);
         if head.iter().filter(|byte| **byte == b'\n').count() as u64 > most {
             return Limit::HeaderCount.exceeded(most);
         }
@@ -207,14 +207,14 @@ async fn discard(mut body: Incoming) -> bool {
     while let Some(frame) = poll_fn(|task| Pin::new(&mut body).poll_frame(task)).await {
         let Ok(frame) = frame else { return false };
         size += frame.data_ref().map_or(0, Bytes::len);
-        if size > LONGEST_REFUSAL {
+        if size > MAX_SKIPPED_BODY {
             return false;
         }
     }
     true
 }
 
-const LONGEST_REFUSAL: usize = 1 << 20;
+const MAX_SKIPPED_BODY: usize = 1 << 20;
 
 /// hyper sets aside room for this many at once, and a `HeaderMap` holds little more.
-const MOST_HEADERS: usize = 20_000;
+const MAX_HEADERS: usize = 20_000;

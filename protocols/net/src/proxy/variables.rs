@@ -7,14 +7,14 @@ use std::sync::Arc;
 use haulyard_core::{Error, ErrorKind, Result};
 
 use super::address::ProxyAddress;
-use super::bypass::Bypass;
+use super::no_proxy::NoProxy;
 
 /// By URL scheme, or `all`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Variables(BTreeMap<String, Result<Arc<ProxyAddress>, (ErrorKind, String)>>);
 
 impl Variables {
-    pub(crate) fn read(environment: impl Iterator<Item = (OsString, OsString)>) -> (Self, Bypass) {
+    pub(crate) fn read(environment: impl Iterator<Item = (OsString, OsString)>) -> (Self, NoProxy) {
         let mut found = BTreeMap::new();
         for (name, value) in environment {
             let Some(name) = name.to_str().filter(|_| !value.is_empty()) else { continue };
@@ -28,12 +28,12 @@ impl Variables {
                 found.entry(scheme.to_ascii_lowercase()).or_insert_with(entry);
             }
         }
-        let bypass = found.remove("no").map(|(_, list)| Bypass::parse(&list)).unwrap_or_default();
+        let no_proxy = found.remove("no").map(|(_, list)| NoProxy::parse(&list)).unwrap_or_default();
         let parse = |(scheme, (name, value)): (String, (String, String))| {
             let address = ProxyAddress::parse(&value).map(Arc::new);
             (scheme, address.map_err(|error| (error.kind(), format!("in the variable {name}, {error}"))))
         };
-        (Self(found.into_iter().map(parse).collect()), bypass)
+        (Self(found.into_iter().map(parse).collect()), no_proxy)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -53,7 +53,7 @@ impl Variables {
 mod tests {
     use super::*;
 
-    fn read(environment: &str) -> (Variables, Bypass) {
+    fn read(environment: &str) -> (Variables, NoProxy) {
         let pairs = environment.split(' ').filter_map(|pair| pair.split_once('='));
         Variables::read(pairs.map(|(name, value)| (name.into(), value.into())))
     }
@@ -74,8 +74,8 @@ mod tests {
             let (variables, _) = read(environment);
             assert_eq!(variables.choose(scheme).unwrap().map(|address| address.host()), expected, "{environment}");
         }
-        let (_, bypass) = read("NO_PROXY=a no_proxy=b");
-        assert!(bypass.covers("b") && !bypass.covers("a"));
+        let (_, no_proxy) = read("NO_PROXY=a no_proxy=b");
+        assert!(no_proxy.covers("b") && !no_proxy.covers("a"));
     }
 
     #[test]

@@ -37,11 +37,11 @@ impl Configs {
 
     fn slot(&self, tls: &Tls) -> Arc<Slot> {
         let mut slots = lock(&self.0);
-        let slot = match slots.iter().rposition(|(its, _)| its == tls) {
+        let slot = match slots.iter().rposition(|(other, _)| other == tls) {
             Some(index) => slots.remove(index).1,
             None => Arc::default(),
         };
-        if slots.len() >= MOST_CONFIGS {
+        if slots.len() >= MAX_CONFIGS {
             drop(slots.remove(0));
         }
         slots.push((tls.clone(), slot.clone()));
@@ -102,4 +102,4 @@ fn identity(settings: &TlsSettings, provider: &CryptoProvider) -> Result<Option<
     Ok(Some(identity))
 }
 
-const MOST_CONFIGS: usize = 64;
+const MAX_CONFIGS: usize = 64;

@@ -51,7 +51,7 @@ impl TlsLayer {
     pub(crate) fn read_now(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.failure.take().map_or(Ok(()), Err)?;
         let mut buffer = ReadBuf::new(buffer);
-        for _ in 0..MOST_READS_AT_ONCE {
+        for _ in 0..MAX_READS_AT_ONCE {
             if self.use_up(&mut buffer)? == Need::Nothing || !buffer.filled().is_empty() {
                 return Ok(buffer.filled().len());
             }
@@ -198,6 +198,6 @@ thread_local! {
     static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
-const MOST_READS_AT_ONCE: usize = 64;
+const MAX_READS_AT_ONCE: usize = 64;
 const SMALLEST_READ: usize = 8 << 10;
 const LARGEST_READ: usize = 256 << 10;

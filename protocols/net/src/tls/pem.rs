@@ -19,8 +19,8 @@ impl<'a> PemText<'a> {
     /// `kind` is that of every error about this text.
     pub(super) fn load(source: &'a Pem, kind: ErrorKind) -> Result<Self> {
         let text = match source {
-            Pem::Text(bytes) => tidy(bytes),
-            Pem::File(path) => tidy(
+            Pem::Text(bytes) => normalize(bytes),
+            Pem::File(path) => normalize(
                 &read(path).map_err(|cause| Error::new(kind, format!("cannot read {source}")).with_source(cause))?,
             ),
         };
@@ -59,15 +59,15 @@ impl<'a> PemText<'a> {
 
 fn read(path: &std::path::Path) -> std::io::Result<Zeroizing<Vec<u8>>> {
     let file = std::fs::File::open(path)?;
-    let mut bytes = Zeroizing::new(Vec::with_capacity(file.metadata()?.len().min(LARGEST_FILE) as usize + 1));
-    if file.take(LARGEST_FILE + 1).read_to_end(&mut bytes)? as u64 > LARGEST_FILE {
+    let mut bytes = Zeroizing::new(Vec::with_capacity(file.metadata()?.len().min(MAX_FILE_SIZE) as usize + 1));
+    if file.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_SIZE {
         return Err(std::io::Error::other("it is larger than 16 MiB"));
     }
     Ok(bytes)
 }
 
 /// Leaves plain ASCII with each marker on a line of its own.
-fn tidy(bytes: &[u8]) -> Zeroizing<String> {
+fn normalize(bytes: &[u8]) -> Zeroizing<String> {
     // PEM is ASCII, so dropping the rest undoes byte order marks and UTF-16 alike.
     let mut ascii = Zeroizing::new(String::with_capacity(bytes.len()));
     ascii.extend(bytes.iter().filter(|byte| matches!(byte, 1..=127)).map(|byte| char::from(*byte)));
@@ -86,7 +86,7 @@ fn tidy(bytes: &[u8]) -> Zeroizing<String> {
     text
 }
 
-const LARGEST_FILE: u64 = 16 << 20;
+const MAX_FILE_SIZE: u64 = 16 << 20;
 
 #[cfg(test)]
 mod tests {

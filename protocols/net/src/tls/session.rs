@@ -43,8 +43,8 @@ impl TlsSession {
 
     /// Whether there is a TLS 1.2 session or an unspent TLS 1.3 ticket to offer. The server may still decline.
     pub fn can_resume(&self) -> bool {
-        let kept = lock(&self.store.0);
-        kept.session.is_some() || !kept.tickets.is_empty()
+        let saved = lock(&self.store.0);
+        saved.session.is_some() || !saved.tickets.is_empty()
     }
 }
 
@@ -56,10 +56,10 @@ impl fmt::Debug for TlsSession {
 
 /// It serves one server, so names are ignored.
 #[derive(Default)]
-struct Store(Mutex<Kept>);
+struct Store(Mutex<Saved>);
 
 #[derive(Default)]
-struct Kept {
+struct Saved {
     group: Option<NamedGroup>,
     session: Option<Tls12ClientSessionValue>,
     tickets: VecDeque<Tls13ClientSessionValue>,
@@ -88,7 +88,7 @@ impl ClientSessionStore for Store {
 
     fn insert_tls13_ticket(&self, _: ServerName<'static>, ticket: Tls13ClientSessionValue) {
         let tickets = &mut lock(&self.0).tickets;
-        if tickets.len() >= MOST_TICKETS {
+        if tickets.len() >= MAX_TICKETS {
             tickets.pop_front();
         }
         tickets.push_back(ticket);
@@ -105,4 +105,4 @@ impl fmt::Debug for Store {
     }
 }
 
-const MOST_TICKETS: usize = 8;
+const MAX_TICKETS: usize = 8;

@@ -3,10 +3,10 @@
 use std::net::IpAddr;
 
 use crate::connect::dns::literal_address;
-use crate::options::routing::spell;
+use crate::options::routing::normalize_host;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Bypass(Vec<Entry>);
+pub(crate) struct NoProxy(Vec<Entry>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Entry {
@@ -15,12 +15,12 @@ enum Entry {
     Block(IpAddr, u32),
 }
 
-impl Bypass {
+impl NoProxy {
     pub(crate) fn parse(list: &str) -> Self {
         Self(list.split(|c: char| c == ',' || c.is_whitespace()).filter_map(Entry::parse).collect())
     }
 
-    /// `host` is spelled as in a URL. Names are never looked up to be compared with blocks.
+    /// `host` is written as in a URL. Names are never looked up to be compared with blocks.
     pub(crate) fn covers(&self, host: &str) -> bool {
         let address = literal_address(host);
         let name = host.strip_suffix('.').unwrap_or(host);
@@ -46,7 +46,7 @@ impl Entry {
             return Some(Self::Block(base, bits.map_or(Some(all), |bits| bits.parse().ok())?));
         }
         let domain = text.trim_matches('.');
-        (!domain.is_empty()).then(|| Self::Domain(spell(domain)))
+        (!domain.is_empty()).then(|| Self::Domain(normalize_host(domain)))
     }
 }
 
@@ -92,7 +92,7 @@ mod tests {
             ("fd00::/7", "[fc00::5]", true),
             ("fd00::/8", "[fc00::5]", false),
         ] {
-            assert_eq!(Bypass::parse(list).covers(host), expected, "{list:?} and {host}");
+            assert_eq!(NoProxy::parse(list).covers(host), expected, "{list:?} and {host}");
         }
     }
 
@@ -104,8 +104,8 @@ mod tests {
             let address = base ^ (1 << random.u32(..32));
             let mask = u32::MAX.checked_shl(32 - bits).unwrap_or(0);
             let noise: String = (0..6).filter_map(|_| random.choice(['/', '[', ']', 'é', '.', 'z', '%'])).collect();
-            let bypass = Bypass::parse(&format!("{noise},{}/{bits}", Ipv4Addr::from(base)));
-            assert_eq!(bypass.covers(&Ipv4Addr::from(address).to_string()), base & mask == address & mask);
+            let no_proxy = NoProxy::parse(&format!("{noise},{}/{bits}", Ipv4Addr::from(base)));
+            assert_eq!(no_proxy.covers(&Ipv4Addr::from(address).to_string()), base & mask == address & mask);
         }
     }
 }
