@@ -1,7 +1,7 @@
 //! Connections for Haulyard protocols: DNS, TCP, TLS, proxies and a pool.
 //!
-//! Applications pass [`Tls`], [`Proxy`] and [`Routing`] to `option` on a client, a request or a
-//! wildcard job. Protocols use [`connect`], which honours all three.
+//! Applications pass [`Tls`], [`Proxy`], [`Routing`], [`Tcp`], [`Pooling`] and [`OnCertificates`] to
+//! `option` on a client, a request or a job. Protocols use [`connect`], which applies them all.
 //!
 //! ```
 //! use haulyard_core::Client;
@@ -14,11 +14,18 @@
 //! # Ok::<(), haulyard_core::Error>(())
 //! ```
 
+mod background;
+mod cause;
+mod certificate;
 pub mod connect;
 mod options;
 mod proxy;
 mod tls;
 
+pub use crate::cause::Cause;
+pub use crate::certificate::{Certificate, OnCertificates};
+pub use crate::options::pooling::Pooling;
 pub use crate::options::proxy::Proxy;
 pub use crate::options::routing::{IpVersion, Routing};
+pub use crate::options::tcp::Tcp;
 pub use crate::options::tls::{Tls, TlsVersion, Trust};

@@ -9,9 +9,9 @@ use haulyard_core::{Error, ErrorKind, Phase, Request, Result};
 
 use super::dial::Dial;
 use super::dns::Resolver;
+use super::host::normalize_host;
 use super::{Route, RouteKind, Stream, TlsSession};
 use crate::Proxy;
-use crate::options::routing::normalize_host;
 use crate::tls::config::Configs;
 use crate::tls::handshake::Handshake;
 
@@ -59,7 +59,8 @@ impl Connector {
         let route = &route.clone().tunneled();
         // First, so that a mistake in the settings shows whether or not the server is up.
         let handshake = self.handshake(route).await?;
-        let stream = handshake.run(self.connect(route, request, cx).await?, alpn, cx).await?;
+        let stream = self.connect(route, request, cx).await?;
+        let stream = Box::pin(handshake.run(stream, alpn, route.on_certificates(), cx)).await?;
         cx.mark(Phase::Secured);
         Ok(stream)
     }
@@ -79,7 +80,9 @@ impl Connector {
         let _connecting = cx.connecting();
         let dial = Dial { connector: self, route, request, cx, is_first: false };
         let (host, port) = match peer {
-            Peer::Address(address) if route.kind() == RouteKind::Direct => return dial.connect_address(address).await,
+            Peer::Address(address) if route.kind() == RouteKind::Direct => {
+                return Box::pin(dial.connect_address(address)).await;
+            }
             Peer::Address(address) => (normalize_host(&address.ip().to_string()), address.port()),
             Peer::Host(host, port) => (normalize_host(host), port),
         };
@@ -89,7 +92,7 @@ impl Connector {
     /// Starts a TLS session that is private to one connection and those that belong to it. Use it
     /// to start TLS on a stream that is already open.
     pub async fn tls_session(&self, route: &Route) -> Result<TlsSession> {
-        Ok(TlsSession::new(self.handshake(route).await?))
+        Ok(TlsSession::new(self.handshake(route).await?, route.on_certificates().cloned()))
     }
 
     async fn handshake(&self, route: &Route) -> Result<Handshake> {

@@ -1,7 +1,8 @@
 //! What a protocol uses to reach its server.
 //!
 //! A protocol owns one [`Connector`] and, if it reuses connections, a [`Pool`]. For each request it
-//! gets the [`Route`], which is also the pool's key, and connects if the pool has nothing.
+//! gets the [`Route`], which is also the pool's key, and connects if the pool has nothing. Afterwards it
+//! returns the connection with [`Pool::put_for`].
 //!
 //! ```
 //! use haulyard_core::protocol::Context;
@@ -19,9 +20,11 @@
 //! }
 //! ```
 
+mod bind;
 mod connector;
 pub(crate) mod dial;
-pub(crate) mod dns;
+mod dns;
+pub(crate) mod host;
 mod pool;
 mod route;
 mod stream;

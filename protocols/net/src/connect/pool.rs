@@ -7,15 +7,18 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use haulyard_core::sync::lock;
+use tokio::runtime::{self, Handle};
 use tokio::time::Instant;
+
+use super::Route;
+use crate::Pooling;
 
 /// Idle connections of type `C`, by key. The one used last is handed out first.
 ///
 /// It runs no task: connections that have idled too long are dropped when the pool is next used.
 /// Whether one still works is for the caller to check.
 pub struct Pool<K, C> {
-    max_per_key: usize,
-    max_total: usize,
+    limits: Pooling,
     state: Mutex<State<K, C>>,
 }
 
@@ -25,25 +28,35 @@ struct State<K, C> {
     count: usize,
     next_serial: u64,
     swept: Instant,
+    /// The runtimes that lately found no connection here.
+    runtimes: VecDeque<runtime::Id>,
 }
 
 struct Idle<C> {
     connection: C,
     since: Instant,
+    timeout: Duration,
     serial: u64,
+    runtime: Option<Handle>,
 }
 
 impl<K: Clone + Eq + Hash, C> Pool<K, C> {
     /// Keeps up to 64 connections for each key and 512 in all, each for 90 seconds.
     pub fn new() -> Self {
-        let state = State { queues: HashMap::new(), count: 0, next_serial: 0, swept: Instant::now() };
-        Self { max_per_key: 64, max_total: 512, state: Mutex::new(state) }
+        let state = State {
+            queues: HashMap::new(),
+            count: 0,
+            next_serial: 0,
+            swept: Instant::now(),
+            runtimes: VecDeque::new(),
+        };
+        Self { limits: Pooling::new(), state: Mutex::new(state) }
     }
 
     /// Sets how many connections are kept for each key, and in all. The oldest are closed first.
     #[must_use]
     pub fn with_caps(self, max_per_key: usize, max_total: usize) -> Self {
-        Self { max_per_key, max_total, ..self }
+        Self { limits: self.limits.max_idle_per_host(max_per_key).max_idle(max_total), ..self }
     }
 
     /// Takes the newest connection for `key`.
@@ -53,34 +66,28 @@ impl<K: Clone + Eq + Hash, C> Pool<K, C> {
 
     /// Takes the newest connection for `key` that `fits`, which must not use the pool. The others stay.
     pub fn take_if(&self, key: &K, mut fits: impl FnMut(&C) -> bool) -> Option<C> {
-        self.with_state(|state, now, _| {
+        let taken = self.with_state(|state, now, _| {
             let queue = state.queues.get_mut(key)?;
             let index = queue.iter().rposition(|idle| idle.is_fresh(now) && fits(&idle.connection))?;
             state.count -= 1;
             queue.remove(index).map(|idle| idle.connection)
-        })
+        });
+        if taken.is_none() {
+            self.drop_orphans();
+        }
+        taken
     }
 
-    /// Keeps a connection that is ready for another request.
+    /// Keeps a connection that is ready for another request, within the pool's own limits.
     pub fn put(&self, key: &K, connection: C) {
-        self.with_state(|state, since, dropped| {
-            let idle = Idle { connection, since, serial: state.next_serial };
-            state.next_serial += 1;
-            let queue = match state.queues.get_mut(key) {
-                Some(queue) => queue,
-                None => state.queues.entry(key.clone()).or_default(),
-            };
-            queue.push_back(idle);
-            if queue.len() > self.max_per_key {
-                dropped.extend(queue.pop_front());
-            } else {
-                state.count += 1;
-            }
-            if state.count > self.max_total {
-                // An eighth at once, so that a full pool is not searched each time.
-                state.keep_newest(self.max_total - self.max_total / 8, dropped);
-            }
-        });
+        self.insert(key, connection, self.limits, None);
+    }
+
+    /// Keeps a connection that was made for `route`. The application's [`Pooling`], if it gave one,
+    /// replaces the pool's limits. If the route's runtime shuts down, the connection is dropped when
+    /// another runtime first looks for one.
+    pub fn put_for(&self, key: &K, connection: C, route: &Route) {
+        self.insert(key, connection, route.pooling().unwrap_or(self.limits), route.runtime().cloned());
     }
 
     /// Takes every connection, so that the protocol can close them cleanly.
@@ -90,14 +97,57 @@ impl<K: Clone + Eq + Hash, C> Pool<K, C> {
         state.queues.drain().flat_map(|(_, queue)| queue).map(|idle| idle.connection).collect()
     }
 
+    fn insert(&self, key: &K, connection: C, limits: Pooling, runtime: Option<Handle>) {
+        if limits.idle_timeout.is_zero() {
+            return;
+        }
+        self.with_state(|state, since, dropped| {
+            let idle = Idle { connection, since, timeout: limits.idle_timeout, serial: state.next_serial, runtime };
+            state.next_serial += 1;
+            let queue = match state.queues.get_mut(key) {
+                Some(queue) => queue,
+                None => state.queues.entry(key.clone()).or_default(),
+            };
+            queue.push_back(idle);
+            if queue.len() > limits.max_per_host {
+                dropped.extend(queue.pop_front());
+            } else {
+                state.count += 1;
+            }
+            if state.count > limits.max_total {
+                // An eighth at once, so that a full pool is not searched each time.
+                state.keep_newest(limits.max_total - limits.max_total / 8, dropped);
+            }
+        });
+    }
+
+    /// Drops the connections of runtimes that have shut down, once for each new runtime. A program
+    /// that starts a runtime for each call would otherwise use up a server's connections.
+    fn drop_orphans(&self) {
+        let Ok(current) = Handle::try_current() else { return };
+        let mut state = lock(&self.state);
+        if state.runtimes.contains(&current.id()) {
+            return;
+        }
+        state.runtimes.truncate(MAX_RUNTIMES - 1);
+        state.runtimes.push_front(current.id());
+        let owners = state.queues.values().flatten().filter_map(|idle| idle.runtime.as_ref());
+        let mut owners: HashMap<_, _> = owners.map(|runtime| (runtime.id(), runtime.clone())).collect();
+        drop(state);
+
+        owners.retain(|_, runtime| has_shut_down(runtime));
+        let is_orphan = |idle: &Idle<C>| idle.runtime.as_ref().is_some_and(|owner| owners.contains_key(&owner.id()));
+        self.with_state(|state, _, dropped| state.evict(is_orphan, dropped));
+    }
+
     /// Sweeps if that is due, and drops connections only once the lock is free.
     fn with_state<T>(&self, work: impl FnOnce(&mut State<K, C>, Instant, &mut Vec<Idle<C>>) -> T) -> T {
         let mut dropped = Vec::new();
         let mut state = lock(&self.state);
         let now = Instant::now();
-        if now.duration_since(state.swept) > IDLE_TIMEOUT / 8 || state.queues.len() > 2 * state.count + 64 {
+        if now.duration_since(state.swept) > SWEEP_INTERVAL || state.queues.len() > 2 * state.count + 64 {
             state.swept = now;
-            state.drop_oldest(|idle| !idle.is_fresh(now), &mut dropped);
+            state.evict(|idle| !idle.is_fresh(now), &mut dropped);
         }
         let output = work(&mut state, now, &mut dropped);
         drop(state);
@@ -107,7 +157,7 @@ impl<K: Clone + Eq + Hash, C> Pool<K, C> {
 
 impl<C> Idle<C> {
     fn is_fresh(&self, now: Instant) -> bool {
-        now.duration_since(self.since) < IDLE_TIMEOUT
+        now.duration_since(self.since) < self.timeout
     }
 }
 
@@ -116,15 +166,16 @@ impl<K, C> State<K, C> {
         let mut serials: Vec<u64> = self.queues.values().flatten().map(|idle| idle.serial).collect();
         serials.sort_unstable();
         if let Some(&last_evicted) = serials.iter().rev().nth(count) {
-            self.drop_oldest(|idle| idle.serial <= last_evicted, dropped);
+            self.evict(|idle| idle.serial <= last_evicted, dropped);
         }
     }
 
-    fn drop_oldest(&mut self, should_evict: impl Fn(&Idle<C>) -> bool, dropped: &mut Vec<Idle<C>>) {
+    fn evict(&mut self, should_evict: impl Fn(&Idle<C>) -> bool, dropped: &mut Vec<Idle<C>>) {
         self.queues.retain(|_, queue| {
-            let count = queue.partition_point(&should_evict);
-            dropped.extend(queue.drain(..count));
-            self.count -= count;
+            while let Some(index) = queue.iter().position(&should_evict) {
+                dropped.extend(queue.remove(index));
+                self.count -= 1;
+            }
             !queue.is_empty()
         });
     }
@@ -142,7 +193,16 @@ impl<K, C> fmt::Debug for Pool<K, C> {
     }
 }
 
-const IDLE_TIMEOUT: Duration = Duration::from_secs(90);
+/// A runtime that has shut down cancels a new task at once.
+fn has_shut_down(runtime: &Handle) -> bool {
+    let task = runtime.spawn(std::future::pending::<()>());
+    let is_cancelled = task.is_finished();
+    task.abort();
+    is_cancelled
+}
+
+const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+const MAX_RUNTIMES: usize = 256;
 
 #[cfg(test)]
 mod tests {
@@ -180,7 +240,7 @@ mod tests {
         let pool = Pool::new();
         let connection = Arc::new(());
         pool.put(&"a", connection.clone());
-        tokio::time::advance(IDLE_TIMEOUT).await;
+        tokio::time::advance(Duration::from_secs(90)).await;
         assert_eq!(pool.take(&"b"), None);
         assert_eq!(Arc::strong_count(&connection), 1);
     }

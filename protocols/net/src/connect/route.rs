@@ -3,21 +3,27 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
+use std::time::Duration;
 
 use haulyard_core::auth::Credentials;
 use haulyard_core::protocol::Context;
 use haulyard_core::{Error, ErrorKind, HeaderMap, HeaderValue, Request, Result, Url, header};
+use tokio::runtime::Handle;
 use url::Position;
 
+use crate::options::tcp::{DEFAULT_TCP, TcpSettings};
 use crate::proxy::address::{ProxyAddress, ProxyKind};
-use crate::{Proxy, Routing, Tls};
+use crate::{OnCertificates, Pooling, Proxy, Routing, Tcp, Tls};
 
 /// How one origin is reached, from [`Connector::route`](super::Connector::route).
 ///
 /// It is the key for a pool. Routes are equal only with the same scheme, host and port, overrides,
 /// TLS settings and client key, proxy, and proxy login as far as the request gives it. A protocol
 /// adds what else it knows of a connection, such as who is logged in.
-#[derive(Clone, PartialEq, Eq)]
+///
+/// Routes that were made on different tokio runtimes differ too, because a socket works only while
+/// the runtime that opened it runs.
+#[derive(Clone)]
 pub struct Route {
     /// `scheme://host`, in one allocation.
     origin: Arc<str>,
@@ -28,6 +34,26 @@ pub struct Route {
     tls: Option<Tls>,
     routing: Option<Routing>,
     proxy_hop: Option<ProxyHop>,
+    runtime: Option<Runtime>,
+    /// Boxed and usually absent, to keep a route small.
+    extras: Option<Arc<Extras>>,
+}
+
+#[derive(Clone)]
+struct Runtime(Handle);
+
+impl PartialEq for Runtime {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.id() == other.0.id()
+    }
+}
+
+impl Eq for Runtime {}
+
+struct Extras {
+    tcp: Option<Tcp>,
+    pooling: Option<Pooling>,
+    on_certificates: Option<OnCertificates>,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -47,7 +73,7 @@ pub enum RouteKind {
     /// The server, through SOCKS or CONNECT. The proxy's login is already done.
     Tunnel,
     /// An HTTP proxy, which takes requests with whole URLs. The protocol logs in to it and sends it
-    /// [`Route::proxy_headers`]. Only `http` URLs are routed so.
+    /// [`Route::proxy_headers`]. Only `http` URLs are routed so, unless [`Route::forwarded`] is used.
     Forward,
 }
 
@@ -55,41 +81,40 @@ impl Route {
     pub(super) fn new(request: &Request, cx: &Context, proxy: &Proxy) -> Result<Self> {
         let url = request.url();
         let invalid = |what| Error::new(ErrorKind::InvalidUrl, format!("the URL names no {what}"));
-        let host = url.host_str().filter(|host| !host.is_empty()).ok_or_else(|| invalid("host"))?;
+        let host = request.host().filter(|host| !host.is_empty()).ok_or_else(|| invalid("host"))?;
         let port = request.port().ok_or_else(|| invalid("port"))?;
-        let origin = &url[..Position::AfterHost];
-        let (tls, routing) = (request.option::<Tls>(), request.option::<Routing>());
+        let origin: Arc<str> = match url.host_str() {
+            Some(own) if own == host => url[..Position::AfterHost].into(),
+            _ => format!("{}://{host}", url.scheme()).into(),
+        };
+        let tls = request.option::<Tls>();
+        let routing = request.option::<Routing>();
 
         let is_local = routing.is_some_and(|routing| routing.socket_path().is_some());
         let address = if is_local { None } else { proxy.choose(url.scheme(), host)? };
-        // A forward proxy goes where the URL says, so an override needs a tunnel.
-        let may_forward = || {
-            url.scheme() == "http"
-                && !proxy.0.always_tunnels
-                && routing.is_none_or(|routing| routing.destination(host, port) == (host, port))
-        };
-        let kind = match address.map(|address| address.kind) {
-            None => RouteKind::Direct,
-            Some(ProxyKind::Http | ProxyKind::Https) if may_forward() => RouteKind::Forward,
-            Some(_) => RouteKind::Tunnel,
-        };
         let proxy_hop = address.map(|address| ProxyHop {
             address: address.clone(),
             settings: proxy.clone(),
             credentials: request.proxy_credentials().cloned(),
             authorization: request.headers().get(header::PROXY_AUTHORIZATION).cloned().map(Box::new),
         });
-        Ok(Self {
-            origin: origin.into(),
+        let mut route = Self {
             host_start: origin.len() - host.len(),
+            origin,
             port,
-            kind,
+            kind: if proxy_hop.is_some() { RouteKind::Tunnel } else { RouteKind::Direct },
             // RFC 6797, section 8.4: no TLS error may be overlooked for a known host.
             verifies: tls.is_none_or(|tls| !tls.0.skips_verification) || cx.is_hsts_host(url),
             tls: tls.cloned(),
             routing: routing.cloned(),
             proxy_hop,
-        })
+            runtime: Handle::try_current().ok().map(Runtime),
+            extras: Extras::of(request),
+        };
+        if url.scheme() == "http" && route.can_forward() {
+            route.kind = RouteKind::Forward;
+        }
+        Ok(route)
     }
 
     /// Who is at the other end.
@@ -106,6 +131,20 @@ impl Route {
         self
     }
 
+    /// Uses [`RouteKind::Forward`] in place of a tunnel, to ask an HTTP proxy for a URL of another
+    /// scheme. `None` if there is no HTTP proxy, or the settings call for a tunnel.
+    #[must_use]
+    pub fn forwarded(self) -> Option<Self> {
+        self.can_forward().then_some(Self { kind: RouteKind::Forward, ..self })
+    }
+
+    /// How long an idle connection may be kept, by the request's [`Pooling`]. Zero if none may be.
+    /// [`Pool::put_for`](super::Pool::put_for) applies it; this is for connections that requests share.
+    pub fn idle_timeout(&self) -> Duration {
+        let pooling = self.pooling().unwrap_or_default();
+        if pooling.max_per_host == 0 || pooling.max_total == 0 { Duration::ZERO } else { pooling.idle_timeout }
+    }
+
     /// The host and port that connections go to: the URL's, unless [`Routing::connect_to`] changes them.
     pub fn destination(&self) -> (&str, u16) {
         let own = (self.host(), self.port);
@@ -119,7 +158,7 @@ impl Route {
 
     /// The application's headers for the proxy, if there is a proxy.
     pub fn proxy_headers(&self) -> Option<&HeaderMap> {
-        self.proxy_hop.as_ref().map(|proxy_hop| &proxy_hop.settings.0.headers)
+        self.proxy_hop.as_ref().map(|hop| &hop.settings.0.headers)
     }
 
     pub(crate) fn host(&self) -> &str {
@@ -127,11 +166,11 @@ impl Route {
     }
 
     pub(crate) fn proxy(&self) -> Option<&ProxyAddress> {
-        self.proxy_hop.as_ref().map(|proxy_hop| &*proxy_hop.address)
+        self.proxy_hop.as_ref().map(|hop| &*hop.address)
     }
 
     pub(crate) fn proxy_tls(&self) -> Tls {
-        self.proxy_hop.as_ref().map(|proxy_hop| proxy_hop.settings.0.tls.clone()).unwrap_or_default()
+        self.proxy_hop.as_ref().map(|hop| hop.settings.0.tls.clone()).unwrap_or_default()
     }
 
     /// The settings for the server, with HSTS applied.
@@ -147,7 +186,67 @@ impl Route {
     pub(crate) fn routing(&self) -> Option<&Routing> {
         self.routing.as_ref()
     }
+
+    pub(crate) fn connects_with_http10(&self) -> bool {
+        self.proxy_hop.as_ref().is_some_and(|hop| hop.settings.0.connects_with_http10)
+    }
+
+    pub(super) fn tcp(&self) -> &TcpSettings {
+        self.extras.as_ref().and_then(|extras| extras.tcp.as_ref()).map_or(&DEFAULT_TCP, |tcp| &tcp.0)
+    }
+
+    pub(super) fn pooling(&self) -> Option<Pooling> {
+        self.extras.as_ref()?.pooling
+    }
+
+    pub(super) fn on_certificates(&self) -> Option<&OnCertificates> {
+        self.extras.as_ref()?.on_certificates.as_ref()
+    }
+
+    pub(super) fn runtime(&self) -> Option<&Handle> {
+        self.runtime.as_ref().map(|runtime| &runtime.0)
+    }
+
+    fn can_forward(&self) -> bool {
+        let Some(hop) = &self.proxy_hop else { return false };
+        // A forward proxy goes where the URL says, so an override needs a tunnel.
+        matches!(hop.address.kind, ProxyKind::Http | ProxyKind::Https)
+            && !hop.settings.0.always_tunnels
+            && self.destination() == (self.host(), self.port)
+    }
 }
+
+impl Extras {
+    fn of(request: &Request) -> Option<Arc<Self>> {
+        let extras = Self {
+            tcp: request.option().cloned(),
+            pooling: request.option().copied(),
+            on_certificates: request.option().cloned(),
+        };
+        let is_empty = extras.tcp.is_none() && extras.pooling.is_none() && extras.on_certificates.is_none();
+        (!is_empty).then(|| Arc::new(extras))
+    }
+}
+
+impl PartialEq for Route {
+    fn eq(&self, other: &Self) -> bool {
+        // Named one by one, so that a new field cannot be forgotten.
+        let Self { origin, host_start: _, port, kind, verifies, tls, routing, proxy_hop, runtime, extras } = self;
+        let has_no_extras = extras.is_none() && other.extras.is_none();
+        *origin == other.origin
+            && *port == other.port
+            && *kind == other.kind
+            && *verifies == other.verifies
+            && *tls == other.tls
+            && *routing == other.routing
+            && *proxy_hop == other.proxy_hop
+            && *runtime == other.runtime
+            // The certificate callback makes no difference to a connection.
+            && (has_no_extras || (self.tcp() == other.tcp() && self.pooling() == other.pooling()))
+    }
+}
+
+impl Eq for Route {}
 
 /// Routes to one origin seldom differ, so the rest is left to `Eq`.
 impl Hash for Route {

@@ -8,7 +8,7 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
-use socket2::{SockRef, TcpKeepalive};
+use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::net::TcpStream;
 
@@ -43,7 +43,15 @@ impl Stream {
     /// Wraps a socket that the protocol accepted or connected itself.
     pub fn from_tcp(socket: TcpStream) -> io::Result<Self> {
         let peer = socket.peer_addr()?;
-        Self::from_socket(socket, peer)
+        Self::from_socket(socket, peer, true)
+    }
+
+    /// The socket, if its bytes are the stream's own: there is no TLS, and none were read ahead.
+    pub fn as_tcp(&self) -> Option<&TcpStream> {
+        match &self.transport {
+            Transport::Tcp(socket) => Some(socket),
+            _ => None,
+        }
     }
 
     /// This end and the far end of the socket, which may be a proxy. `None` for a Unix socket.
@@ -103,7 +111,7 @@ impl Stream {
         if let Transport::Tls(layer) = &mut self.transport
             && !layer.is_with_proxy
         {
-            layer.queue_close_notify();
+            layer.queue_close_notify()?;
         }
         self.flush().await
     }
@@ -111,8 +119,8 @@ impl Stream {
     /// Makes dropping the stream reset the connection, for a protocol in which an ordinary close says
     /// that the data is whole. Under TLS it does nothing, since the lack of `close_notify` says as much.
     pub fn reset_on_drop(&self) {
-        if let Some(socket) = self.plain_socket() {
-            let _ = socket.set_linger(Some(Duration::ZERO));
+        if let Some(socket) = self.as_tcp() {
+            let _ = SockRef::from(socket).set_linger(Some(Duration::ZERO));
         }
     }
 
@@ -120,40 +128,23 @@ impl Stream {
         Self { transport, addresses, is_proxied: false, unclean_eof: UncleanEof::Fail }
     }
 
-    pub(super) fn from_socket(socket: TcpStream, peer: SocketAddr) -> io::Result<Self> {
+    pub(super) fn from_socket(socket: TcpStream, peer: SocketAddr, has_nodelay: bool) -> io::Result<Self> {
         // Some systems refuse options once the peer has closed, though its bytes can still be read.
-        let _ = socket.set_nodelay(true);
+        let _ = socket.set_nodelay(has_nodelay);
         let local = socket.local_addr()?;
         Ok(Self::new(Transport::Tcp(socket), Some((local, peer))))
-    }
-
-    /// Keeps routers from forgetting a quiet connection, and finds out about a dead peer.
-    pub(super) fn keep_alive(&self) {
-        if let Some(socket) = self.plain_socket() {
-            let probes = TcpKeepalive::new().with_time(KEEPALIVE);
-            #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", windows))]
-            let probes = probes.with_interval(KEEPALIVE);
-            let _ = socket.set_tcp_keepalive(&probes);
-        }
     }
 
     pub(super) fn mark_proxied(self) -> Self {
         Self { is_proxied: true, ..self }
     }
 
-    pub(crate) fn into_tunnel(mut self, early: Bytes) -> Self {
+    pub(crate) fn into_tunnel(mut self, early: &[u8]) -> Self {
         if !early.is_empty() {
             // A copy, so that the parser's whole buffer does not live as long as the connection.
-            self.transport = Transport::Prefixed(Box::new((Bytes::copy_from_slice(&early), self.transport)));
+            self.transport = Transport::Prefixed(Box::new((Bytes::copy_from_slice(early), self.transport)));
         }
         self
-    }
-
-    fn plain_socket(&self) -> Option<SockRef<'_>> {
-        match &self.transport {
-            Transport::Tcp(socket) => Some(socket.into()),
-            _ => None,
-        }
     }
 
     fn server_tls(&self) -> Option<&TlsLayer> {
@@ -204,23 +195,5 @@ impl fmt::Debug for Stream {
             .field("addresses", &self.addresses)
             .field("tls_version", &self.tls_version())
             .finish_non_exhaustive()
-    }
-}
-
-const KEEPALIVE: Duration = Duration::from_secs(60);
-
-#[cfg(test)]
-mod tests {
-    use tokio::net::TcpListener;
-
-    use super::*;
-
-    #[tokio::test]
-    async fn socket_sends_at_once_and_probes_a_quiet_peer() {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let stream = Stream::from_tcp(TcpStream::connect(listener.local_addr().unwrap()).await.unwrap()).unwrap();
-        stream.keep_alive();
-        let socket = stream.plain_socket().unwrap();
-        assert!(socket.tcp_nodelay().unwrap() && socket.keepalive().unwrap());
     }
 }

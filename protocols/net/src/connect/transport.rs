@@ -50,7 +50,7 @@ macro_rules! on_writer {
             Self::Tcp(socket) => Pin::new(socket).$method($($argument),*),
             #[cfg(unix)]
             Self::Unix(socket) => Pin::new(socket).$method($($argument),*),
-            Self::Tls(layer) => layer.writer().$method($($argument),*),
+            Self::Tls(layer) => Pin::new(&mut **layer).$method($($argument),*),
             Self::Prefixed(both) => Pin::new(&mut both.1).$method($($argument),*),
         }
     };
@@ -62,7 +62,7 @@ impl AsyncRead for Transport {
             Self::Tcp(socket) => Pin::new(socket).poll_read(task, buffer),
             #[cfg(unix)]
             Self::Unix(socket) => Pin::new(socket).poll_read(task, buffer),
-            Self::Tls(layer) => layer.poll_read(task, buffer),
+            Self::Tls(layer) => Pin::new(&mut **layer).poll_read(task, buffer),
             Self::Prefixed(both) if both.0.is_empty() => Pin::new(&mut both.1).poll_read(task, buffer),
             Self::Prefixed(both) => {
                 buffer.put_slice(&both.0.split_to(both.0.len().min(buffer.remaining())));

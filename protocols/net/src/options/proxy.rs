@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use haulyard_core::{Error, ErrorKind, HeaderMap, HeaderName, HeaderValue, Result, TransferOption, header};
+use haulyard_core::protocol::{header_value, masked};
+use haulyard_core::{Error, ErrorKind, HeaderMap, HeaderName, Result, TransferOption, Url};
 
 use crate::Tls;
 use crate::proxy::address::ProxyAddress;
@@ -12,6 +13,22 @@ use crate::proxy::variables::Variables;
 /// Proxy settings, for every protocol. A client that is given none behaves as with [`Proxy::from_env`].
 ///
 /// The login for a proxy comes from `proxy_auth`, the proxy's URL or the auth providers.
+///
+/// ```
+/// use haulyard_core::{Client, Url};
+/// use haulyard_net::Proxy;
+///
+/// let proxy = Proxy::new("http://gateway.example:3128")?.no_proxy("intranet.example, 10.0.0.0/8");
+/// assert!(proxy.is_used_for(&Url::parse("https://example.com/")?));
+/// assert!(!proxy.is_used_for(&Url::parse("ftp://files.intranet.example/")?));
+/// let client = Client::builder().option(proxy).build()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+///
+/// A malformed URL has the kind `ResolveProxy`, and an unknown scheme `Unsupported`. A transfer that
+/// the proxy refuses fails with the kind `Proxy`, whose `code` is the proxy's status.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Proxy(pub(crate) Arc<ProxySettings>);
@@ -22,6 +39,7 @@ pub(crate) struct ProxySettings {
     variables: Variables,
     no_proxy: NoProxy,
     pub(crate) always_tunnels: bool,
+    pub(crate) connects_with_http10: bool,
     pub(crate) headers: HeaderMap,
     pub(crate) tls: Tls,
 }
@@ -49,11 +67,14 @@ impl Proxy {
     /// is curl's `--proxy`, which still obeys `no_proxy`.
     ///
     /// The form is `[scheme://][user:password@]host[:port]`. The scheme is `http` (the default),
-    /// `https`, `socks5`, or `socks5h`, which has the proxy look up names. The port is 1080, or
-    /// 443 for `https`. Empty text means no proxy.
+    /// `https`, `socks4`, `socks4a`, `socks5` or `socks5h`. With `socks4a` and `socks5h` the proxy
+    /// looks up names. The port is 1080, or 443 for `https`. Empty text means no proxy.
     pub fn url(self, url: &str) -> Result<Self> {
         let given = if url.is_empty() { None } else { Some(Arc::new(ProxyAddress::parse(url)?)) };
-        Ok(self.change(|settings| (settings.given, settings.variables) = (given, Variables::default())))
+        Ok(self.change(|settings| {
+            settings.given = given;
+            settings.variables = Variables::default();
+        }))
     }
 
     /// Replaces the list of hosts that are reached directly. Commas or spaces separate its entries: a
@@ -67,14 +88,22 @@ impl Proxy {
         self.change(|settings| settings.always_tunnels = is_on)
     }
 
-    /// Adds a header that goes to an HTTP proxy, and not through a tunnel.
+    /// Sends CONNECT as HTTP/1.0, for a proxy that knows nothing newer. Default: off.
+    pub fn connect_with_http10(self, is_on: bool) -> Self {
+        self.change(|settings| settings.connects_with_http10 = is_on)
+    }
+
+    /// Adds a header that goes to an HTTP proxy, and not through a tunnel. Traces mask it if it is a
+    /// sensitive `HeaderValue`, or has a name that is known to carry secrets.
     pub fn header(mut self, name: impl haulyard_core::AsHeaderName, value: impl AsRef<[u8]>) -> Result<Self> {
         let invalid = |message| Error::new(ErrorKind::InvalidInput, message);
         let name = HeaderName::from_bytes(name.as_ref())
             .map_err(|_| invalid(format!("{:?} is not a valid header name", String::from_utf8_lossy(name.as_ref()))))?;
-        let mut value = HeaderValue::from_bytes(value.as_ref())
+        let mut value = header_value(&name, value)
             .map_err(|_| invalid(format!("the {name} header for the proxy holds a control character")))?;
-        value.set_sensitive([header::PROXY_AUTHORIZATION, header::AUTHORIZATION, header::COOKIE].contains(&name));
+        // What a trace hides, `Debug` must hide too.
+        let is_secret = value.is_sensitive() || *masked(&name, &value) != *value.as_bytes();
+        value.set_sensitive(is_secret);
         let headers = &mut Arc::make_mut(&mut self.0).headers;
         headers.try_append(name, value).map_err(|_| invalid("too many headers for the proxy".into()))?;
         Ok(self)
@@ -83,6 +112,11 @@ impl Proxy {
     /// Sets the TLS settings for an `https` proxy. Those for servers never apply to it.
     pub fn tls(self, tls: Tls) -> Self {
         self.change(|settings| settings.tls = tls)
+    }
+
+    /// Whether these settings send a request for `url` to a proxy.
+    pub fn is_used_for(&self, url: &Url) -> bool {
+        url.host_str().is_some_and(|host| matches!(self.choose(url.scheme(), host), Ok(Some(_))))
     }
 
     pub(crate) fn choose(&self, scheme: &str, host: &str) -> Result<Option<&Arc<ProxyAddress>>> {

@@ -1,13 +1,32 @@
 //! Where connections go, when that is not where the URL's name leads.
 
 use std::net::IpAddr;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
+use std::{fmt, io};
 
-use haulyard_core::TransferOption;
-use url::Host;
+use futures_util::FutureExt;
+use haulyard_core::{BoxFuture, Error, ErrorKind, Result, TransferOption};
+
+use crate::connect::host::normalize_host;
 
 /// Overrides of where connections go. The URL's host is still the one that is sent to the server,
 /// and that its certificate must name.
+///
+/// By default names go to the system's resolver, whose answers are kept for 60 seconds, and both IP
+/// versions are used.
+///
+/// ```
+/// use std::net::Ipv4Addr;
+///
+/// use haulyard_core::Client;
+/// use haulyard_net::Routing;
+///
+/// // Tries a new server before the DNS points to it.
+/// let routing = Routing::new().resolve("example.com", 443, [Ipv4Addr::new(192, 0, 2, 7).into()]);
+/// let client = Client::builder().option(routing).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct Routing(Arc<Rules>);
@@ -17,6 +36,7 @@ struct Rules {
     addresses: Vec<Addresses>,
     connect_to: Vec<ConnectTo>,
     ip_version: Option<IpVersion>,
+    resolver: Option<OwnResolver>,
     #[cfg(unix)]
     unix_socket: Option<std::path::PathBuf>,
 }
@@ -50,8 +70,38 @@ impl Routing {
         self
     }
 
+    /// Looks up names with this function in place of the system's resolver.
+    ///
+    /// It is asked before each new connection, for a proxy's name and for `localhost` too, and its
+    /// answers are not cached. It is not asked about IP addresses, hosts that [`Routing::resolve`]
+    /// covers, or names that a proxy looks up. The time limit for connecting drops its future. Its
+    /// error fails the transfer with the kind `Resolve` or `ResolveProxy`, and a panic with `Aborted`.
+    ///
+    /// ```
+    /// use std::net::Ipv4Addr;
+    ///
+    /// use haulyard_net::Routing;
+    ///
+    /// let routing = Routing::new().resolver(|host| async move {
+    ///     if host.ends_with(".service.internal") {
+    ///         return Ok(vec![Ipv4Addr::new(10, 0, 0, 5).into()]);
+    ///     }
+    ///     let addresses = tokio::net::lookup_host((host, 0)).await?;
+    ///     Ok(addresses.map(|address| address.ip()).collect())
+    /// });
+    /// ```
+    #[doc(alias = "dns_resolver")]
+    pub fn resolver<F>(mut self, look_up: impl Fn(String) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = io::Result<Vec<IpAddr>>> + Send + 'static,
+    {
+        Arc::make_mut(&mut self.0).resolver = Some(OwnResolver(Arc::new(move |host| Box::pin(look_up(host)))));
+        self
+    }
+
     /// Connects to `to_host` and `to_port` in place of `host` and `port`, as curl's `--connect-to` does.
-    /// `None` matches any, or changes nothing. The first rule that matches wins.
+    /// `None` matches any, or changes nothing. The first rule that matches wins. An IPv6 address
+    /// may have a zone, as in `fe80::1%eth0`.
     pub fn connect_to(
         mut self,
         host: Option<&str>,
@@ -70,7 +120,8 @@ impl Routing {
         self
     }
 
-    /// Connects to this Unix socket, whatever the URL's host, and uses no proxy.
+    /// Connects to this Unix socket, whatever the URL's host, and uses no proxy. On Linux, a path that
+    /// starts with a NUL names an abstract socket.
     #[cfg(unix)]
     pub fn unix_socket(mut self, path: impl Into<std::path::PathBuf>) -> Self {
         Arc::make_mut(&mut self.0).unix_socket = Some(path.into());
@@ -92,6 +143,10 @@ impl Routing {
             Some(rule) => (rule.to_host.as_deref().unwrap_or(host), rule.to_port.unwrap_or(port)),
             None => (host, port),
         }
+    }
+
+    pub(crate) fn own_resolver(&self) -> Option<&OwnResolver> {
+        self.0.resolver.as_ref()
     }
 
     pub(crate) fn only_version(&self) -> Option<IpVersion> {
@@ -124,10 +179,30 @@ impl IpVersion {
     }
 }
 
-/// Writes a host as a URL does: in lower-case ASCII, and IPv6 in brackets.
-pub(crate) fn normalize_host(host: &str) -> String {
-    match host.parse() {
-        Ok(address) => Host::<String>::Ipv6(address).to_string(),
-        Err(_) => Host::parse(host).map_or_else(|_| host.to_ascii_lowercase(), |host| host.to_string()),
+/// The application's resolver. It equals only its own clones.
+#[derive(Clone)]
+pub(crate) struct OwnResolver(Arc<LookUp>);
+
+type LookUp = dyn Fn(String) -> BoxFuture<'static, io::Result<Vec<IpAddr>>> + Send + Sync;
+
+impl OwnResolver {
+    /// The outer error is for a panic.
+    pub(crate) async fn call(&self, host: &str) -> Result<io::Result<Vec<IpAddr>>> {
+        let answer = AssertUnwindSafe(async { self.0(host.to_owned()).await }).catch_unwind().await;
+        answer.map_err(|_| Error::new(ErrorKind::Aborted, "the resolver panicked"))
+    }
+}
+
+impl PartialEq for OwnResolver {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for OwnResolver {}
+
+impl fmt::Debug for OwnResolver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
     }
 }

@@ -8,7 +8,7 @@ use haulyard_core::{Error, ErrorKind, IntoUrl, Result, Url};
 pub(crate) struct ProxyAddress {
     pub(crate) kind: ProxyKind,
     pub(crate) port: u16,
-    /// With the user and password. Both kinds of SOCKS are `socks5` here, so that they share a login.
+    /// With the user and password. `socks5h` is `socks5` here and `socks4a` is `socks4`, so that they share a login.
     pub(crate) url: Url,
 }
 
@@ -16,7 +16,8 @@ pub(crate) struct ProxyAddress {
 pub(crate) enum ProxyKind {
     Http,
     Https,
-    Socks { resolves_names: bool },
+    Socks4 { resolves_names: bool },
+    Socks5 { resolves_names: bool },
 }
 
 impl ProxyAddress {
@@ -27,10 +28,14 @@ impl ProxyAddress {
         let (kind, scheme, default_port) = match scheme.to_ascii_lowercase().as_str() {
             "http" => (ProxyKind::Http, "http", 1080),
             "https" => (ProxyKind::Https, "https", 443),
-            "socks5" => (ProxyKind::Socks { resolves_names: false }, "socks5", 1080),
-            "socks5h" => (ProxyKind::Socks { resolves_names: true }, "socks5", 1080),
+            "socks" | "socks4" => (ProxyKind::Socks4 { resolves_names: false }, "socks4", 1080),
+            "socks4a" => (ProxyKind::Socks4 { resolves_names: true }, "socks4", 1080),
+            "socks5" => (ProxyKind::Socks5 { resolves_names: false }, "socks5", 1080),
+            "socks5h" => (ProxyKind::Socks5 { resolves_names: true }, "socks5", 1080),
             _ => {
-                let message = format!("{scheme}:// proxies are not supported; use http, https, socks5 or socks5h");
+                let message = format!(
+                    "{scheme}:// proxies are not supported; use http, https, socks4, socks4a, socks5 or socks5h"
+                );
                 return Err(Error::new(ErrorKind::Unsupported, message));
             }
         };
@@ -90,8 +95,8 @@ mod tests {
             ("https://gate", "Https gate:443"),
             ("ann:p://w%40@[::1]:8", ""),
             ("ann:p%40w@[::1]:8", "Http [::1]:8"),
-            ("socks5://bücher.example", "Socks { resolves_names: false } xn--bcher-kva.example:1080"),
-            ("socks5h://10.0.0.1:9050", "Socks { resolves_names: true } 10.0.0.1:9050"),
+            ("socks5://bücher.example", "Socks5 { resolves_names: false } xn--bcher-kva.example:1080"),
+            ("socks5h://10.0.0.1:9050", "Socks5 { resolves_names: true } 10.0.0.1:9050"),
         ] {
             let parsed = ProxyAddress::parse(text).map(|address| format!("{address:?}"));
             assert_eq!(parsed.unwrap_or_default(), expected, "{text}");
@@ -100,7 +105,7 @@ mod tests {
 
     #[test]
     fn malformed_address_is_refused_without_its_password() {
-        for text in ["http://", "gate:99999", "a b", "ann:12/hush@gate", "ann:hush@gate:x", "socks4://ann:hush@gate"] {
+        for text in ["http://", "gate:99999", "a b", "ann:12/hush@gate", "ann:hush@gate:x", "gopher://ann:hush@gate"] {
             let error = ProxyAddress::parse(text).unwrap_err();
             assert!(!format!("{error:?}").contains("hush"), "{error}");
         }

@@ -2,8 +2,7 @@
 
 use std::net::IpAddr;
 
-use crate::connect::dns::literal_address;
-use crate::options::routing::normalize_host;
+use crate::connect::host::{literal_address, normalize_host};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct NoProxy(Vec<Entry>);

@@ -31,7 +31,7 @@ impl Variables {
         let no_proxy = found.remove("no").map(|(_, list)| NoProxy::parse(&list)).unwrap_or_default();
         let parse = |(scheme, (name, value)): (String, (String, String))| {
             let address = ProxyAddress::parse(&value).map(Arc::new);
-            (scheme, address.map_err(|error| (error.kind(), format!("in the variable {name}, {error}"))))
+            (scheme, address.map_err(|error| (error.kind(), format!("in the variable {name}, {error:#}"))))
         };
         (Self(found.into_iter().map(parse).collect()), no_proxy)
     }

@@ -12,6 +12,7 @@ use rustls::client::{ClientSessionStore, Resumption, Tls12ClientSessionValue, Tl
 use rustls::pki_types::ServerName;
 
 use super::handshake::Handshake;
+use crate::OnCertificates;
 use crate::connect::Stream;
 
 /// The TLS session of one connection, from [`Connector::tls_session`](crate::connect::Connector::tls_session).
@@ -24,21 +25,26 @@ use crate::connect::Stream;
 pub struct TlsSession {
     handshake: Arc<Handshake>,
     store: Arc<Store>,
+    /// For the first handshake only, since later ones may belong to other transfers.
+    observer: Arc<Mutex<Option<OnCertificates>>>,
 }
 
 impl TlsSession {
-    pub(crate) fn new(mut handshake: Handshake) -> Self {
+    pub(crate) fn new(mut handshake: Handshake, observer: Option<OnCertificates>) -> Self {
         let store = Arc::new(Store::default());
-        // A clone keeps the verifier, without which rustls would not resume.
-        Arc::make_mut(&mut handshake.config).resumption = Resumption::store(store.clone());
-        Self { handshake: Arc::new(handshake), store }
+        if !handshake.tls.0.skips_resumption {
+            // A clone keeps the verifier, without which rustls would not resume.
+            Arc::make_mut(&mut handshake.config).resumption = Resumption::store(store.clone());
+        }
+        Self { handshake: Arc::new(handshake), store, observer: Arc::new(Mutex::new(observer)) }
     }
 
     /// Starts TLS as the client, whoever opened the stream, under the time limit for connecting.
     /// The certificate must name the route's host. The caller marks `Phase::Secured` if it applies.
     pub async fn secure(&self, stream: Stream, cx: &Context) -> Result<Stream> {
         let _connecting = cx.connecting();
-        self.handshake.run(stream, &[], cx).await
+        let observer = lock(&self.observer).take();
+        Box::pin(self.handshake.run(stream, &[], observer.as_ref(), cx)).await
     }
 
     /// Whether there is a TLS 1.2 session or an unspent TLS 1.3 ticket to offer. The server may still decline.

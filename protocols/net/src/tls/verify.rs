@@ -1,38 +1,104 @@
 //! Decides whether a server's certificate is good.
 
-use std::sync::OnceLock;
-
-use haulyard_core::{Error, ErrorKind, Result};
+use haulyard_core::Result;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
 use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
-use rustls::pki_types::{CertificateDer, ServerName, TrustAnchor, UnixTime};
-use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime};
+use rustls::{CertificateError, DigitallySignedStruct, SignatureScheme};
+use webpki::{
+    CertRevocationList, EndEntityCert, ExpirationPolicy, KeyUsage, RawPublicKeyEntity, RevocationOptionsBuilder,
+};
 
-use super::pem::PemText;
-use crate::Trust;
+use super::pins::Pins;
+use super::refusal::Refusal;
+use super::roots::{self, Roots};
+use super::x509::{HostName, X509};
 use crate::options::tls::TlsSettings;
 
 #[derive(Debug)]
 pub(super) struct Verifier {
-    /// `None` accepts any certificate.
-    roots: Option<RootCertStore>,
-    /// The certificates that the application added, which a server may show as its own.
-    added: Vec<CertificateDer<'static>>,
+    /// `None` accepts any certificate that the pins allow.
+    roots: Option<Roots>,
+    revocation_lists: Vec<CertRevocationList<'static>>,
+    pins: Pins,
+    /// The host, if rustls cannot represent it and was given a placeholder.
+    odd_host: Option<String>,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
 impl Verifier {
-    pub(super) fn new(settings: &TlsSettings, provider: &CryptoProvider) -> Result<Self> {
-        let mut added = Vec::new();
-        let roots = if settings.skips_verification { None } else { Some(roots(settings, &mut added)?) };
-        Ok(Self { roots, added, algorithms: provider.signature_verification_algorithms })
+    pub(super) fn new(settings: &TlsSettings, odd_host: Option<String>, provider: &CryptoProvider) -> Result<Self> {
+        Ok(Self {
+            roots: if settings.skips_verification { None } else { Some(Roots::load(settings)?) },
+            revocation_lists: roots::load_revocation_lists(&settings.revocation_lists)?,
+            pins: Pins::load(&settings.pins)?,
+            odd_host,
+            algorithms: provider.signature_verification_algorithms,
+        })
     }
 
-    /// Without verification a server may show a certificate that webpki cannot take a key from.
-    fn excuses(&self, certificate: &CertificateDer<'_>) -> bool {
-        self.roots.is_none() && ParsedCertificate::try_from(certificate).is_err()
+    fn verify(
+        &self,
+        roots: &Roots,
+        certificate: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        now: UnixTime,
+    ) -> Result<(), Refusal> {
+        let seconds = i64::try_from(now.as_secs()).unwrap_or(i64::MAX);
+        // A certificate that is itself trusted needs no chain, unless its issuer may have revoked it.
+        if roots.contains(certificate) && self.revocation_lists.is_empty() {
+            let host = self.odd_host.as_deref().map_or_else(|| name.to_str(), Into::into);
+            return verify_trusted(certificate, &host, seconds);
+        }
+        let explain = |error| Refusal::of_chain(&error, certificate, intermediates, &roots.anchors, seconds);
+        let parsed = EndEntityCert::try_from(certificate).map_err(explain)?;
+        let lists: Vec<_> = self.revocation_lists.iter().collect();
+        // By default, every certificate of the chain must be covered by a list.
+        let revocation = RevocationOptionsBuilder::new(&lists).ok();
+        let revocation = revocation.map(|builder| builder.with_expiration_policy(ExpirationPolicy::Enforce).build());
+        let usage = KeyUsage::server_auth();
+        parsed
+            .verify_for_usage(self.algorithms.all, &roots.anchors, intermediates, now, usage, revocation, None)
+            .map_err(explain)?;
+
+        let alt_names = || X509::parse(certificate).map(|it| it.alt_names()).unwrap_or_default();
+        match &self.odd_host {
+            Some(host) => verify_name(&alt_names(), host),
+            None => parsed.verify_is_valid_for_subject_name(name).map_err(|_| Refusal::other_names(&alt_names())),
+        }
+    }
+
+    /// Gives the verdict on the handshake's signature, which proves that the server has the certificate's key.
+    fn judge_signature(
+        &self,
+        certificate: &CertificateDer<'_>,
+        outcome: Result<HandshakeSignatureValid, rustls::Error>,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        let Err(error) = outcome else { return outcome };
+        let short_key = X509::parse(certificate).and_then(|it| Refusal::short_key(&it));
+        // Where any key is accepted, the proof adds nothing, so a key that cannot be used is no obstacle.
+        let accepts_any_key = self.roots.is_none() && self.pins.is_empty();
+        if accepts_any_key && (short_key.is_some() || EndEntityCert::try_from(certificate).is_err()) {
+            return Ok(HandshakeSignatureValid::assertion());
+        }
+        Err(short_key.map_or(error, Into::into))
+    }
+
+    /// rustls has this for TLS 1.3 only. Under TLS 1.2 a scheme does not fix the curve, so each is tried.
+    fn verify_tls12_signature_with_raw_key(
+        &self,
+        message: &[u8],
+        public_key: &SubjectPublicKeyInfoDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        let key = RawPublicKeyEntity::try_from(public_key).map_err(|_| Refusal::malformed())?;
+        let of_scheme = self.algorithms.mapping.iter().filter(|(scheme, _)| *scheme == signature.scheme);
+        let mut algorithms = of_scheme.flat_map(|(_, algorithms)| *algorithms);
+        if algorithms.any(|algorithm| key.verify_signature(*algorithm, message, signature.signature()).is_ok()) {
+            return Ok(HandshakeSignatureValid::assertion());
+        }
+        Err(CertificateError::BadSignature.into())
     }
 }
 
@@ -45,19 +111,12 @@ impl ServerCertVerifier for Verifier {
         _ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        let Some(roots) = &self.roots else { return Ok(ServerCertVerified::assertion()) };
-        let parsed = ParsedCertificate::try_from(certificate)?;
-        match verify_server_cert_signed_by_trust_anchor(&parsed, roots, intermediates, now, self.algorithms.all) {
-            // `openssl req -x509` marks a self-signed certificate as an authority, which webpki refuses
-            // for a server. It is good if it is itself trusted. webpki has checked its dates by now.
-            Err(error) if is_authority_as_server(&error) => {
-                if !self.added.iter().any(|added| added == certificate) {
-                    return Err(CertificateError::UnknownIssuer.into());
-                }
-            }
-            outcome => outcome?,
+        if let Some(roots) = &self.roots {
+            self.verify(roots, certificate, intermediates, name, now)?;
         }
-        verify_server_name(&parsed, name)?;
+        if !self.pins.is_empty() {
+            self.pins.check(&public_key(certificate)?)?;
+        }
         Ok(ServerCertVerified::assertion())
     }
 
@@ -67,10 +126,12 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        if self.excuses(certificate) {
-            return Ok(HandshakeSignatureValid::assertion());
-        }
-        crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
+        let outcome = match EndEntityCert::try_from(certificate) {
+            Ok(_) => crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms),
+            Err(_) => public_key(certificate)
+                .and_then(|key| self.verify_tls12_signature_with_raw_key(message, &key, signature)),
+        };
+        self.judge_signature(certificate, outcome)
     }
 
     fn verify_tls13_signature(
@@ -79,10 +140,9 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        if self.excuses(certificate) {
-            return Ok(HandshakeSignatureValid::assertion());
-        }
-        crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
+        let outcome = public_key(certificate)
+            .and_then(|key| crypto::verify_tls13_signature_with_raw_key(message, &key, signature, &self.algorithms));
+        self.judge_signature(certificate, outcome)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
@@ -90,43 +150,37 @@ impl ServerCertVerifier for Verifier {
     }
 }
 
-fn is_authority_as_server(error: &rustls::Error) -> bool {
-    let rustls::Error::InvalidCertificate(CertificateError::Other(other)) = error else { return false };
-    matches!(other.0.downcast_ref(), Some(webpki::Error::CaUsedAsEndEntity))
+/// Checks a certificate that was given as trusted. Who signed it, and how, no longer matters.
+fn verify_trusted(certificate: &CertificateDer<'_>, host: &str, now: i64) -> Result<(), Refusal> {
+    let certificate = X509::parse(certificate).ok_or_else(Refusal::malformed)?;
+    if now < certificate.not_before.unix_seconds() {
+        return Err(Refusal::not_valid_yet(&certificate));
+    }
+    if now > certificate.not_after.unix_seconds() {
+        return Err(Refusal::expired(&certificate));
+    }
+    if !certificate.allows_server_use() {
+        return Err(Refusal::not_for_servers());
+    }
+    let mut names = certificate.alt_names();
+    if names.is_empty() {
+        names.extend(certificate.common_name());
+    }
+    if names.is_empty() {
+        return Err(Refusal::new("names no host; issue it again with a subjectAltName"));
+    }
+    verify_name(&names, host)
 }
 
-fn roots(settings: &TlsSettings, added: &mut Vec<CertificateDer<'static>>) -> Result<RootCertStore> {
-    let base = match settings.trust {
-        Trust::WebPki => webpki_roots::TLS_SERVER_ROOTS,
-        Trust::System => system_roots(),
-        Trust::OnlyAdded => &[],
-    };
-    let mut roots = RootCertStore { roots: base.to_vec() };
-    for source in &settings.authorities {
-        let certificates = PemText::load(source, ErrorKind::TrustRoots)?.certificates()?;
-        // Large bundles hold an oddity or two, which must not cost the rest.
-        let (usable, _) = roots.add_parsable_certificates(certificates.iter().map(|der| der.as_ref().into()));
-        added.extend(certificates);
-        if usable == 0 {
-            return Err(Error::new(ErrorKind::TrustRoots, format!("no certificate in {source} is valid X.509")));
-        }
-    }
-    if roots.is_empty() {
-        return Err(Error::new(ErrorKind::TrustRoots, "no certificate authority is trusted; add one"));
-    }
-    Ok(roots)
+fn verify_name(names: &[HostName], host: &str) -> Result<(), Refusal> {
+    if names.iter().any(|name| name.covers(host)) { Ok(()) } else { Err(Refusal::other_names(names)) }
 }
 
-fn system_roots() -> &'static [TrustAnchor<'static>] {
-    static ROOTS: OnceLock<Vec<TrustAnchor<'static>>> = OnceLock::new();
-    let roots = ROOTS.get_or_init(|| {
-        let found = rustls_native_certs::load_native_certs();
-        for error in &found.errors {
-            log::warn!(target: "haulyard", "cannot load some of the system's certificates: {error}");
-        }
-        let mut store = RootCertStore::empty();
-        store.add_parsable_certificates(found.certs);
-        store.roots
-    });
-    if roots.is_empty() { webpki_roots::TLS_SERVER_ROOTS } else { roots }
+/// The key that is pinned and that signs the handshake. If webpki can read the certificate, it is
+/// webpki's reading, so that it is always the key whose chain was verified.
+fn public_key<'a>(certificate: &'a CertificateDer<'_>) -> Result<SubjectPublicKeyInfoDer<'a>, rustls::Error> {
+    match EndEntityCert::try_from(certificate) {
+        Ok(parsed) => Ok(parsed.subject_public_key_info()),
+        Err(_) => Ok(X509::parse(certificate).ok_or_else(Refusal::malformed)?.public_key.into()),
+    }
 }

@@ -63,7 +63,7 @@ impl Probe {
 
     pub(crate) async fn fails(&self, kind: ErrorKind, text: &str) -> Error {
         let error = self.connect().await.unwrap_err();
-        assert!(error.kind() == kind && error.to_string().contains(text), "wanted {kind:?}: {text}, got {error:?}");
+        assert!(error.kind() == kind && format!("{error:#}").contains(text), "wanted {kind:?}: {text}, got {error:?}");
         error
     }
 

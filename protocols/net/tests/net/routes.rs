@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use haulyard_core::auth::Credentials;
 use haulyard_core::{Client, ClientBuilder};
 use haulyard_net::connect::RouteKind::{Direct, Forward, Tunnel};
-use haulyard_net::{IpVersion, Proxy, Routing, Tls, TlsVersion};
+use haulyard_net::{IpVersion, OnCertificates, Proxy, Routing, Tcp, Tls, TlsVersion};
 
 use crate::probe::{Probe, client, via};
 
@@ -30,6 +30,19 @@ async fn only_plain_http_through_an_http_proxy_is_forwarded() {
 }
 
 #[tokio::test]
+async fn other_schemes_are_forwarded_on_request_unless_a_tunnel_is_called_for() {
+    for (builder, kind) in [
+        (via("gate"), Some(Forward)),
+        (client(), None),
+        (via("socks5://gate"), None),
+        (Client::builder().option(Proxy::new("gate").unwrap().always_tunnel(true)), None),
+        (via("gate").option(Routing::new().connect_to(None, None, Some("b"), None)), None),
+    ] {
+        assert_eq!(Probe::new(builder, "ftp://a/").await.route().forwarded().map(|route| route.kind()), kind);
+    }
+}
+
+#[tokio::test]
 #[allow(clippy::mutable_key_type, reason = "a route never changes")]
 async fn routes_are_equal_only_when_a_connection_would_be_the_same() {
     let proxy = || Proxy::new("gate").unwrap();
@@ -43,6 +56,10 @@ async fn routes_are_equal_only_when_a_connection_would_be_the_same() {
             client().option(Tls::new().client_certificate_pem("c").client_key_pem("hush")),
             client().option(Tls::new().client_certificate_pem("c").client_key_pem("hush2")),
             client().option(Routing::new().ip_version(IpVersion::V4)),
+            client().option(Tls::new().pin_public_key("sha256//a")),
+            client().option(Tls::new().client_certificate_pem("c").passphrase("hush")),
+            client().option(Tcp::new().interface("lo")),
+            via("socks4://gate"),
             via("gate"),
             via("gate:8"),
             via("socks5://gate"),
@@ -64,6 +81,7 @@ async fn routes_are_equal_only_when_a_connection_would_be_the_same() {
         assert!(routes.insert(probe.route()), "{:?}", probe.route());
     }
     for (builder, url) in cases() {
+        let builder = builder.option(OnCertificates::new(|_| {}));
         assert!(routes.contains(&Probe::new(builder, &format!("{url}other?path")).await.route()));
     }
 }

@@ -1,9 +1,10 @@
-//! Going through SOCKS5.
+//! Going through SOCKS proxies.
 
 use haulyard_core::ErrorKind;
 use haulyard_core::auth::{self, Answer, Credentials};
+use haulyard_net::Cause;
 use haulyard_net::connect::Peer;
-use haulyard_test_servers::{Certs, ClosedPort, Listen, SocksProxy, TcpServer};
+use haulyard_test_servers::{Certs, ClosedPort, HttpServer, Listen, Reply, SocksProxy, TcpServer, curl};
 
 use crate::probe::{Probe, echo, ping, secure_echo, trusting, url, via};
 
@@ -71,8 +72,44 @@ async fn failures_name_the_cause() {
     ];
     for (answer, text) in answers {
         let proxy = TcpServer::start(move |stream| stream.send(answer));
-        Probe::new(via(&url("socks5", &proxy)), &target).await.fails(ErrorKind::Proxy, text).await;
+        let error = Probe::new(via(&url("socks5", &proxy)), &target).await.fails(ErrorKind::Proxy, text).await;
+        assert_eq!(Cause::of(&error), Some(Cause::Socks));
     }
     let probe = Probe::new(via(&format!("socks5://{}", closed.address())), &target).await;
     probe.fails(ErrorKind::Connect, "cannot connect to the proxy").await;
+}
+
+#[tokio::test]
+async fn socks4_asks_as_curl_does() {
+    let (proxy, server) = (SocksProxy::with_login("pat", ""), HttpServer::start(|_| Reply::ok("hello")));
+    let target = format!("http://localhost:{}/", server.port());
+    for (scheme, host) in [("socks4", "127.0.0.1"), ("socks4a", "localhost")] {
+        let proxy_url = format!("{scheme}://pat@{}", proxy.address());
+        Probe::new(via(&proxy_url), &target).await.connect().await.unwrap();
+        let ours = proxy.requests().pop().unwrap();
+        assert_eq!((ours.host.as_str(), ours.by_name), (host, scheme == "socks4a"));
+
+        let Some(mut curl) = curl() else { continue };
+        assert_eq!(curl.args(["-s", "-x", &proxy_url, &target]).output().unwrap().stdout, b"hello");
+        assert_eq!(proxy.requests().pop().unwrap(), ours);
+    }
+}
+
+#[tokio::test]
+async fn socks4_carries_data_and_names_its_failures() {
+    let (proxy, server, closed) = (SocksProxy::with_login("pat", ""), echo(Listen::ipv4()), ClosedPort::new());
+    let with = |user: &str| via(&format!("socks4://{user}@{}", proxy.address()));
+    Probe::new(with("pat"), &url("ftp", &server)).await.ping().await;
+
+    let other = TcpServer::start(|stream| stream.send("HTTP"));
+    for (builder, target, text) in [
+        (with("sam"), url("ftp", &server), "does not accept the user name"),
+        (with(&"x".repeat(256)), url("ftp", &server), "255 bytes"),
+        (with("pat"), format!("ftp://{}/", closed.address()), "did not connect"),
+        (with("pat"), format!("ftp://[::1]:{}/", closed.port()), "has only IPv6"),
+        (via(&url("socks4a", &other)), url("ftp", &server), "does not answer in SOCKS4"),
+    ] {
+        let error = Probe::new(builder, &target).await.fails(ErrorKind::Proxy, text).await;
+        assert_eq!(Cause::of(&error), Some(Cause::Socks));
+    }
 }

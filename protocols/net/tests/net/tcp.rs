@@ -120,3 +120,50 @@ async fn silent_peer_meets_the_connect_limit_and_loses_its_socket() {
         server.wait_until_idle();
     }
 }
+
+#[tokio::test]
+async fn ipv6_zone_reaches_the_socket() {
+    let server = echo(Listen::ipv6());
+    let to = |host| client().option(Routing::new().connect_to(None, None, Some(host), None));
+    for host in ["::1%lo", "[::1%1]"] {
+        Probe::new(to(host), &url("http", &server)).await.ping().await;
+    }
+    // No interface has this number, so nothing leaves the machine.
+    let probe = Probe::new(to("fe80::1%999999"), &url("http", &server)).await;
+    probe.fails(ErrorKind::Connect, "cannot connect").await;
+    assert!(probe.trace().contains("trying [fe80::1%999999]:"), "{}", probe.trace());
+}
+
+#[tokio::test]
+async fn url_may_have_a_zone_or_a_name_that_ends_in_a_number() {
+    let (v4, v6) = (echo(Listen::ipv4()), echo(Listen::ipv6()));
+    Probe::new(client(), &format!("http://[::1%25lo]:{}/", v6.port())).await.ping().await;
+    let routing = Routing::new().resolve("build.42", v4.port(), [LOOPBACK]);
+    Probe::new(client().option(routing), &format!("http://build.42:{}/", v4.port())).await.ping().await;
+}
+
+#[tokio::test]
+async fn applications_resolver_replaces_the_systems() {
+    let (server, asked) = (echo(Listen::ipv4()), haulyard_test_servers::Log::new());
+    let log = asked.clone();
+    let routing = Routing::new().resolve("given.test", server.port(), [LOOPBACK]).resolver(move |host| {
+        log.push(host.clone());
+        async move {
+            match host.as_str() {
+                "ours.test" => Ok(vec![LOOPBACK]),
+                "empty.test" => Ok(vec![]),
+                "panic.test" => panic!("on purpose"),
+                _ => Err(std::io::Error::other("not one of ours")),
+            }
+        }
+    });
+    let probe =
+        async |host| Probe::new(client().option(routing.clone()), &format!("http://{host}:{}/", server.port())).await;
+    for host in ["Ours.test", "given.test", "127.0.0.1"] {
+        probe(host).await.ping().await;
+    }
+    probe("localhost").await.fails(ErrorKind::Resolve, "cannot resolve localhost: not one of ours").await;
+    probe("empty.test").await.fails(ErrorKind::Resolve, "has no address").await;
+    probe("panic.test").await.fails(ErrorKind::Aborted, "the resolver panicked").await;
+    assert_eq!(asked.items(), ["ours.test", "localhost", "empty.test", "panic.test"]);
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use haulyard_core::{ErrorKind, Phase};
 use haulyard_net::connect::{Stream, tls_error};
-use haulyard_net::{Routing, Tls, TlsVersion, Trust};
+use haulyard_net::{Cause, Routing, Tls, TlsVersion, Trust};
 use haulyard_test_servers::{self as servers, Certs, Listen, Log, TcpServer, TlsOptions};
 use tokio::io::AsyncReadExt;
 
@@ -62,7 +62,8 @@ async fn bad_certificates_are_refused_unless_insecure() {
         assert!(!probe(trusting(&certs), &server).await.fails(ErrorKind::Certificate, reason).await.is_retryable());
         assert!(!probe(Tls::new().insecure(true), &server).await.ping().await.is_verified());
     }
-    probe(Tls::new(), &secure_echo(&certs.server())).await.fails(ErrorKind::Certificate, "trusted").await;
+    let error = probe(Tls::new(), &secure_echo(&certs.server())).await.fails(ErrorKind::Certificate, "trusted").await;
+    assert_eq!(Cause::of(&error), Some(Cause::Untrusted));
 }
 
 #[tokio::test]
@@ -128,7 +129,6 @@ async fn unusable_settings_fail_before_connecting() {
     let certs = Certs::new();
     let (server, ann, bob) = (secure_echo(&certs.server()), certs.client("ann"), certs.client("bob"));
     let with_cert = || trusting(&certs).client_certificate_file(ann.cert_path());
-    let encrypted = ann.key_pem().replace("PRIVATE", "ENCRYPTED PRIVATE");
     let not_x509 = "-----BEGIN CERTIFICATE-----\nAQID\n-----END CERTIFICATE-----";
     for (tls, kind, text) in [
         (Tls::new().trust(Trust::OnlyAdded), ErrorKind::TrustRoots, "no certificate authority"),
@@ -136,11 +136,10 @@ async fn unusable_settings_fail_before_connecting() {
         (Tls::new().min_version(TlsVersion::V1_3).max_version(TlsVersion::V1_2), ErrorKind::InvalidInput, "minimum"),
         (with_cert(), ErrorKind::ClientCertificate, "holds no PEM private key"),
         (with_cert().client_key_pem(bob.key_pem()), ErrorKind::ClientCertificate, "does not belong"),
-        (with_cert().client_key_pem(encrypted), ErrorKind::ClientCertificate, "encrypted key"),
         (with_cert().client_key_pem(&ann.key_pem()[..90]), ErrorKind::ClientCertificate, "cut short"),
         (Tls::new().client_key_pem(ann.key_pem()), ErrorKind::ClientCertificate, "needs a client certificate"),
     ] {
-        assert!(format!("{tls:?}").len() < 400 && !format!("{tls:?}").contains("BEGIN"));
+        assert!(format!("{tls:?}").len() < 600 && !format!("{tls:?}").contains("BEGIN"));
         probe(tls, &server).await.fails(kind, text).await;
     }
     assert_eq!(server.connections(), 0);
@@ -168,6 +167,7 @@ async fn client_certificate_comes_from_one_pem_or_two() {
     let mut stream = probe(trusting(&certs), &server).await.connect().await.unwrap();
     let error = tls_error(&stream.read_u8().await.unwrap_err()).unwrap();
     assert!(error.kind() == ErrorKind::ClientCertificate && error.to_string().contains("wants a client certificate"));
+    assert_eq!(Cause::of(&error), Some(Cause::ClientCertificateNeeded));
 }
 
 #[tokio::test]

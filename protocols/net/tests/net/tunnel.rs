@@ -5,7 +5,7 @@ use std::pin::Pin;
 use haulyard_core::auth::{Auth, AuthRequest, AuthScheme, Challenge, Credentials, Exchange, Message, Round};
 use haulyard_core::protocol::Chunks;
 use haulyard_core::{Body, BoxFuture, ErrorKind, Limit, Result};
-use haulyard_net::{Proxy, Routing};
+use haulyard_net::{Cause, Proxy, Routing};
 use haulyard_test_servers::{Certs, HttpProxy, HttpServer, Listen, Reply, Request, TcpServer};
 
 use crate::probe::{Probe, client, echo, expect, secure_echo, trusting, url, via};
@@ -32,6 +32,29 @@ async fn connect_carries_the_proxys_headers_and_none_of_the_origins() {
 }
 
 #[tokio::test]
+async fn secret_headers_for_the_proxy_are_masked() {
+    let (proxy, server) = (HttpProxy::start(), echo(Listen::ipv4()));
+    let mut marked = haulyard_core::HeaderValue::from_static("hush-1");
+    marked.set_sensitive(true);
+    let settings = Proxy::new(&proxy.url()).unwrap().header("X-Gate", marked).unwrap();
+    let settings = settings.header("X-Api-Key", "hush-2").unwrap();
+    let probe = Probe::new(client().option(settings.clone()), &url("ftp", &server)).await;
+    probe.ping().await;
+    assert_eq!(String::from_utf8_lossy(proxy.requests()[0].head()).matches("hush").count(), 2);
+    let shown = format!("{settings:?} {}", probe.trace());
+    assert!(shown.contains("X-Gate: ***") && !shown.contains("hush"), "{shown}");
+}
+
+#[tokio::test]
+async fn connect_can_be_sent_as_http_1_0_and_never_has_a_zone() {
+    let (proxy, server) = (HttpProxy::start(), echo(Listen::ipv6()));
+    let settings = Proxy::new(&proxy.url()).unwrap().connect_with_http10(true);
+    Probe::new(client().option(settings), &format!("ftp://[::1%25lo]:{}/", server.port())).await.ping().await;
+    let line = format!("CONNECT {} HTTP/1.0\r\n", server.address());
+    assert!(proxy.requests()[0].head().starts_with(line.as_bytes()));
+}
+
+#[tokio::test]
 async fn greeting_that_comes_with_the_answer_is_kept() {
     for head in [
         "HTTP/1.0 200 Connection established\n\n",
@@ -54,7 +77,8 @@ async fn https_proxy_has_its_own_trust() {
         (HttpProxy::start_on(Listen::ipv4().tls(gate.config()), |_| None), secure_echo(&certs.server()));
     let settings = Proxy::new(&proxy.url()).unwrap();
     let probe = Probe::new(client().option(settings.clone()).option(trusting(gate.authority()).insecure(true)), TARGET);
-    probe.await.fails(ErrorKind::Certificate, "the certificate of the proxy").await;
+    let error = probe.await.fails(ErrorKind::Certificate, "the certificate of the proxy").await;
+    assert_eq!(Cause::of(&error), Some(Cause::UntrustedProxy));
 
     let builder = || client().option(settings.clone().tls(trusting(gate.authority())));
     Probe::new(builder(), &url("https", &server)).await.fails(ErrorKind::Certificate, "certificate of localhost").await;

@@ -1,4 +1,4 @@
-//! A SOCKS5 proxy (RFC 1928), with the login of RFC 1929.
+//! A SOCKS5 proxy (RFC 1928), with the login of RFC 1929. It also speaks SOCKS4 and SOCKS4a.
 
 use std::io::{self, Read};
 use std::net::IpAddr;
@@ -18,7 +18,7 @@ const NOT_ALLOWED: u8 = 2;
 const REFUSED: u8 = 5;
 const UNSUPPORTED: u8 = 7;
 
-/// A SOCKS5 proxy that supports CONNECT.
+/// A SOCKS proxy that supports CONNECT. Under SOCKS4 a login is only the user name.
 #[derive(Debug)]
 pub struct SocksProxy {
     server: TcpServer,
@@ -49,8 +49,11 @@ impl SocksProxy {
     fn new(login: Option<[String; 2]>) -> Self {
         let requests = Log::new();
         let log = requests.clone();
-        let server =
-            TcpServer::start(move |client| if log_in(client, login.as_ref())? { relay(client, &log) } else { Ok(()) });
+        let server = TcpServer::start(move |client| match array(client)? {
+            [4] => relay_socks4(client, login.as_ref(), &log),
+            [5] if log_in(client, login.as_ref())? => relay(client, &log),
+            _ => Ok(()),
+        });
         Self { server, requests }
     }
 }
@@ -76,7 +79,7 @@ pub struct SocksRequest {
 
 fn log_in(client: &mut Stream, login: Option<&[String; 2]>) -> io::Result<bool> {
     let method = if login.is_some() { PASSWORD_LOGIN } else { NO_LOGIN };
-    if array(client)? != [5] || !counted(client)?.contains(&method) {
+    if !counted(client)?.contains(&method) {
         client.send([5, NO_METHOD])?;
         return Ok(false);
     }
@@ -106,6 +109,32 @@ fn relay(client: &mut Stream, log: &Log<SocksRequest>) -> io::Result<()> {
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => answer(client, NOT_ALLOWED),
         Err(_) => answer(client, REFUSED),
     }
+}
+
+fn relay_socks4(client: &mut Stream, login: Option<&[String; 2]>, log: &Log<SocksRequest>) -> io::Result<()> {
+    let [command] = array(client)?;
+    let port = u16::from_be_bytes(array(client)?);
+    let address = array::<4>(client)?;
+    let user = terminated(client)?;
+    let by_name = matches!(address, [0, 0, 0, 1..=255]);
+    let host = if by_name { terminated(client)? } else { IpAddr::from(address).to_string() };
+    log.push(SocksRequest { host: host.clone(), port, by_name });
+    let reply = |code| [0, code, 0, 0, 0, 0, 0, 0];
+    if login.is_some_and(|[wanted, _]| *wanted != user) {
+        return client.send(reply(93));
+    }
+    match connect(client, &host, port) {
+        Ok(origin) if command == CONNECT => client.send(reply(90)).and_then(|()| client.tunnel(&origin)),
+        _ => client.send(reply(91)),
+    }
+}
+
+fn terminated(client: &mut Stream) -> io::Result<String> {
+    let mut text = String::new();
+    while let [byte @ 1..=255] = array(client)? {
+        text.push(byte.into());
+    }
+    Ok(text)
 }
 
 fn answer(client: &mut Stream, code: u8) -> io::Result<()> {

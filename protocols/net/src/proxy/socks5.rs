@@ -9,9 +9,10 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use zeroize::Zeroizing;
 
 use super::address::ProxyAddress;
+use crate::Cause;
 use crate::connect::Stream;
 use crate::connect::dial::Dial;
-use crate::connect::dns::literal_address;
+use crate::connect::host::literal_address;
 
 pub(crate) async fn open(
     dial: &Dial<'_>,
@@ -21,7 +22,7 @@ pub(crate) async fn open(
 ) -> Result<Stream> {
     let address = match literal_address(host) {
         // Whether the proxy has IPv6 is unknown, so IPv4 is the better guess.
-        None if !resolves_names => dial.look_up(host, port).await?.iter().copied().min_by_key(IpAddr::is_ipv6),
+        None if !resolves_names => dial.look_up(host, port).await?.into_iter().min_by_key(IpAddr::is_ipv6),
         literal => literal,
     };
     let command = connect_command(address, host, port)?;
@@ -118,7 +119,7 @@ fn login_message(credentials: &Credentials) -> Result<Zeroizing<Vec<u8>>> {
 }
 
 fn push_counted(message: &mut Vec<u8>, text: &str, what: &str) -> Result<()> {
-    let too_long = |_| Error::new(ErrorKind::Proxy, format!("SOCKS5 cannot carry a {what} of more than 255 bytes"));
+    let too_long = |_| socks_error(format!("SOCKS5 cannot carry a {what} of more than 255 bytes"));
     message.push(u8::try_from(text.len()).map_err(too_long)?);
     message.extend_from_slice(text.as_bytes());
     Ok(())
@@ -126,7 +127,11 @@ fn push_counted(message: &mut Vec<u8>, text: &str, what: &str) -> Result<()> {
 
 fn login_refused(proxy: &ProxyAddress, had_credentials: bool) -> Error {
     let what = if had_credentials { "refused the login" } else { "wants a login; give a user and password for it" };
-    Error::new(ErrorKind::Proxy, format!("the SOCKS5 proxy {proxy} {what}"))
+    socks_error(format!("the SOCKS5 proxy {proxy} {what}"))
+}
+
+fn socks_error(message: String) -> Error {
+    Cause::Socks.attach(Error::new(ErrorKind::Proxy, message))
 }
 
 enum Failure {
@@ -138,7 +143,7 @@ enum Failure {
 
 impl Failure {
     fn explain(self, proxy: &ProxyAddress, host: &str, port: u16) -> Error {
-        let error = |what: &str| Error::new(ErrorKind::Proxy, format!("the SOCKS5 proxy {proxy} {what}"));
+        let error = |what: &str| socks_error(format!("the SOCKS5 proxy {proxy} {what}"));
         match self {
             Self::Broken(cause) => error("broke off").with_source(cause).with_retryable(true),
             Self::NotSocks => error("does not answer in SOCKS5; check the scheme and port of its URL"),
