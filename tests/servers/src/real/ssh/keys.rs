@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::OPENSSH;
-use crate::real::packages::run;
+use crate::real::packages::{Bundle, run};
+
+static PUTTY: Bundle = Bundle::new("putty", &["putty-tools"]);
 
 /// Returns a command for one of OpenSSH's programs, such as `sftp` or `ssh-keygen`, or skips the test.
 ///
@@ -59,6 +61,22 @@ impl KeyPair {
         command.args(["-q", "-I", "test", "-s"]).arg(&self.path).args(arguments).arg(key.public_path());
         run(&mut command).expect("sign a key");
         key.beside("-cert.pub")
+    }
+
+    /// Writes this key, which has no passphrase, in version 2 or 3 of PuTTY's format, or skips the test. An empty
+    /// `passphrase` leaves it unencrypted.
+    pub fn to_putty(&self, version: u8, passphrase: &str) -> Option<PathBuf> {
+        let name = format!("-{version}-{}", passphrase.len());
+        let output = self.beside(&format!("{name}.ppk"));
+        let passphrase_file = self.beside(&format!("{name}.txt"));
+        fs::write(&passphrase_file, format!("{passphrase}\n")).expect("write a passphrase");
+        let mut command = PUTTY.require()?.command("usr/bin/puttygen");
+        // It keeps a file of random bytes in the home folder.
+        command.env("HOME", self.path.parent().expect("a key's folder"));
+        command.arg(&self.path).args(["-O", "private", "-P", "--new-passphrase"]).arg(passphrase_file);
+        command.arg("--ppk-param").arg(format!("version={version},passes=1")).arg("-o").arg(&output);
+        run(&mut command).expect("convert a key");
+        Some(output)
     }
 
     /// The public key in the form that ProFTPD reads.
