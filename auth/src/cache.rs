@@ -10,7 +10,8 @@ use haulyard_core::sync::lock;
 
 /// Remembers credentials by protection space, and the paths where they have worked.
 ///
-/// Each client has one. Make your own to look inside it or to share it: clones are the same cache.
+/// Each client has one, for 10,000 spaces. Make your own to inspect or share it: clones are
+/// the same cache.
 ///
 /// ```
 /// use haulyard_auth::Cache;
@@ -60,7 +61,7 @@ impl Cache {
     }
 
     /// Creates a cache for this many protection spaces, and at least one. When it is full, the one
-    /// that was used least recently goes. Each remembers its latest 64 paths.
+    /// that was used least recently is dropped. Each remembers its latest 64 paths.
     pub fn with_cap(spaces: usize) -> Self {
         let table = Mutex::new(Table { capacity: spaces.max(1), ..Table::default() });
         Self(Arc::new(Shared { table, covers_something: AtomicBool::new(false) }))

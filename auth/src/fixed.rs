@@ -1,4 +1,4 @@
-//! An exchange whose proof is the same for every request.
+//! An exchange whose header is the same for every request.
 
 use std::sync::Arc;
 

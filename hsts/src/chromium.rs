@@ -21,7 +21,8 @@ pub(crate) fn parse(mut text: Vec<u8>) -> serde_json::Result<Document> {
     blank_comments(&mut text);
     let List(items) = serde_json::from_slice(&text)?;
     let mut document = Document { entries: Entries::with_capacity(items.len()), faults: Vec::new() };
-    let (mut counted, mut line) = (0, 1);
+    let mut counted = 0;
+    let mut line = 1;
     // The other items only pin keys.
     for item in items.iter().filter(|item| item.forces_https) {
         match HstsEntry::new(&item.name, item.includes_subdomains, None) {

@@ -12,14 +12,15 @@ pub(crate) struct Document {
     pub(crate) faults: Vec<(usize, &'static str)>,
 }
 
-/// Returns `None` for a text that is something else than an HSTS file.
+/// Returns `None` for a text that is not an HSTS file.
 pub(crate) fn parse(text: &[u8], now: SystemTime) -> Option<Document> {
     if OTHER_FORMATS.iter().any(|opening| text.starts_with(opening.as_bytes())) {
         return None;
     }
     let lines = memchr::memchr_iter(b'\n', text).count().min(text.len() / MIN_ENTRY_LENGTH);
     let mut document = Document { entries: Entries::with_capacity(lines), faults: Vec::new() };
-    let (mut own, mut foreign) = (0usize, 0usize);
+    let mut own = 0usize;
+    let mut foreign = 0usize;
     for (line, number) in line::split(text).zip(1..) {
         match line::parse(line) {
             Line::Remark => {}
@@ -74,7 +75,7 @@ fn push_line(line: &[u8], text: &mut Vec<u8>) {
     text.push(b'\n');
 }
 
-/// Whether a comment at the top is ours or curl's, which settles what kind of file this is.
+/// Whether a comment at the top is ours or curl's, which shows what kind of file this is.
 fn has_heading(text: &[u8]) -> bool {
     let mut comments = line::split(text).take_while(|line| matches!(line::parse(line), Line::Remark));
     comments.any(|line| line.starts_with(b"# HSTS hosts") || line.starts_with(b"# Your HSTS cache"))

@@ -13,7 +13,7 @@ pub(crate) enum Line<'a> {
     Entry(HstsEntry, &'a [u8]),
     /// Something that was meant as an entry, and what is wrong with it.
     Faulty(&'static str),
-    /// Something with no likeness to an entry.
+    /// Something that does not look like an entry.
     Foreign,
 }
 
@@ -64,5 +64,5 @@ pub(crate) fn write(entry: &HstsEntry, text: &mut Vec<u8>) {
 pub(crate) const BAD_HOST: &str = "the host must be a domain name, not an IP address or URL, and have no port";
 pub(crate) const NOT_AN_ENTRY: &str = "expected a host and its expiry, as in: example.com \"20301231 23:59:59\"";
 const BAD_EXPIRY: &str = "the expiry must be a real date and time as \"YYYYMMDD HH:MM:SS\", or \"unlimited\"";
-/// Editors like to curl them.
+/// Word processors replace straight quotes with curly ones.
 const QUOTES: [char; 4] = ['"', '\'', '\u{201c}', '\u{201d}'];

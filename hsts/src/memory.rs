@@ -8,7 +8,19 @@ use haulyard_core::{Error, ErrorKind, Result};
 
 use crate::table::{Clock, Entries, Table, sorted};
 
-/// Keeps entries in memory. Clones share them.
+/// Keeps entries in memory, by default up to 1,000,000. Clones share them.
+///
+/// ```
+/// use haulyard_core::Client;
+/// use haulyard_core::hsts::{HstsEntry, HstsStore};
+/// use haulyard_hsts::MemoryStore;
+///
+/// let store = MemoryStore::new();
+/// store.put(HstsEntry::new("example.com", true, None)?);
+/// // This client turns http://www.example.com/ into https://www.example.com/.
+/// let client = Client::builder().hsts(store).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct MemoryStore(Arc<Mutex<Table>>);
 

@@ -1,4 +1,4 @@
-//! A read-only list of hosts, laid over another store.
+//! A read-only list of hosts, in front of another store.
 
 use std::fmt;
 use std::path::Path;
@@ -16,8 +16,20 @@ use crate::{MemoryStore, Warning, chromium};
 
 /// Hosts that are reached over TLS from the first request on, whatever their servers say.
 ///
-/// The list is never written and does not count towards a cap. What servers teach goes to the store
+/// The list is never written and does not count towards a cap. Policies from servers go to the store
 /// under it, which is a [`MemoryStore`] unless [`Preload::over`] gives another. Clones share both.
+///
+/// ```
+/// use haulyard_core::Client;
+/// use haulyard_hsts::{FileStore, Preload};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let (list, learned) = (folder.path().join("preload.txt"), folder.path().join("hsts.txt"));
+/// std::fs::write(&list, ".example.com \"unlimited\"\n").unwrap();
+/// let store = Preload::open(list)?.over(FileStore::open(learned)?);
+/// let client = Client::builder().hsts(store).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Preload {
     list: Arc<Entries>,
@@ -29,7 +41,10 @@ pub struct Preload {
 impl Preload {
     /// Reads a list in Chromium's JSON form or in the format of [`FileStore`](crate::FileStore).
     ///
-    /// A missing or empty file, as a failed download leaves, is an error.
+    /// # Errors
+    ///
+    /// [`ErrorKind::Storage`](haulyard_core::ErrorKind::Storage) if the file is in neither format, or is
+    /// missing or empty, as after a failed download.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         const ACTION: &str = "read the HSTS preload list";
         let path = path.as_ref();
@@ -52,7 +67,7 @@ impl Preload {
         Self { list: Arc::new(list), warnings: warnings.into(), learned, clock: Arc::new(Mutex::new(clock)) }
     }
 
-    /// Keeps what servers teach in `store`.
+    /// Keeps the policies that servers send in `store`.
     #[must_use]
     pub fn over(self, store: impl HstsStore) -> Self {
         Self { learned: Arc::new(store), ..self }
@@ -66,16 +81,18 @@ impl Preload {
 
 impl FromIterator<HstsEntry> for Preload {
     fn from_iter<I: IntoIterator<Item = HstsEntry>>(entries: I) -> Self {
-        let (mut list, now) = (Entries::default(), SystemTime::now());
+        let mut list = Entries::default();
+        let now = SystemTime::now();
         entries.into_iter().for_each(|entry| list.load(entry, now));
         Self::new(list, Vec::new())
     }
 }
 
 impl HstsStore for Preload {
-    /// Of a listed and a learned entry, gives the one that covers more at this moment.
+    /// Returns the listed or the learned entry, whichever covers more now.
     fn get(&self, host: &str) -> Option<HstsEntry> {
-        let (listed, learned) = (self.list.get(host).cloned(), self.learned.get(host));
+        let listed = self.list.get(host).cloned();
+        let learned = self.learned.get(host);
         let (Some(first), Some(second)) = (&listed, &learned) else { return listed.or(learned) };
         let now = lock(&self.clock)();
         let reach = |entry: &HstsEntry| entry.is_live(now).then_some(entry.includes_subdomains());

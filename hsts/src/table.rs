@@ -80,7 +80,7 @@ impl Table {
         Some(old)
     }
 
-    /// How long the news of a renewal may wait: never so long that the entry that others know runs out.
+    /// How long saving a renewal may be delayed. The entry that other processes know must not expire meanwhile.
     pub(crate) fn renewal_delay(&self, entry: &HstsEntry) -> Duration {
         let left = entry.expires().and_then(|end| end.duration_since(self.now()).ok());
         RENEWAL_DELAY.min(left.unwrap_or_default() / 2)
@@ -123,7 +123,8 @@ impl Table {
     }
 
     fn sweep(&mut self) {
-        let (now, count) = (self.now(), self.entries.len());
+        let now = self.now();
+        let count = self.entries.len();
         self.entries.0.retain(|entry| entry.0.is_live(now));
         self.quota.take_if(|_| self.entries.len() < count);
         self.swept = (Some(now), self.entries.len());
@@ -206,7 +207,7 @@ impl Entries {
     }
 }
 
-/// Lets the entry's own host be the key, which spares a second copy of each name.
+/// Lets the entry's own host be the key, which saves a second copy of each name.
 struct ByHost(HstsEntry);
 
 impl Borrow<str> for ByHost {

@@ -46,7 +46,8 @@ impl Algorithm {
             let message = "the server's Digest login covers the body, which is a stream; give it as bytes or a file";
             return Err(Error::new(ErrorKind::Replay, message));
         }
-        let (mut hasher, mut chunks) = (self.hasher(), body.open());
+        let mut hasher = self.hasher();
+        let mut chunks = body.open();
         while let Some(chunk) = chunks.next_chunk().await? {
             hasher.update(&chunk);
         }

@@ -38,8 +38,12 @@ impl AuthScheme for Digest {
             let site = ask.space().site().clone();
             let nonce = self.nonces.get(&site, nonce)?;
             let signer = Arc::new(Signer::new(params, credentials));
-            let (url, credentials, nonces) = (ask.url().clone(), credentials.clone(), self.nonces.clone());
-            let login = Arc::new(Login { site, url, credentials, nonces });
+            let login = Arc::new(Login {
+                site,
+                url: ask.url().clone(),
+                credentials: credentials.clone(),
+                nonces: self.nonces.clone(),
+            });
             Ok(Some(Box::new(Session { login, signer, nonce, is_guess: false, sent: None }) as _))
         })
     }
@@ -123,8 +127,13 @@ impl Exchange for Session {
     }
 
     fn fork(&self) -> Option<Box<dyn Exchange>> {
-        let (login, signer, nonce) = (self.login.clone(), self.signer.clone(), self.nonce.clone());
-        Some(Box::new(Self { login, signer, nonce, is_guess: true, sent: None }))
+        Some(Box::new(Self {
+            login: self.login.clone(),
+            signer: self.signer.clone(),
+            nonce: self.nonce.clone(),
+            is_guess: true,
+            sent: None,
+        }))
     }
 
     fn scope(&self) -> Vec<String> {

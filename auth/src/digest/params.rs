@@ -27,7 +27,7 @@ pub(super) enum Qop {
 }
 
 impl Params {
-    /// The params and the nonce of a challenge that can be answered.
+    /// The parameters and the nonce of a challenge that can be answered.
     pub(super) fn read(challenge: &Challenge) -> Option<(Self, &[u8])> {
         let nonce = challenge.parameter_bytes("nonce")?;
         let algorithm_name = challenge.parameter("algorithm").map(String::from);

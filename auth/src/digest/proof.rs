@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 use super::nonce::Nonce;
 use super::params::{Params, Qop};
 
-/// A login under one challenge's params.
+/// A login with the parameters of one challenge.
 pub(super) struct Signer {
     params: Params,
     /// The `username` or `username*` parameter.
@@ -18,7 +18,7 @@ pub(super) struct Signer {
     secret: Zeroizing<String>,
 }
 
-/// What sets one request's response apart.
+/// The values that differ for each request.
 pub(super) struct Proof {
     pub(super) nonce: Arc<Nonce>,
     pub(super) count: u32,
@@ -84,7 +84,8 @@ impl Signer {
 
     fn response(&self, proof: &Proof, method: &str, body_hash: Option<&str>) -> String {
         let hash = |parts: &[&[u8]]| self.params.algorithm.hash(parts);
-        let (server, client) = (&proof.nonce.server[..], proof.nonce.client.as_bytes());
+        let server = &proof.nonce.server[..];
+        let client = proof.nonce.client.as_bytes();
         let session_key =
             self.params.has_session_key.then(|| Zeroizing::new(hash(&[self.secret.as_bytes(), server, client])));
         let key = session_key.as_ref().unwrap_or(&self.secret).as_bytes();

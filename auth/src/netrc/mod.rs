@@ -42,10 +42,14 @@ struct Table {
 }
 
 impl Netrc {
-    /// Reads the file at `path`. It fails if the file is missing, malformed or above 16 MiB.
+    /// Reads the file at `path`.
     ///
     /// `None` stands for the file that `NETRC` names, else `.netrc` in the home folder, else on
-    /// Windows `_netrc` there.
+    /// Windows `_netrc` there. A doubtful line gets a warning in the log, with its number.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Read`] if the file is missing, malformed or above 16 MiB.
     pub fn required(path: Option<&Path>) -> Result<Self> {
         let path = path.map_or_else(default_path, |path| Ok(path.to_owned()))?;
         let unreadable = || Error::new(ErrorKind::Read, format!("cannot read {}", path.display()));
@@ -53,7 +57,7 @@ impl Netrc {
         Self::parse(path, &contents)
     }
 
-    /// Like [`Netrc::required`], but a file that cannot be used has no entries. Unless it is merely
+    /// Like [`Netrc::required`], but a file that cannot be used has no entries. Unless it is only
     /// missing, the log gets a warning.
     pub fn optional(path: Option<&Path>) -> Self {
         Self::required(path).unwrap_or_else(|error| {
@@ -133,7 +137,8 @@ fn default_path() -> Result<PathBuf> {
     }
     let home = env::var_os("HOME").filter(|home| !home.is_empty()).map(PathBuf::from).or_else(env::home_dir);
     let home = home.ok_or_else(|| Error::new(ErrorKind::Read, "there is no home folder for .netrc; set NETRC"))?;
-    let (usual, other) = (home.join(".netrc"), home.join("_netrc"));
+    let usual = home.join(".netrc");
+    let other = home.join("_netrc");
     Ok(if cfg!(windows) && !usual.exists() && other.exists() { other } else { usual })
 }
 
@@ -147,7 +152,7 @@ fn read(path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
     Ok(contents)
 }
 
-/// Spells a host as URLs do, but for the brackets of an IPv6 address.
+/// Spells a host as URLs do, except for the brackets of an IPv6 address.
 fn host_key(host: &str) -> String {
     let url = (!host.is_ascii()).then(|| Url::parse(&format!("http://{host}")).ok()).flatten();
     url.as_ref().and_then(Url::host_str).unwrap_or(host).trim_matches(['[', ']']).to_ascii_lowercase()

@@ -152,7 +152,7 @@ struct Words<'a> {
     warnings: Vec<Problem>,
 }
 
-/// A `#` starts a remark where a keyword could stand, but a password may begin with one.
+/// A `#` starts a comment where a keyword could stand, but a password may begin with one.
 #[derive(Clone, Copy, PartialEq)]
 enum Position {
     Keyword,
@@ -236,9 +236,11 @@ impl Words<'_> {
             return Err(Problem { line: self.line, what: "a quote is not closed" });
         };
         self.rest = self.rest.get(raw.len() + 2..).unwrap_or_default();
-        let (mut value, mut raw) = (Zeroizing::new(Vec::with_capacity(raw.len())), raw.iter().copied());
-        while let Some(byte) = raw.next() {
-            value.push(match (byte == b'\\').then(|| raw.next()).flatten() {
+        let mut value = Zeroizing::new(Vec::with_capacity(raw.len()));
+        let mut bytes = raw.iter().copied();
+        while let Some(byte) = bytes.next() {
+            let escaped = if byte == b'\\' { bytes.next() } else { None };
+            value.push(match escaped {
                 Some(b'n') => b'\n',
                 Some(b'r') => b'\r',
                 Some(b't') => b'\t',

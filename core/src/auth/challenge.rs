@@ -4,7 +4,15 @@ use std::borrow::Cow;
 
 use super::syntax::Cursor;
 
-/// One way in which a server offers to let the client log in.
+/// One auth scheme that a server offers, with its parameters.
+///
+/// ```
+/// use haulyard_core::auth::Challenge;
+///
+/// let challenges = Challenge::parse(br#"Negotiate, Basic realm="staff""#);
+/// assert_eq!(challenges[1].scheme(), "Basic");
+/// assert_eq!(challenges[1].realm().as_deref(), Some("staff"));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Challenge {
     scheme: String,
@@ -38,12 +46,12 @@ impl Challenge {
         challenges
     }
 
-    /// The scheme as the server spelled it; letter case means nothing.
+    /// The scheme as the server spelled it; compare it without regard to case.
     pub fn scheme(&self) -> &str {
         &self.scheme
     }
 
-    /// The lone token68, which NTLM and Negotiate send in place of parameters.
+    /// The single token68, which NTLM and Negotiate send in place of parameters.
     pub fn token(&self) -> Option<&str> {
         self.token.as_deref()
     }

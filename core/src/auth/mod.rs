@@ -1,4 +1,4 @@
-//! Logging in: where secrets come from, how they go on the wire, and where they are remembered.
+//! Authentication: where credentials come from, how they are sent, and where they are cached.
 //!
 //! On a challenge the engine picks the strongest allowed [`AuthScheme`], and takes the request's own
 //! credentials, else those in the [`AuthCache`], else asks each [`AuthProvider`] in turn.

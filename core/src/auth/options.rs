@@ -1,4 +1,4 @@
-//! What the application says about logging in.
+//! The application's login settings, and the credentials that a request brings.
 
 use std::sync::Arc;
 
@@ -12,7 +12,29 @@ use crate::{Error, ErrorKind, Result};
 
 /// How to log in to a server or a proxy. What a request leaves unset comes from its client.
 ///
-/// [`Credentials`] convert to it. They then wait for a challenge, and win over those in the URL.
+/// [`Credentials`] convert to it. They are then sent only after a challenge, and replace those in the URL.
+///
+/// By default every linked scheme is allowed, nothing is sent before a challenge, and a bearer token
+/// needs TLS.
+///
+/// ```
+/// use haulyard_core::Client;
+/// use haulyard_core::auth::{Auth, Credentials};
+///
+/// let client = Client::builder().auth(Auth::bearer("token")).build()?;
+/// // This request has a login of its own.
+/// let request = client.get("https://example.com/admin/").auth(Auth::basic("ann", "secret"));
+///
+/// // Waits for a challenge, and never falls back to Basic.
+/// let digest_only = Auth::from(Credentials::new("ann", "secret")).schemes(["Digest"]);
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// A refused HTTP login is a 401 or 407 response, not an error. FTP and SFTP fail with
+/// [`ErrorKind::LoginDenied`]. A request fails with [`ErrorKind::Auth`] if it names a scheme that is
+/// not linked, or if the scheme cannot send the credentials.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Auth {
@@ -32,11 +54,13 @@ impl Auth {
     }
 
     /// Sends a user and a password as Basic, without waiting for a challenge.
+    #[doc(alias = "basic_auth")]
     pub fn basic(user: impl Into<String>, password: impl Into<String>) -> Self {
         Self::from(Credentials::new(user, password)).ahead("Basic")
     }
 
     /// Sends a token as Bearer, without waiting for a challenge.
+    #[doc(alias = "bearer_auth")]
     pub fn bearer(token: impl Into<String>) -> Self {
         Self::from(Credentials::from_token(token)).ahead("Bearer")
     }
@@ -49,6 +73,7 @@ impl Auth {
 
     /// Starts with this scheme, without waiting for a challenge. Providers are then asked
     /// [ahead](super::AuthRequest::is_ahead) for a request that has no credentials of its own.
+    #[doc(alias = "preemptive")]
     pub fn ahead(mut self, scheme: &str) -> Self {
         self.ahead = Some(scheme.to_owned());
         self
@@ -133,7 +158,7 @@ impl Given {
         matches!(self, Self::Nothing)
     }
 
-    /// The name under which the cache keeps this login apart from those of requests that name nobody.
+    /// The name under which the cache separates this login from those of anonymous requests.
     pub(super) fn user(&self) -> Option<&str> {
         match self {
             Self::Nothing => None,

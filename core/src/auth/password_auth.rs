@@ -11,7 +11,26 @@ use crate::{Error, ErrorKind, Result};
 ///
 /// Call [`first`](Self::first), then [`refused`](Self::refused) after each refusal, and
 /// [`accepted`](Self::accepted) at the end. A logged-in connection may be reused only for equal
-/// [`Credentials`]. The protocol must refuse characters that it cannot carry.
+/// [`Credentials`]. The protocol must refuse characters that it cannot send.
+///
+/// ```
+/// use haulyard_core::auth::Credentials;
+/// use haulyard_core::protocol::Context;
+/// use haulyard_core::{Error, ErrorKind, Request, Result};
+///
+/// # async fn server_accepts(_: Option<&Credentials>) -> bool { true }
+/// async fn log_in(request: &Request, cx: &Context) -> Result<()> {
+///     let mut auth = cx.password_auth(request, None)?;
+///     let mut credentials = auth.first().await?;
+///     while !server_accepts(credentials.as_ref()).await {
+///         credentials = auth.refused().await?;
+///         if credentials.is_none() {
+///             return Err(Error::new(ErrorKind::LoginDenied, "the server refused the login"));
+///         }
+///     }
+///     auth.accepted().await
+/// }
+/// ```
 pub struct PasswordAuth<'a> {
     resolver: Resolver<'a>,
     slot: Slot,

@@ -1,4 +1,4 @@
-//! Where secrets come from.
+//! The trait for sources of credentials, with its request and its answers.
 
 use std::fmt;
 use std::sync::{Arc, Weak};
@@ -15,8 +15,37 @@ use crate::{BoxFuture, Error, ErrorKind, Result, TransferOption};
 
 /// A source of credentials: a closure, a file, a prompt, a token service. It must be `Clone`.
 ///
-/// It may take its time: no time limit runs meanwhile, and other transfers carry on. Those that
-/// need the same answer wait for it and share it.
+/// It may be slow: no time limit runs meanwhile, and other transfers continue. Those that need the
+/// same credentials wait and share the answer. If the transfer is cancelled, the provider's future is
+/// dropped, and the next waiting transfer asks again. For a closure, use [`from_fn`](super::from_fn).
+///
+/// ```
+/// use haulyard_core::auth::{Answer, AuthProvider, AuthRequest, Credentials, Need};
+/// use haulyard_core::{BoxFuture, Client, Result};
+///
+/// #[derive(Clone)]
+/// struct Partner;
+///
+/// impl AuthProvider for Partner {
+///     fn serves(&self, protocol: &str) -> bool {
+///         matches!(protocol, "https" | "ftps" | "sftp")
+///     }
+///
+///     fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, Result<Answer>> {
+///         Box::pin(async {
+///             // Check the host: after a redirect, it may be any server.
+///             if ask.space().site().host() != "files.example.com" || ask.need() != Need::Password {
+///                 return Ok(Answer::Pass);
+///             }
+///             let password = std::env::var("PARTNER_PASSWORD").ok();
+///             Ok(password.map(|password| Credentials::new("ann", password)).into())
+///         })
+///     }
+/// }
+///
+/// let client = Client::builder().auth_provider(Partner).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 pub trait AuthProvider: DynClone + Send + Sync + 'static {
     /// Whether to ask this provider about a URL scheme; for a proxy, that is the proxy's own.
     /// Default: `http` and `https`.
@@ -34,12 +63,17 @@ pub trait AuthProvider: DynClone + Send + Sync + 'static {
         None
     }
 
-    /// Answers one question. An error fails the transfer.
+    /// Looks for the credentials that `ask` describes.
     ///
     /// Credentials that have just been refused, or that lack what is needed, count as [`Answer::Pass`].
+    ///
+    /// # Errors
+    ///
+    /// An error fails this transfer and those that wait for the same answer. So does a panic, with
+    /// [`ErrorKind::Aborted`].
     fn credentials<'a>(&'a self, ask: &'a AuthRequest) -> BoxFuture<'a, Result<Answer>>;
 
-    /// Hears, once, that the server accepted the credentials given for `ask`, and once if it refuses them.
+    /// Called once when the server first accepts the credentials given for `ask`, and once if it refuses them.
     fn report<'a>(&'a self, ask: &'a AuthRequest, used: &'a Credentials, outcome: Outcome) -> BoxFuture<'a, ()> {
         let _ = (ask, used, outcome);
         Box::pin(async {})
@@ -48,15 +82,15 @@ pub trait AuthProvider: DynClone + Send + Sync + 'static {
 
 dyn_clone::clone_trait_object!(AuthProvider);
 
-/// What a provider says.
+/// A provider's answer to an [`AuthRequest`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Answer {
-    /// Try these.
+    /// Try these credentials.
     Use(Credentials),
     /// Ask the next provider, and then about the next scheme or realm.
     Pass,
-    /// Ask no further: the caller gets the server's refusal.
+    /// Stop asking. The caller gets HTTP's 401 or 407; other protocols fail with [`ErrorKind::LoginDenied`].
     Cancel,
 }
 
@@ -66,17 +100,28 @@ impl From<Option<Credentials>> for Answer {
     }
 }
 
-/// What the server made of some credentials.
+/// The server's response to some credentials.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Outcome {
     /// They worked.
     Accepted,
-    /// They were refused, and have left the cache.
+    /// They were refused, and have been removed from the cache.
     Rejected,
 }
 
-/// The question that a provider answers, and that a scheme starts from.
+/// A request for credentials, which a provider answers and a scheme starts from.
+///
+/// ```
+/// use haulyard_core::auth::{self, Answer};
+///
+/// let provider = auth::from_fn(["https", "ftp"], |ask| async move {
+///     if !ask.is_ahead() {
+///         eprintln!("{} wants a {:?}, after {} refusals", ask.space(), ask.need(), ask.failures());
+///     }
+///     Ok(Answer::Pass)
+/// });
+/// ```
 #[derive(Clone)]
 pub struct AuthRequest {
     pub(super) space: ProtectionSpace,
@@ -138,18 +183,19 @@ impl AuthRequest {
         self.interaction.as_ref()
     }
 
-    /// Whether the server has not asked yet, and may well serve the request without a login.
-    /// A provider that would trouble a person should pass: it is asked again if the server insists.
+    /// Whether the server has not asked yet, and may serve the request without a login.
+    /// A provider that would prompt a person should pass: it is asked again if the server requires a login.
+    #[doc(alias = "preemptive")]
     pub fn is_ahead(&self) -> bool {
         self.is_ahead
     }
 
-    /// How many credentials in a row the server has refused.
+    /// How many credentials in a row the server has refused for this realm.
     pub fn failures(&self) -> u32 {
         self.failures
     }
 
-    /// The credentials that the server refused last.
+    /// The credentials that the server refused last for this realm.
     pub fn last_tried(&self) -> Option<&Credentials> {
         self.last_tried.as_ref()
     }

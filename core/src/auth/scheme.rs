@@ -1,4 +1,4 @@
-//! How a secret goes on the wire.
+//! The traits for HTTP auth schemes, which turn credentials into headers.
 
 use std::fmt;
 use std::time::SystemTime;
@@ -11,6 +11,46 @@ use super::{AuthRequest, Challenge, Credentials, Need, Site};
 use crate::{Body, BoxFuture, Error, ErrorKind, Result};
 
 /// An HTTP auth scheme, such as Basic, Digest or NTLM.
+///
+/// ```
+/// use haulyard_core::auth::{AuthRequest, AuthScheme, Credentials, Exchange, Message, Need};
+/// use haulyard_core::{BoxFuture, Client, Result};
+///
+/// /// Answers `WWW-Authenticate: Token` with `Authorization: Token …`.
+/// struct Token;
+/// struct Login(Credentials);
+///
+/// impl AuthScheme for Token {
+///     fn strength(&self) -> u8 {
+///         40
+///     }
+///
+///     fn need(&self) -> Need {
+///         Need::Token
+///     }
+///
+///     fn requires_tls(&self) -> bool {
+///         true
+///     }
+///
+///     fn start<'a>(
+///         &'a self,
+///         _: &'a AuthRequest,
+///         credentials: &'a Credentials,
+///     ) -> BoxFuture<'a, Result<Option<Box<dyn Exchange>>>> {
+///         Box::pin(async { Ok(Some(Box::new(Login(credentials.clone())) as _)) })
+///     }
+/// }
+///
+/// impl Exchange for Login {
+///     fn sign<'a>(&'a mut self, message: &'a mut Message<'_>) -> BoxFuture<'a, Result<()>> {
+///         Box::pin(async { message.authorize(format!("Token {}", self.0.token().unwrap_or_default())) })
+///     }
+/// }
+///
+/// let client = Client::builder().auth_scheme("Token", Token).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 pub trait AuthScheme: Send + Sync + 'static {
     /// The strongest scheme on offer is tried first. Basic is 10, NTLM 20, Digest 30, Bearer 40
     /// and Negotiate 50.
@@ -33,7 +73,7 @@ pub trait AuthScheme: Send + Sync + 'static {
         true
     }
 
-    /// Starts to log in, in answer to [`AuthRequest::challenge`] or, without one, unasked.
+    /// Starts to log in, in answer to [`AuthRequest::challenge`] or, without one, ahead of any challenge.
     ///
     /// On `None` or an error the next scheme is tried. If there is none, the caller gets the
     /// server's refusal for `None`, and otherwise the error.
@@ -46,17 +86,17 @@ pub trait AuthScheme: Send + Sync + 'static {
 
 /// One request's login, over however many rounds it takes.
 pub trait Exchange: Send + Sync + 'static {
-    /// Adds this round's proof to a message that is about to be sent. It may be called again for
+    /// Adds this round's header to a message that is about to be sent. It may be called again for
     /// the same round, when the message has to be sent again for another reason.
     fn sign<'a>(&'a mut self, message: &'a mut Message<'_>) -> BoxFuture<'a, Result<()>>;
 
-    /// Takes the challenge of this scheme with which the server answered. Default: it is a refusal.
+    /// Handles the server's next challenge of this scheme. Default: it is a refusal.
     fn challenged(&mut self, challenge: &Challenge) -> Result<Round> {
         let _ = challenge;
         Ok(Round::Rejected)
     }
 
-    /// Takes the headers of a response that is no challenge. An error fails the transfer.
+    /// Handles the headers of a response that is not a challenge. An error fails the transfer.
     fn accepted(&mut self, headers: &HeaderMap) -> Result<()> {
         let _ = headers;
         Ok(())
@@ -67,8 +107,8 @@ pub trait Exchange: Send + Sync + 'static {
         false
     }
 
-    /// `Some` if it is the connection that logs in. The text holds whatever tells two logins with
-    /// the same credentials apart, such as a service name.
+    /// `Some` if the scheme logs in the connection and not the request. The text distinguishes two logins
+    /// with the same credentials, such as a service name.
     fn connection_key(&self) -> Option<&str> {
         None
     }
@@ -84,7 +124,7 @@ pub trait Exchange: Send + Sync + 'static {
         None
     }
 
-    /// Folders on this origin, each ending in a slash, where the login holds besides the request's own.
+    /// Folders on this origin, each ending in a slash, where the login is also valid.
     fn scope(&self) -> Vec<String> {
         Vec::new()
     }
@@ -114,7 +154,7 @@ pub struct Message<'a> {
 
 impl<'a> Message<'a> {
     /// Describes a request, for a protocol. `target` is the request-target as it goes on the wire,
-    /// and `headers` are complete but for the login.
+    /// and `headers` are complete except for the login.
     pub fn new(method: &'a Method, url: &'a Url, target: &'a str, headers: &'a mut HeaderMap, body: &'a Body) -> Self {
         let time = SystemTime::UNIX_EPOCH;
         Self { method, url, target, headers, body, server_certificate: None, is_for_proxy: false, time }
@@ -168,6 +208,10 @@ impl<'a> Message<'a> {
     }
 
     /// Sets `Authorization`, or for a proxy `Proxy-Authorization`, and keeps it out of traces.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Auth`] if `value` holds a control character.
     pub fn authorize(&mut self, value: impl AsRef<[u8]>) -> Result<()> {
         let mut value = HeaderValue::from_bytes(value.as_ref())
             .map_err(|_| Error::new(ErrorKind::Auth, "the credentials hold a control character"))?;

@@ -61,7 +61,7 @@ impl fmt::Display for Site {
     }
 }
 
-/// A site, an auth scheme and a realm: the reach of one secret. It displays safely on a terminal.
+/// A site, an auth scheme and a realm: where one set of credentials is valid. It displays safely on a terminal.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ProtectionSpace {
     site: Site,

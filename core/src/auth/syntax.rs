@@ -1,6 +1,6 @@
 //! Tokens and quoted strings in header values (RFC 9110, section 5.6).
 
-/// Reads a header value from the left. Each method skips leading blanks.
+/// Reads a header value from the left. Each method skips leading whitespace.
 #[derive(Clone, Copy)]
 pub(crate) struct Cursor<'a>(&'a [u8]);
 

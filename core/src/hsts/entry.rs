@@ -8,6 +8,14 @@ use url::Host;
 use crate::{Error, Result};
 
 /// One host's policy.
+///
+/// ```
+/// use haulyard_core::hsts::HstsEntry;
+///
+/// let entry = HstsEntry::new("Bücher.Example.", true, None)?;
+/// assert_eq!(entry.host(), "xn--bcher-kva.example");
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct HstsEntry {
     host: Arc<str>,
@@ -16,9 +24,13 @@ pub struct HstsEntry {
 }
 
 impl HstsEntry {
-    /// Creates an entry; `None` never expires. It fails unless `host` is a domain name.
+    /// Creates an entry; `None` never expires.
     ///
     /// The expiry is rounded down to a second, and one after the year 9999 becomes `None`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidInput`](crate::ErrorKind::InvalidInput) if `host` is not a domain name.
     pub fn new(host: &str, includes_subdomains: bool, expires: Option<SystemTime>) -> Result<Self> {
         let name = without_final_dot(host);
         let host = if is_plain(name) { name.into() } else { canonical(host)? };
@@ -56,7 +68,7 @@ pub(super) fn without_final_dot(host: &str) -> &str {
     host.strip_suffix('.').unwrap_or(host)
 }
 
-/// Whether IDNA would leave `name` as it is, and it cannot be an IPv4 address. Most names are so.
+/// Whether IDNA would leave `name` as it is, and it cannot be an IPv4 address. That is the usual case.
 fn is_plain(name: &str) -> bool {
     let mut labels = name.as_bytes().rsplit(|byte| *byte == b'.');
     name.len() <= MAX_HOST_LENGTH
@@ -80,7 +92,7 @@ fn is_label(label: &[u8]) -> bool {
     !label.is_empty() && label.iter().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_'))
 }
 
-/// The most that DNS and TLS can carry.
+/// The limit of DNS and TLS.
 pub(super) const MAX_HOST_LENGTH: usize = 253;
 const YEAR_10000: u64 = 253_402_300_800;
 

@@ -11,7 +11,9 @@ pub(super) struct Directives {
 /// Returns `None` for a header that must be ignored as a whole.
 pub(super) fn parse(value: &[u8]) -> Option<Directives> {
     let mut cursor = Cursor::new(value);
-    let (mut max_age, mut includes_subdomains, mut unknown) = (None, false, Vec::new());
+    let mut max_age = None;
+    let mut includes_subdomains = false;
+    let mut unknown = Vec::new();
     loop {
         if let Some(name) = cursor.token() {
             let value = if cursor.eat(b'=') { Some(cursor.value()?) } else { None };

@@ -12,9 +12,38 @@ use std::time::SystemTime;
 pub use self::entry::HstsEntry;
 use crate::{BoxFuture, Result};
 
-/// Keeps the hosts that are only ever reached over TLS.
+/// Stores the hosts that must be reached over TLS. A client without a store ignores HSTS.
 ///
-/// `get`, `put` and `remove` run inside transfers, so they should answer from memory.
+/// `get`, `put` and `remove` run inside transfers, so they should answer from memory and not block.
+/// A panic in one of them fails the transfer.
+///
+/// ```
+/// use std::collections::HashMap;
+/// use std::sync::Mutex;
+///
+/// use haulyard_core::Client;
+/// use haulyard_core::hsts::{HstsEntry, HstsStore};
+///
+/// #[derive(Default)]
+/// struct Hosts(Mutex<HashMap<String, HstsEntry>>);
+///
+/// impl HstsStore for Hosts {
+///     fn get(&self, host: &str) -> Option<HstsEntry> {
+///         self.0.lock().unwrap().get(host).cloned()
+///     }
+///
+///     fn put(&self, entry: HstsEntry) {
+///         self.0.lock().unwrap().insert(entry.host().to_owned(), entry);
+///     }
+///
+///     fn remove(&self, host: &str) {
+///         self.0.lock().unwrap().remove(host);
+///     }
+/// }
+///
+/// let client = Client::builder().hsts(Hosts::default()).build()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
 pub trait HstsStore: Send + Sync + 'static {
     /// The entry for exactly this host, which is spelled as [`HstsEntry::host`] is. It may have expired.
     fn get(&self, host: &str) -> Option<HstsEntry>;
@@ -25,12 +54,16 @@ pub trait HstsStore: Send + Sync + 'static {
     /// Deletes the entry for exactly this host, spelled as for `get`, if there is one.
     fn remove(&self, host: &str);
 
-    /// Saves what has changed.
+    /// Saves the changes. Default: nothing to save.
+    ///
+    /// # Errors
+    ///
+    /// [`Client::close`](crate::Client::close) calls this, and returns its error.
     fn flush(&self) -> BoxFuture<'_, Result<()>> {
         Box::pin(async { Ok(()) })
     }
 
-    /// Sets the calendar by which the store drops expired entries, if it does.
+    /// Sets the clock by which the store drops expired entries, if it does.
     ///
     /// A client that was given a [`clock`](crate::ClientBuilder::clock) calls this when it is built.
     fn set_clock(&self, clock: Arc<dyn Fn() -> SystemTime + Send + Sync>) {

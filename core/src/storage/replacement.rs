@@ -14,6 +14,19 @@ use super::close;
 /// It follows a symbolic link, and keeps an existing file's permissions and, where allowed, its
 /// owner. Dropping it leaves the old file as it was. A file that may not be written is not replaced
 /// either. A device, a pipe or a name such as `/dev/stdout` is written directly.
+///
+/// ```
+/// use std::io::Write;
+///
+/// use haulyard_core::storage::Replacement;
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("state.txt");
+/// let mut replacement = Replacement::begin(&path)?;
+/// replacement.write_all(b"new contents")?;
+/// replacement.commit()?;
+/// # Ok::<(), std::io::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Replacement {
     file: File,
@@ -27,7 +40,7 @@ impl Replacement {
         Self::create(path, 0o666, None)
     }
 
-    /// Begins to replace `path`. A new file is for its owner alone.
+    /// Begins to replace `path`. Only its owner can read a new file.
     pub fn begin_private(path: &Path) -> io::Result<Self> {
         Self::create(path, 0o600, None)
     }
@@ -58,7 +71,8 @@ impl Replacement {
     /// Whatever has the name `reserved` is removed, and the temporary file takes that name if it can.
     pub(super) fn create(path: &Path, new_mode: u32, reserved: Option<&Path>) -> io::Result<Self> {
         let old = fs::metadata(path).ok();
-        let (Some(target), true) = (follow_links(path)?, old.as_ref().is_none_or(fs::Metadata::is_file)) else {
+        let is_replaceable = old.as_ref().is_none_or(fs::Metadata::is_file);
+        let Some(target) = follow_links(path)?.filter(|_| is_replaceable) else {
             let is_file = old.is_some_and(|old| old.is_file());
             return Ok(Self { file: File::options().write(true).append(is_file).open(path)?, names: None });
         };
@@ -80,7 +94,11 @@ impl Replacement {
             let _ = fs::remove_file(name);
             make(name.file_name()?, 0, "").ok()
         });
-        let (file, temporary) = reused.map_or_else(|| make(OsStr::new(".haul-"), 8, ".tmp"), Ok)?.into_parts();
+        let created = match reused {
+            Some(created) => created,
+            None => make(OsStr::new(".haul-"), 8, ".tmp")?,
+        };
+        let (file, temporary) = created.into_parts();
         if let Some(old) = old {
             // A file system without permissions refuses, and then the file stays private.
             let _ = inherit(&file, &old);

@@ -31,7 +31,7 @@ impl CallbackStoreBuilder {
         Self { loaded: Ok(Entries::default()), on_write: None, on_change: None }
     }
 
-    /// Supplies entries to start with. It runs at once, and its failure surfaces in `build`.
+    /// Supplies entries to start with. It runs at once, and `build` returns its error.
     ///
     /// Of two entries for one host the later expiry holds, and subdomains are covered if either says so.
     pub fn on_read<I: IntoIterator<Item = HstsEntry>>(mut self, read: impl FnOnce() -> Answer<I>) -> Self {
@@ -47,25 +47,29 @@ impl CallbackStoreBuilder {
     /// flush and when the last clone of the store is dropped.
     ///
     /// A failure ends the round, and reaches the caller of `flush`, or the log on drop. An empty store
-    /// makes no call, so use [`on_change`](Self::on_change) to hear of deletions.
+    /// makes no call, so use [`on_change`](Self::on_change) to learn of deletions.
     pub fn on_write(mut self, write: impl FnMut(&HstsEntry, usize, usize) -> Answer<Flow> + Send + 'static) -> Self {
         self.on_write = Some(Box::new(write));
         self
     }
 
-    /// Hears of each change and deletion as it happens, in order. It runs inside a transfer, so it
+    /// Gets each change and deletion as it happens, in order. It runs inside a transfer, so it
     /// should be quick.
     ///
     /// A header that only renews a policy is held back until one comes five minutes later (sooner
     /// for a short policy), or until flush or drop.
     ///
     /// A failure is logged, and the host is reported again on flush, which fails if that does.
-    pub fn on_change(mut self, hear: impl FnMut(Change<'_>) -> Answer<()> + Send + 'static) -> Self {
-        self.on_change = Some(Box::new(hear));
+    pub fn on_change(mut self, on_change: impl FnMut(Change<'_>) -> Answer<()> + Send + 'static) -> Self {
+        self.on_change = Some(Box::new(on_change));
         self
     }
 
-    /// Builds the store. It fails if the read callback did.
+    /// Builds the store.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Storage`] if the read callback failed, or [`ErrorKind::Aborted`] if it panicked.
     pub fn build(self) -> Result<CallbackStore> {
         Ok(CallbackStore(Arc::new(Owner(Arc::new(Shared::new(self.loaded?, self.on_write, self.on_change))))))
     }

@@ -14,10 +14,11 @@ use self::shared::Shared;
 use crate::runtime::run_blocking;
 use crate::table::{Clock, sorted};
 
-/// Answers from memory, and lets the application keep the entries where it likes. Clones share them.
+/// Answers from memory, and lets the application save the entries anywhere. Clones share them.
 ///
-/// Callbacks run one at a time and may use the store, though not save it. One that owns a clone would
-/// keep the store from ever being dropped: put the store in an [`Arc`] and give the callback a `Weak`.
+/// Dropping the last clone saves, and can only log a failure. Callbacks run one at a time and may use
+/// the store, but not save it. One that owns a clone would keep the store from being dropped: put
+/// the store in an [`Arc`] and give the callback a `Weak`.
 ///
 /// ```
 /// use haulyard_core::hsts::HstsEntry;
@@ -36,31 +37,31 @@ use crate::table::{Clock, sorted};
 #[derive(Clone)]
 pub struct CallbackStore(Arc<Owner>);
 
-/// Saves when the last handle goes, even while an abandoned flush still holds the rest.
+/// Saves when the last clone is dropped, even if a cancelled flush still holds `Shared`.
 struct Owner(Arc<Shared>);
 
-/// What the write callback answers, unless it fails.
+/// Whether the write callback wants more entries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Flow {
     /// Go on to the next entry.
     Continue,
-    /// Stop here; this is no failure.
+    /// Stop here, without an error.
     Done,
 }
 
-/// What the change callback hears.
+/// The argument of the change callback.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Change<'a> {
     /// This entry is new, or replaces the one for its host.
     Put(&'a HstsEntry),
-    /// This host's entry was deleted. An entry that merely expires is not reported.
+    /// This host's entry was deleted. An entry that only expires is not reported.
     Removed(&'a str),
 }
 
 impl CallbackStore {
-    /// Starts to give the callbacks, each of which is optional.
+    /// Starts to configure a store. Each callback is optional.
     pub fn builder() -> CallbackStoreBuilder {
         CallbackStoreBuilder::new()
     }
@@ -81,7 +82,7 @@ impl CallbackStore {
         sorted(live)
     }
 
-    /// Reports the changes that are still owed, then runs the write callback; the blocking form of `flush`.
+    /// Reports the changes that are still pending, then runs the write callback; the blocking form of `flush`.
     pub fn save(&self) -> Result<()> {
         self.shared().save()
     }

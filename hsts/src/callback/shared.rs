@@ -27,10 +27,10 @@ pub(super) struct State {
     /// The thread that has taken the callbacks.
     runner: Option<ThreadId>,
     has_listener: bool,
-    queue: VecDeque<News>,
-    /// What the listener has not heard: renewals, with the time since which they have waited, and
-    /// changes on which it failed.
-    owed: HashMap<Box<str>, (News, Option<SystemTime>)>,
+    queue: VecDeque<Event>,
+    /// Changes that the listener has yet to get: delayed renewals, with the time when the delay began,
+    /// and changes on which it failed.
+    pending: HashMap<Box<str>, (Event, Option<SystemTime>)>,
 }
 
 struct Callbacks {
@@ -38,7 +38,7 @@ struct Callbacks {
     on_change: Option<OnChange>,
 }
 
-enum News {
+enum Event {
     Put(HstsEntry),
     Removed(Box<str>),
 }
@@ -51,7 +51,7 @@ impl Shared {
             callbacks: Some(Callbacks { on_write, on_change }),
             runner: None,
             queue: VecDeque::new(),
-            owed: HashMap::new(),
+            pending: HashMap::new(),
         };
         Self { state: Mutex::new(state), returned: Condvar::new() }
     }
@@ -65,18 +65,18 @@ impl Shared {
         match state.table.put(&entry) {
             Put::Nothing => {}
             _ if !state.has_listener => {}
-            Put::Renewed(_) => match state.renewal_waits_since(&entry) {
-                Some(since) => drop(state.owed.insert(entry.host().into(), (News::Put(entry), Some(since)))),
-                None => self.announce(state, News::Put(entry)),
+            Put::Renewed(_) => match state.renewal_delayed_since(&entry) {
+                Some(since) => drop(state.pending.insert(entry.host().into(), (Event::Put(entry), Some(since)))),
+                None => self.notify(state, Event::Put(entry)),
             },
-            Put::Changed(_) => self.announce(state, News::Put(entry)),
+            Put::Changed(_) => self.notify(state, Event::Put(entry)),
         }
     }
 
     pub(super) fn remove(&self, host: &str) {
         let mut state = self.state();
         if state.table.remove(host).is_some() && state.has_listener {
-            self.announce(state, News::Removed(host.into()));
+            self.notify(state, Event::Removed(host.into()));
         }
     }
 
@@ -89,13 +89,13 @@ impl Shared {
                 None => state = self.returned.wait(state).unwrap_or_else(PoisonError::into_inner),
             }
         };
-        let State { queue, owed, .. } = &mut *state;
-        queue.extend(owed.drain().map(|(_, (news, _))| news));
-        let (state, heard) = self.empty_queue(state, &mut callbacks);
+        let State { queue, pending, .. } = &mut *state;
+        queue.extend(pending.drain().map(|(_, (event, _))| event));
+        let (state, notified) = self.drain_queue(state, &mut callbacks);
         drop(state);
         let written = callbacks.on_write.as_mut().map_or(Ok(()), |on_write| self.write_all(on_write));
-        let heard_since = self.finish(self.state(), callbacks);
-        heard.and(written).and(heard_since)
+        let notified_later = self.finish(self.state(), callbacks);
+        notified.and(written).and(notified_later)
     }
 
     /// A save waits for the running callback, so from inside one it would wait for ever.
@@ -116,9 +116,9 @@ impl Shared {
         Ok(())
     }
 
-    fn announce(&self, mut state: MutexGuard<'_, State>, news: News) {
-        state.owed.remove(news.host());
-        state.queue.push_back(news);
+    fn notify(&self, mut state: MutexGuard<'_, State>, event: Event) {
+        state.pending.remove(event.host());
+        state.queue.push_back(event);
         if let Some(callbacks) = state.take_callbacks()
             && let Err(error) = self.finish(state, callbacks)
         {
@@ -126,9 +126,9 @@ impl Shared {
         }
     }
 
-    /// Tells the listener all that is queued, and puts the callbacks back.
+    /// Sends the queued events to the listener, and puts the callbacks back.
     fn finish(&self, state: MutexGuard<'_, State>, mut callbacks: Callbacks) -> Result<()> {
-        let (mut state, outcome) = self.empty_queue(state, &mut callbacks);
+        let (mut state, outcome) = self.drain_queue(state, &mut callbacks);
         state.callbacks = Some(callbacks);
         state.runner = None;
         self.returned.notify_all();
@@ -136,24 +136,24 @@ impl Shared {
     }
 
     /// Returns the first failure, and the lock under which the queue was found empty.
-    fn empty_queue<'a>(
+    fn drain_queue<'a>(
         &'a self,
         mut state: MutexGuard<'a, State>,
         callbacks: &mut Callbacks,
     ) -> (MutexGuard<'a, State>, Result<()>) {
         let mut outcome = Ok(());
-        while let (Some(news), Some(on_change)) = (state.queue.pop_front(), &mut callbacks.on_change) {
+        while let (Some(event), Some(on_change)) = (state.queue.pop_front(), &mut callbacks.on_change) {
             drop(state);
-            let heard = guard("change", || on_change(news.as_change()));
+            let notified = guard("change", || on_change(event.as_change()));
             state = self.state();
-            // A newer renewal stands in for this news; an older failure is settled or replaced by it.
-            if state.owed.get(news.host()).is_none_or(|(_, renewed)| renewed.is_none()) {
-                match heard {
-                    Ok(()) => state.owed.remove(news.host()),
-                    Err(_) => state.owed.insert(news.host().into(), (news, None)),
+            // A newer renewal replaces this event. An older failure is cleared or replaced by it.
+            if state.pending.get(event.host()).is_none_or(|(_, renewed)| renewed.is_none()) {
+                match notified {
+                    Ok(()) => state.pending.remove(event.host()),
+                    Err(_) => state.pending.insert(event.host().into(), (event, None)),
                 };
             }
-            outcome = outcome.and(heard);
+            outcome = outcome.and(notified);
         }
         (state, outcome)
     }
@@ -164,16 +164,16 @@ impl State {
         self.callbacks.take().inspect(|_| self.runner = Some(thread::current().id()))
     }
 
-    /// Returns `None` if the news of this host's renewal may wait no longer.
-    fn renewal_waits_since(&self, entry: &HstsEntry) -> Option<SystemTime> {
+    /// When the delay of this host's renewal began, or `None` if it must be reported now.
+    fn renewal_delayed_since(&self, entry: &HstsEntry) -> Option<SystemTime> {
         let now = self.table.now();
-        let since = self.owed.get(entry.host()).map_or(Some(now), |(_, since)| *since)?;
-        let has_room = self.owed.len() < self.table.cap;
+        let since = self.pending.get(entry.host()).map_or(Some(now), |(_, since)| *since)?;
+        let has_room = self.pending.len() < self.table.cap;
         now.duration_since(since).is_ok_and(|wait| has_room && wait < self.table.renewal_delay(entry)).then_some(since)
     }
 }
 
-impl News {
+impl Event {
     fn host(&self) -> &str {
         match self {
             Self::Put(entry) => entry.host(),

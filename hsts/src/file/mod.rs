@@ -23,6 +23,24 @@ use crate::table::{Clock, sorted};
 /// policy. `flush` saves at once, and so does dropping the last clone, which blocks and can only log
 /// a failure. A save merges this store's changes into what the file holds by then, and replaces the
 /// file whole or not at all. If it fails, the changes wait for the next one.
+///
+/// ```
+/// use haulyard_core::Client;
+/// use haulyard_hsts::FileStore;
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("hsts.txt");
+/// let store = FileStore::open(path)?;
+/// let client = Client::builder().hsts(store.clone()).build()?;
+/// // After the transfers. `client.close().await` saves too.
+/// store.save()?;
+/// # Ok::<(), haulyard_core::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// Opening, saving and reloading fail with [`ErrorKind::Storage`](haulyard_core::ErrorKind::Storage) if
+/// the file cannot be read or replaced, or is not an HSTS file. A bad line is only a [`Warning`].
 #[derive(Clone)]
 pub struct FileStore(Arc<Saver>);
 
@@ -65,7 +83,7 @@ impl FileStore {
         self.shared().save()
     }
 
-    /// Takes in what others have saved, as each save also does. Unsaved changes stay. This blocks.
+    /// Loads what other processes have saved, as each save also does. Unsaved changes stay. This blocks.
     pub fn reload(&self) -> Result<()> {
         self.shared().reload()
     }

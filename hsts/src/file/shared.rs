@@ -53,7 +53,8 @@ impl Shared {
             (fs::metadata(&path).ok().is_none_or(|metadata| metadata.is_file()).then_some(path), source)
         };
         let Document { entries, faults } = parse(&source, SystemTime::now()).map_err(unreadable)?;
-        let (table, warnings) = (Table::new(entries), Warning::report(name, &faults));
+        let table = Table::new(entries);
+        let warnings = Warning::report(name, &faults);
         let state = Mutex::new(State {
             table,
             warnings,

@@ -67,12 +67,12 @@ impl Reply {
         let mut reply = Self::default();
         let lines = output.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
         for (index, line) in lines.take_while(|line| !line.is_empty()).enumerate() {
-            let fault = |what| {
+            let malformed = |what| {
                 Error::new(ErrorKind::Auth, format!("line {} of the credential helper's answer {what}", index + 1))
             };
             let mut parts = line.splitn(2, |byte| *byte == b'=');
-            let (key, value) = parts.next().zip(parts.next()).ok_or_else(|| fault("is not key=value"))?;
-            let text = || str::from_utf8(value).map_err(|_| fault("is not UTF-8"));
+            let (key, value) = parts.next().zip(parts.next()).ok_or_else(|| malformed("is not key=value"))?;
+            let text = || str::from_utf8(value).map_err(|_| malformed("is not UTF-8"));
             match key {
                 b"username" => reply.user = Some(text()?.to_owned()),
                 b"password" => reply.password = Some(text()?.to_owned().into()),

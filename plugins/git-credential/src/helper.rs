@@ -69,7 +69,7 @@ impl Helper {
         Ok(Self { words, name: name.to_owned(), kind: Kind::of(helper) })
     }
 
-    /// Returns the helper's output. Some helpers fail when they merely know nothing, so that is no error.
+    /// Returns the helper's output. Some helpers fail when they have no entry, so that is not an error.
     pub(crate) async fn get(&self, input: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
         let (output, failure) = self.run("get", input, Stdio::piped()).await?;
         if let Some(failure) = failure {
@@ -89,7 +89,8 @@ impl Helper {
         command.args(arguments).arg(action).stdin(Stdio::piped()).stdout(stdout);
         let mut running =
             Running::start(&mut command).map_err(|cause| error(&format!("cannot run {program}")).with_source(cause))?;
-        let (stdin, stdout) = (running.child.stdin.take(), running.child.stdout.take());
+        let stdin = running.child.stdin.take();
+        let stdout = running.child.stdout.take();
         let write = async {
             // A helper need not read its input.
             if let Some(mut stdin) = stdin {

@@ -33,7 +33,7 @@ use crate::store_file::PathEntries;
 #[derive(Clone)]
 pub struct GitCredential {
     helper: Helper,
-    /// What came with each password whose fate is not known yet, oldest first.
+    /// What came with each password that the server has not yet accepted or refused, oldest first.
     pending: Arc<Mutex<Pending>>,
 }
 
@@ -41,7 +41,12 @@ type Pending = VecDeque<(ProtectionSpace, Credentials, Extras)>;
 
 impl GitCredential {
     /// Takes a helper as git's `credential.helper` does: a name such as `store`, a path, either with
-    /// arguments, or `!` and a shell command. It fails if `helper` is empty.
+    /// arguments, or `!` and a shell command.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidInput`](haulyard_core::ErrorKind::InvalidInput) if `helper` is empty. A helper
+    /// that cannot be run fails the transfer that needs it.
     pub fn new(helper: &str) -> Result<Self> {
         Ok(Self { helper: Helper::new(helper)?, pending: Arc::default() })
     }
@@ -60,14 +65,14 @@ impl GitCredential {
     }
 
     async fn get(&self, ask: &AuthRequest, path: Option<&[u8]>) -> Result<Answer> {
-        let mut question = Description::of(ask.space().site(), ask.user())?;
+        let mut input = Description::of(ask.space().site(), ask.user())?;
         if let Some(path) = path {
-            question.add("path", path)?;
+            input.add("path", path)?;
         }
         for line in ask.challenge_lines() {
-            question.add("wwwauth[]", line.as_bytes())?;
+            input.add("wwwauth[]", line.as_bytes())?;
         }
-        let reply = Reply::parse(&self.helper.get(question.as_bytes()).await?, ask.now())?;
+        let reply = Reply::parse(&self.helper.get(input.as_bytes()).await?, ask.now())?;
         let Some(password) = reply.password else {
             return Ok(if reply.quits { Answer::Cancel } else { Answer::Pass });
         };
@@ -109,12 +114,12 @@ impl GitCredential {
     }
 
     async fn tell(&self, action: &str, ask: &AuthRequest, used: &Credentials) -> Result<()> {
-        let mut news = Description::of(ask.space().site(), used.user())?;
-        news.add("password", used.password().unwrap_or_default().as_bytes())?;
+        let mut input = Description::of(ask.space().site(), used.user())?;
+        input.add("password", used.password().unwrap_or_default().as_bytes())?;
         for (key, value) in self.take_extras(ask.space(), used) {
-            news.add(key, &value)?;
+            input.add(key, &value)?;
         }
-        self.helper.tell(action, news.as_bytes()).await
+        self.helper.tell(action, input.as_bytes()).await
     }
 
     fn take_extras(&self, space: &ProtectionSpace, used: &Credentials) -> Extras {

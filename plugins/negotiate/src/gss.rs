@@ -35,7 +35,8 @@ impl Context {
             Delegation::Always => MUTUAL | REPLAY | DELEGATE,
         };
         let mut context = Self { api, name: null_mut(), handle: null_mut(), flags, is_complete: false };
-        let (text, mut minor) = (Buffer::lend(target.name.as_bytes()), 0);
+        let text = Buffer::lend(target.name.as_bytes());
+        let mut minor = 0;
         // SAFETY: the pointers are valid for the call, and the library copies the name.
         let major = unsafe { (api.import_name)(&mut minor, &text, &HOST_BASED_SERVICE, &mut context.name) };
         api.check(major, minor).map(|()| context)
@@ -43,7 +44,9 @@ impl Context {
 
     /// Takes the server's token, empty at first, and returns the next one to send. It may block.
     pub(crate) fn step(&mut self, input: &[u8]) -> Result<Vec<u8>, String> {
-        let (input, mut output, mut minor) = (Buffer::lend(input), Buffer::EMPTY, 0);
+        let input = Buffer::lend(input);
+        let mut output = Buffer::EMPTY;
+        let mut minor = 0;
         // SAFETY: the name and the handle are the library's own, the mechanism is static, and the
         // buffers outlive the call. Null asks for the default credentials, no channel bindings, and
         // none of the optional results.

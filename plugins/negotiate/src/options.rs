@@ -1,4 +1,4 @@
-//! What the application says about Negotiate.
+//! The options of Negotiate.
 
 use haulyard_core::auth::Site;
 use haulyard_core::{Error, ErrorKind, Result, TransferOption};
@@ -21,13 +21,13 @@ pub enum Delegation {
     /// It may not.
     #[default]
     Never,
-    /// Only if the realm marks the service as fit for it.
+    /// Only if the realm marks the service as trusted for delegation.
     Policy,
     /// It may, if the user's ticket can be forwarded.
     Always,
 }
 
-/// Whom to log in to, and how.
+/// The service to log in to, and what it may do.
 #[derive(Clone)]
 pub(crate) struct Target {
     /// A host-based service name: `HTTP@example.com`.

@@ -1,4 +1,4 @@
-//! The little that has to be known of SPNEGO's tokens (RFC 4178) without asking the library.
+//! Reads the two facts about SPNEGO tokens (RFC 4178) that the library does not report.
 
 /// Whether the server's `NegTokenResp` says that the negotiation is over: completed or rejected.
 pub(crate) fn is_final(token: &[u8]) -> bool {

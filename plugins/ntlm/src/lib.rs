@@ -1,4 +1,4 @@
-//! NTLMv2 authentication for Haulyard, after Microsoft's MS-NLMP.
+//! NTLMv2 authentication for Haulyard, following Microsoft's MS-NLMP.
 //!
 //! Linking this crate makes the scheme `NTLM` usable, for servers and proxies. The user may be
 //! `DOMAIN\user`, `DOMAIN/user` or `user@domain`. Over TLS the login is bound to the server's

@@ -21,11 +21,13 @@ impl ServerChallenge {
         if !bytes.starts_with(SIGNATURE) || u32::from_le_bytes(array(&bytes, 8)?) != 2 {
             return None;
         }
-        let (flags, nonce) = (u32::from_le_bytes(array(&bytes, 20)?), array(&bytes, 24)?);
+        let flags = u32::from_le_bytes(array(&bytes, 20)?);
+        let nonce = array(&bytes, 24)?;
         let mut rest = if flags & TARGET_INFO == 0 { &[] } else { field(&bytes, 40)? };
         let mut attributes = Vec::new();
         while !rest.is_empty() {
-            let (id, length) = (u16::from_le_bytes(array(rest, 0)?), u16::from_le_bytes(array(rest, 2)?));
+            let id = u16::from_le_bytes(array(rest, 0)?);
+            let length = u16::from_le_bytes(array(rest, 2)?);
             if id == 0 {
                 break;
             }
@@ -47,7 +49,7 @@ impl ServerChallenge {
             return Err(Error::new(ErrorKind::Auth, "this NTLM server takes only ASCII in a user's name"));
         }
         let text = |text: &str| if is_unicode { utf16(text) } else { text.as_bytes().to_vec() };
-        // The workstation's name is nobody's business, and no session key is needed.
+        // The workstation's name is kept private, and no session key is needed.
         let fields = [lm, nt, &text(domain), &text(user), &[], &[]];
         let mut message = [SIGNATURE, &3u32.to_le_bytes()].concat();
         let mut offset = INTEGRITY_CODE.end as u32;
@@ -80,7 +82,8 @@ pub(crate) fn utf16(text: &str) -> Vec<u8> {
 
 /// The bytes that the length and offset at `at` point to.
 pub(crate) fn field(message: &[u8], at: usize) -> Option<&[u8]> {
-    let (length, offset) = (u16::from_le_bytes(array(message, at)?), u32::from_le_bytes(array(message, at + 4)?));
+    let length = u16::from_le_bytes(array(message, at)?);
+    let offset = u32::from_le_bytes(array(message, at + 4)?);
     if length == 0 { Some(&[]) } else { message.get(offset.try_into().ok()?..)?.get(..length.into()) }
 }
 

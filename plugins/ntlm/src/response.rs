@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use crate::message::{self, INTEGRITY_CODE, ServerChallenge, push_attribute, utf16};
 
-/// All that the client brings to one answer.
+/// The client's inputs to one response.
 pub(crate) struct Client<'a> {
     pub(crate) login: &'a str,
     pub(crate) password: &'a str,
@@ -60,7 +60,7 @@ impl Client<'_> {
         hmac(&password_hash, &[&utf16(&user.chars().map(upper).collect::<String>()), &utf16(domain)])
     }
 
-    /// The server's attributes and ours. Were its own binding or service kept, a relay could choose them.
+    /// The server's attributes and ours. If its own binding or service were kept, a relay could choose them.
     fn attributes(&self, challenge: &ServerChallenge, has_integrity_code: bool) -> Result<Vec<u8>> {
         let mut list = Vec::new();
         for (id, value) in challenge.attributes.iter().filter(|(id, _)| ![FLAGS, SERVICE, BINDING].contains(id)) {

@@ -30,7 +30,7 @@ use crate::signer::Signer;
 
 /// Signs each request with `keys`. Given [`Auth::new`], it takes the keys from the URL or the providers.
 ///
-/// It allows no other scheme, so that no challenge can draw the secret key out as a password.
+/// It allows no other scheme, so that no challenge can make it send the secret key as a password.
 pub fn auth(keys: impl Into<Auth>) -> Auth {
     keys.into().schemes([NAME]).ahead(NAME)
 }

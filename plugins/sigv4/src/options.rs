@@ -1,10 +1,10 @@
-//! What the application says about signing.
+//! The options of the signature.
 
 use std::str::FromStr;
 
 use haulyard_core::{Error, ErrorKind, Result, TransferOption};
 
-/// Where a signature is valid, and whose dialect it is in. Set it with `option` on a client or request.
+/// Where a signature is valid, and which provider names it uses. Set it with `option` on a client or request.
 ///
 /// It parses from curl's `provider1[:provider2[:region[:service]]]`, such as `aws:amz:eu-west-1:s3`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,7 +51,7 @@ impl SigV4 {
         let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
         for (what, name) in names {
             if let Some(name) = name.filter(|name| name.is_empty() || !name.bytes().all(is_plain)) {
-                let message = format!("{name:?} is no SigV4 {what}; use letters, digits and hyphens");
+                let message = format!("{name:?} is not a SigV4 {what}; use letters, digits and hyphens");
                 return Err(Error::new(ErrorKind::InvalidInput, message));
             }
         }

@@ -24,7 +24,7 @@ impl Signer {
         Self { scope, keys }
     }
 
-    /// What stands for the body: the application's own word, else its hash.
+    /// The payload hash: the application's own header, else the body's hash.
     async fn payload(&self, message: &mut Message<'_>) -> Result<HeaderValue> {
         let name = self.header("content-sha256")?;
         if let Some(given) = message.headers().get(&name) {
@@ -48,7 +48,8 @@ impl Signer {
             token.set_sensitive(true);
             or_insert(message.headers_mut(), self.header("security-token")?, token)?;
         }
-        let (name, now) = (self.header("date")?, value(&timestamp(message.time())?)?);
+        let name = self.header("date")?;
+        let now = value(&timestamp(message.time())?)?;
         match or_insert(message.headers_mut(), name.clone(), now)?.to_str() {
             Ok(time) if time.len() == 16 && time.find('T') == Some(8) => Ok(time.to_owned()),
             _ => Err(Error::new(ErrorKind::InvalidInput, format!("{name} must have the form 20301231T235959Z"))),
@@ -63,7 +64,8 @@ impl Signer {
         for step in steps {
             key = hmac(&key, step)?;
         }
-        let (algorithm, scope) = (format!("{version}-HMAC-SHA256"), steps.join("/"));
+        let algorithm = format!("{version}-HMAC-SHA256");
+        let scope = steps.join("/");
         let signature = hex(&hmac(&key, &format!("{algorithm}\n{time}\n{scope}\n{}", hex(&Sha256::digest(request))))?);
         let id = self.keys.user().unwrap_or_default();
         Ok(format!("{algorithm} Credential={id}/{scope}, SignedHeaders={signed_headers}, Signature={signature}"))
@@ -83,7 +85,8 @@ impl Exchange for Signer {
             // HTTP/2 sends no `Host`, but the server puts its authority in that place.
             let mut headers = message.headers().clone();
             or_insert(&mut headers, HOST, value(message.url().authority())?)?;
-            let (method, target) = (message.method().as_str(), path_and_query(message.target()));
+            let method = message.method().as_str();
+            let target = path_and_query(message.target());
             let (request, names) = canonical::request(method, target, &headers, payload.as_bytes(), self.scope.is_s3());
             message.authorize(self.authorization(&time, &request, &names)?)
         })
@@ -97,7 +100,8 @@ fn path_and_query(target: &str) -> &str {
 }
 
 async fn hash_body(body: &Body) -> Result<String> {
-    let (mut hasher, mut chunks) = (Sha256::new(), body.open());
+    let mut hasher = Sha256::new();
+    let mut chunks = body.open();
     while let Some(chunk) = chunks.next_chunk().await? {
         hasher.update(&chunk);
     }

@@ -158,9 +158,9 @@ fn region_and_service_come_from_the_option_or_else_the_host() {
         ("", "a.s3-something-new.eu-west-1.amazonaws.com", "does not tell the SigV4 service"),
         ("", "iam.us-gov.amazonaws.com", "does not tell the SigV4 region"),
         ("", "route53.amazonaws.com.cn", "does not tell the SigV4 region"),
-        (":amz", "a.b.c", "is no SigV4 provider"),
-        ("aws:amz:a/b", "a.b.c", "is no SigV4 region"),
-        ("aws:amz:a:b:c", "a.b.c", "is no SigV4 service"),
+        (":amz", "a.b.c", "is not a SigV4 provider"),
+        ("aws:amz:a/b", "a.b.c", "is not a SigV4 region"),
+        ("aws:amz:a:b:c", "a.b.c", "is not a SigV4 service"),
     ] {
         let error = scope(options, host).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
