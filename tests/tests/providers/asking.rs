@@ -55,6 +55,13 @@ async fn providers_are_asked_in_order_until_one_answers_cancels_or_fails() {
 }
 
 #[tokio::test]
+async fn a_cancel_ahead_of_the_challenge_ends_the_asking() {
+    let (server, spy) = (HttpServer::start(realms), Spy::new(|_| Ok(Answer::Cancel)));
+    let response = spy.client().get(server.url("/a/x")).auth(Auth::new().ahead("Basic")).send().await.unwrap();
+    assert_eq!((response.status().as_u16(), spy.asks().len()), (401, 1));
+}
+
+#[tokio::test]
 async fn attempts_are_capped_and_a_later_request_starts_afresh() {
     let server = HttpServer::start(realms);
     let spy = Spy::new(|ask| ann(&format!("guess {}", ask.failures())));

@@ -168,3 +168,17 @@ async fn a_token_goes_in_the_clear_when_the_application_allows_it() {
         assert_eq!(response.text().await.unwrap(), "Bearer t");
     }
 }
+
+#[tokio::test]
+async fn a_token_for_this_machine_is_not_sent_through_a_proxy() {
+    // The server is both the origin and the proxy, so that one client can reach it both ways.
+    let server = offering("Bearer");
+    let proxy = Proxy::new(&server.url("")).unwrap();
+    let client = Spy::new(|_| Ok(Answer::Use(Credentials::from_token("t")))).client();
+    let proxied = || client.get(server.url("/")).option(proxy.clone());
+    assert_eq!(proxied().send().await.unwrap().status(), 401);
+    assert_eq!(sent(&client, &server, Auth::new()).await.unwrap(), "Bearer t");
+    // Now the token is in the cache.
+    assert_eq!(proxied().send().await.unwrap().status(), 401);
+    assert_eq!(proxied().auth(Auth::bearer("t")).send().await.unwrap_err().kind(), ErrorKind::Auth);
+}

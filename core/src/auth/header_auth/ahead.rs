@@ -39,7 +39,11 @@ impl HeaderAuth<'_> {
         let login = match self.resolver.find(&slot, &ask).await? {
             Found::Login(login) => Some(login),
             Found::Nothing => self.resolver.empty_password(&slot, ask.need),
-            Found::Cancelled | Found::Exhausted => None,
+            Found::Exhausted => None,
+            Found::Cancelled => {
+                self.is_cancelled = true;
+                None
+            }
         };
         let Some(login) = login else { return Ok(()) };
         if self.would_expose(scheme) {

@@ -27,6 +27,8 @@ pub struct HeaderAuth<'a> {
     sends_body: bool,
     is_through_proxy: bool,
     is_guess: bool,
+    /// Whether a provider cancelled the login ahead of the challenge.
+    is_cancelled: bool,
 }
 
 /// Who a connection is logged in as. It may be reused only for an equal identity.
@@ -64,7 +66,15 @@ struct Attempt<'a> {
 
 impl<'a> HeaderAuth<'a> {
     pub(crate) fn new(resolver: Resolver<'a>) -> Self {
-        Self { resolver, attempt: None, rounds: 0, sends_body: true, is_through_proxy: false, is_guess: false }
+        Self {
+            resolver,
+            attempt: None,
+            rounds: 0,
+            sends_body: true,
+            is_through_proxy: false,
+            is_guess: false,
+            is_cancelled: false,
+        }
     }
 
     /// Says that the messages do not carry the request's body, as with CONNECT, so it may already have been read.
@@ -167,7 +177,7 @@ impl<'a> HeaderAuth<'a> {
             return Ok(false);
         }
         self.is_guess = false;
-        if self.has_own_header() {
+        if self.is_cancelled || self.has_own_header() {
             return Ok(false);
         }
 
