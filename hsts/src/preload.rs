@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use haulyard_core::hsts::{HstsEntry, HstsStore};
 use haulyard_core::sync::lock;
-use haulyard_core::{BoxFuture, Result};
+use haulyard_core::{BoxFuture, Error, ErrorKind, Result};
 
 use crate::document::{self, Document};
 use crate::source::{Source, cannot};
@@ -43,19 +43,20 @@ impl Preload {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Storage`](haulyard_core::ErrorKind::Storage) if the file is in neither format, or is
+    /// [`ErrorKind::Storage`] if the file is in neither format, or is
     /// missing or empty, as after a failed download.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         const ACTION: &str = "read the HSTS preload list";
         let path = path.as_ref();
+        let unusable = |reason| Error::new(ErrorKind::Storage, format!("cannot {ACTION} {}: {reason}", path.display()));
         let text = Source::read(path).map_err(|cause| cannot(ACTION, path, cause))?.text;
         if text.trim_ascii().is_empty() {
-            return Err(cannot(ACTION, path, "it is empty"));
+            return Err(unusable("it is empty"));
         }
         let Document { entries, faults } = if chromium::is_json(&text) {
             chromium::parse(text).map_err(|cause| cannot(ACTION, path, cause))?
         } else {
-            let neither = || cannot(ACTION, path, "it is neither Chromium's JSON nor an HSTS file");
+            let neither = || unusable("it is neither Chromium's JSON nor an HSTS file");
             document::parse(&text, SystemTime::now()).ok_or_else(neither)?
         };
         Ok(Self::new(entries, Warning::report(path, &faults)))

@@ -43,12 +43,14 @@ impl Handshake {
             let mut context = context.map_or_else(|| Context::new(&target), Ok)?;
             context.step(&input).map(|token| (Some(context), token))
         };
-        let failed = || Error::new(ErrorKind::Auth, format!("cannot log in to {} with Negotiate", self.target.name));
+        let failed = |reason: &str| {
+            Error::new(ErrorKind::Auth, format!("cannot log in to {} with Negotiate: {reason}", self.target.name))
+        };
         let (sender, receiver) = oneshot::channel();
         let thread = std::thread::Builder::new().spawn(move || drop(sender.send(step())));
-        thread.map_err(|cause| failed().with_source(cause))?;
-        let stepped = receiver.await.map_err(|_| failed())?;
-        let (context, token) = stepped.map_err(|why| failed().with_source(why))?;
+        thread.map_err(|cause| failed("no thread could be started").with_source(cause))?;
+        let stepped = receiver.await.map_err(|_| failed("its thread failed"))?;
+        let (context, token) = stepped.map_err(|reason: String| failed(&reason))?;
         self.context = context;
         self.token = token;
         Ok(())
@@ -92,8 +94,8 @@ impl Exchange for Handshake {
         let (Some(proof), Some(context)) = (proof.as_ref().and_then(Challenge::token), context) else { return Ok(()) };
         let token = BASE64_STANDARD.decode(proof).map_err(|_| "its token is not base64".to_owned());
         token.and_then(|token| context.step(&token)).map(drop).map_err(|why| {
-            let message = format!("the server failed to prove that it is {}", self.target.name);
-            Error::new(ErrorKind::Auth, message).with_source(why)
+            let message = format!("the server failed to prove that it is {}: {why}", self.target.name);
+            Error::new(ErrorKind::Auth, message)
         })
     }
 
