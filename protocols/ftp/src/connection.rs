@@ -114,9 +114,9 @@ impl Connection {
     pub(crate) async fn read_prefetch(&mut self, cx: &Context) -> Result<()> {
         if let Some(prefetch) = self.prefetch.as_mut().filter(|prefetch| prefetch.is_unanswered()) {
             // If the wait is given up, the connection may be dead, and would hold up every later request.
-            self.is_dirty = true;
+            let was_dirty = std::mem::replace(&mut self.is_dirty, true);
             prefetch.reply = Some(unless_closing(self.control.final_reply(cx).await?)?);
-            self.is_dirty = false;
+            self.is_dirty = was_dirty;
         }
         Ok(())
     }
@@ -172,7 +172,7 @@ impl DerefMut for PooledConnection {
 impl Drop for PooledConnection {
     fn drop(&mut self) {
         if let Some(connection) = self.connection.take().filter(|connection| connection.is_in_sync()) {
-            self.pool.put(&self.key, connection);
+            self.pool.put_for(&self.key, connection, &self.key.route);
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::FtpStep;
 use crate::command::Timing;
 use crate::quirks::Quirk;
 use crate::session::Session;
-use crate::status::Status;
+use crate::status::{Status, is_plain};
 
 impl Session<'_> {
     pub(crate) async fn list_entries(&mut self) -> Result<Listing> {
@@ -52,10 +52,12 @@ impl Session<'_> {
         Ok(())
     }
 
-    /// Lists in one round trip. The folder is entered, so that STAT gets no name to take for a pattern.
+    /// Lists in one round trip. The folder is entered too, which checks its rights and gives its real path.
     async fn list_by_status(&mut self, path: &[u8]) -> Result<Option<Listing>> {
+        // If CWD fails, `.` is some other folder, which may be large. So the path is better where it is safe.
+        let argument = if is_plain(path) { path } else { b"." };
         self.connection.cwd.current = None;
-        self.connection.control.send_all(&[("CWD", path), ("STAT", b"."), ("PWD", b"")], self.op.cx).await?;
+        self.connection.control.send_all(&[("CWD", path), ("STAT", argument), ("PWD", b"")], self.op.cx).await?;
         let is_entered = self.next_reply().await?.is_success();
         let status = self.read_status().await?;
         if !is_entered {

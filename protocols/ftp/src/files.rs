@@ -218,6 +218,10 @@ impl Session<'_> {
         let argument = time_and_name(time, &self.file)?;
         let quirks = self.connection.quirks.clone();
         let message = "the server did not set the file's time";
+        // So far only the greeting may have said so.
+        if quirks.has(Quirk::IsVsftpd) {
+            self.learn_features().await?;
+        }
         if !quirks.has(Quirk::NoMfmt) && !quirks.has(Quirk::IsVsftpd) {
             let reply = self.ask("MFMT", &argument).await?;
             if has_set_time("MFMT", &reply) {

@@ -20,6 +20,7 @@ mod failure;
 mod features;
 mod files;
 mod folder;
+mod forward;
 mod list;
 mod listing;
 mod locate;

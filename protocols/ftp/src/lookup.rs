@@ -6,6 +6,7 @@ use crate::CwdMethod;
 use crate::path::literal;
 use crate::quirks::Quirk;
 use crate::session::Session;
+use crate::status::is_plain;
 
 pub(crate) enum Found {
     /// A link is not followed, on most servers.
@@ -52,7 +53,7 @@ impl Session<'_> {
 
     /// vsftpd lists a folder that it can read, and otherwise takes the argument for a pattern.
     async fn look_up_by_status(&mut self, name: &[u8]) -> Result<Option<Found>> {
-        let is_plain = !name.iter().any(|byte| b"*?{}[]\\".contains(byte)) && !matches!(name, [b'-' | b'~' | b' ', ..]);
+        let is_plain = is_plain(name);
         let Some(status) = self.ask_status(if is_plain { name } else { b"." }).await? else { return Ok(None) };
         Ok(Some(match (is_plain, status.is_folder) {
             (true, true) => Found::Entry(Box::new(Entry::builder(name, EntryKind::Dir).build())),

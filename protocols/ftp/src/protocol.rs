@@ -8,6 +8,7 @@ use futures_util::future::join_all;
 use haulyard_core::protocol::{Capabilities, Capability, Context, Protocol};
 use haulyard_core::{BoxFuture, Checksum, Entry, EntryKind, Listing, Request, Response, Result, Url};
 
+use crate::forward;
 use crate::operation::{Action, Operation};
 use crate::quirks::Quirk;
 use crate::session::{Naming, Session};
@@ -33,11 +34,11 @@ impl Protocol for Ftp {
     fn transfer<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Response>> {
         Box::pin(async move {
             let op = Operation::new(&self.shared, request, cx, None)?;
-            let ((head, body), session) = run(&op, |session| Box::pin(session.transfer())).await?;
-            Ok(match body {
-                Some(body) => body.attach(head, session),
-                None => head,
-            })
+            match run(&op, |session| Box::pin(session.transfer())).await {
+                Ok(((head, Some(body)), session)) => Ok(body.attach(head, session)),
+                Ok(((head, None), _)) => Ok(head),
+                Err(error) => Box::pin(forward::after_refused_tunnel(&op, error)).await,
+            }
         })
     }
 

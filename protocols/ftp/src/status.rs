@@ -64,5 +64,11 @@ impl Session<'_> {
     }
 }
 
+/// Whether STAT takes the argument as it is, and not for a pattern, an option or a home folder.
+pub(crate) fn is_plain(argument: &[u8]) -> bool {
+    let has_pattern = argument.iter().any(|byte| b"*?{}[]\\".contains(byte));
+    !has_pattern && !matches!(argument, [b'-' | b'~' | b' ', ..] | [.., b' '])
+}
+
 const HEADING: &[u8] = b"213-Status follows:\r\n";
 const ENDING: &[u8] = b"213 End of status\r\n";

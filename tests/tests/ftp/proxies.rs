@@ -5,11 +5,11 @@ use std::time::Duration;
 use haulyard::ErrorKind;
 use haulyard::auth::Credentials;
 use haulyard::blocking::Client;
-use haulyard::ftp::{Active, FtpOptions, Security};
+use haulyard::ftp::{Active, Command, FtpOptions, Security};
 use haulyard::net::Proxy;
 use haulyard_test_servers::{Certs, FtpKind, HttpProxy, Listen, Log, RealFtp, SocksProxy, Squid, test_bytes};
 
-use crate::stage::{assert_text, builder, failure, fetch, names, serving, trusting};
+use crate::stage::{TEXT, assert_text, builder, failure, fetch, names, serving, trusting};
 
 fn through(proxy: Proxy, certs: &Certs) -> haulyard::ClientBuilder<Client> {
     builder().option(proxy).option(trusting(certs)).option(Security::IfOffered)
@@ -85,7 +85,7 @@ fn squid_carries_transfers_and_wildcards_to_real_servers() {
     for kind in FtpKind::ALL {
         for server in [RealFtp::start(kind), RealFtp::builder(kind).explicit_tls().start()].into_iter().flatten() {
             println!("{kind:?}");
-            server.write("a", crate::stage::TEXT);
+            server.write("a", TEXT);
             let client = through(Proxy::new(&squid.url()).unwrap(), server.certs());
             let client = client.proxy_auth(Credentials::new(Squid::USER, Squid::PASSWORD)).build().unwrap();
             exercise(&client, &server.login_url("/"));
@@ -94,4 +94,24 @@ fn squid_carries_transfers_and_wildcards_to_real_servers() {
             assert!(std::fs::read(inbox.path().join("b")).unwrap() == server.read("b"));
         }
     }
+}
+
+#[test]
+fn squid_that_allows_no_tunnel_is_asked_to_fetch_a_plain_download() {
+    let rules = "acl tls_port port 443\nacl tunnel method CONNECT\nhttp_access deny tunnel !tls_port";
+    let Some(squid) = Squid::builder().config(rules).start() else { return };
+    let Some(server) = RealFtp::start(FtpKind::Proftpd) else { return };
+    server.write("d/a", TEXT);
+    let proxy = Proxy::new(&squid.url()).unwrap();
+    let client = builder().option(proxy.clone()).build().unwrap();
+    let get = || client.get(server.login_url("/d/a"));
+    assert_text(get());
+    assert_eq!(fetch(get().resume_from(7)).unwrap(), b"789");
+    failure(fetch(client.get(server.login_url("/d/none"))), ErrorKind::NotFound, "");
+
+    // Squid's own session would do none of these.
+    failure(fetch(get().option(Security::Required)), ErrorKind::Proxy, "403");
+    failure(fetch(get().option(FtpOptions::new().command(Command::after_transfer("DELE a")))), ErrorKind::Proxy, "403");
+    failure(fetch(get().option(proxy.tunnel(true))), ErrorKind::Proxy, "403");
+    failure(client.put(server.login_url("/d/a")).body("new").send(), ErrorKind::Proxy, "403");
 }
