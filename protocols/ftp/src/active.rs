@@ -4,7 +4,14 @@ use std::ops::RangeInclusive;
 
 /// Active mode, in which the server connects to the client; see [`FtpOptions::active`](crate::FtpOptions::active).
 ///
-/// A connection from any other address than the server's is turned away.
+/// A connection from any other address than the server's is rejected.
+///
+/// ```
+/// use haulyard_ftp::{Active, FtpOptions};
+///
+/// // Behind NAT, with these ports forwarded to this machine.
+/// let options = FtpOptions::new().active(Active::new().address("203.0.113.7").ports(50000..=50099));
+/// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Active {

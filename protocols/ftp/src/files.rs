@@ -130,7 +130,8 @@ impl Session<'_> {
     pub(crate) async fn rename(&mut self, target: &Path) -> Result<()> {
         self.locate().await?;
         self.before_command().await?;
-        let (from, to) = (self.file.clone(), self.name_for(target)?);
+        let from = self.file.clone();
+        let to = self.name_for(target)?;
         // A job renames only files, and would otherwise have to enter its folder again for each.
         if !self.op.request.is_part_of_job() {
             self.connection.quirks.note_folder_change();

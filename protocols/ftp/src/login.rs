@@ -51,7 +51,8 @@ pub(crate) async fn checkout(op: &Operation<'_>, may_reuse: bool) -> Result<Logi
 }
 
 fn from_pool(op: &Operation<'_>, key: &Key) -> Option<Box<Connection>> {
-    let (pool, folder) = (&op.shared.pool, &op.path.folder);
+    let pool = &op.shared.pool;
+    let folder = &op.path.folder;
     loop {
         let there = pool.take_if(key, |connection| connection.cwd.is_in(folder));
         let mut connection = there.or_else(|| pool.take_if(key, |connection| connection.cwd.can_return_home()))?;
@@ -172,7 +173,8 @@ async fn answer_demands(op: &Operation<'_>, control: &mut Control, mut reply: Re
 
 /// Connects, reads the greeting, and starts TLS if that is wanted.
 async fn greet(op: &Operation<'_>, quirks: &Quirks) -> Result<(Control, Option<TlsSession>, Reply)> {
-    let (cx, net) = (op.cx, &op.shared.net);
+    let cx = op.cx;
+    let net = &op.shared.net;
     let _connecting = cx.connecting();
     let tls = if op.security() == Security::Plain { None } else { Some(net.tls_session(&op.route).await?) };
     let mut control = Control::new(net.connect(&op.route, op.request, cx).await?, op.rules());

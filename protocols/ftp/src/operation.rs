@@ -158,7 +158,8 @@ impl<'a> Operation<'a> {
 
     /// Refuses what FTP cannot do, rather than do something else.
     fn check_supported(&self) -> Result<()> {
-        let (request, action) = (self.request, self.action);
+        let request = self.request;
+        let action = self.action;
         let is_upload = action == Action::Upload;
         let resumes = request.resume_from() > 0 || (is_upload && self.options.resume_upload);
         let has_offset = resumes || request.range().is_some();

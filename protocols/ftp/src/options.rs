@@ -180,7 +180,7 @@ impl FtpOptions {
     }
 
     /// Sends `NOOP` this often while data flows, for routers that drop a silent control connection in
-    /// spite of TCP keepalive. Some servers take it badly. Default: never.
+    /// spite of TCP keepalive. Some servers mishandle it. Default: never.
     pub fn noop_interval(mut self, interval: impl Into<Option<Duration>>) -> Self {
         self.noop_interval = interval.into().filter(|interval| !interval.is_zero());
         self
@@ -285,20 +285,28 @@ pub enum CwdMethod {
 /// Whether an `ftp` URL starts TLS before the login (RFC 4217). An `ftps` URL always uses TLS, from
 /// the first byte.
 ///
-/// Give it to `option` on a client, a request or a wildcard job. It is no part of [`FtpOptions`], so
+/// Give it to `option` on a client, a request or a wildcard job. It is not part of [`FtpOptions`], so
 /// that a request which sets those cannot lose its client's TLS.
+///
+/// ```
+/// use haulyard_core::Client;
+/// use haulyard_ftp::Security;
+///
+/// let client = Client::builder().option(Security::Required).build()?;
+/// # Ok::<_, haulyard_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Security {
-    /// It does not.
+    /// No TLS.
     #[default]
     Plain,
-    /// It does if the server offers it. Anyone on the path can make it seem that the server does not.
+    /// TLS if the server offers it. Anyone on the path can make it seem that the server does not.
     IfOffered,
-    /// It does, for commands and data, or fails with
+    /// TLS for commands and data, or the request fails with
     /// [`ErrorKind::TlsRequired`](haulyard_core::ErrorKind::TlsRequired).
     Required,
-    /// It does for the login and the commands, or fails as `Required` does. Data goes in the clear, also for an
+    /// TLS is required for the login and the commands. Data goes in the clear, also for an
     /// `ftps` URL.
     ControlOnly,
 }

@@ -18,6 +18,14 @@ use crate::shared::{IMPLICIT_TLS_PORT, Shared};
 ///
 /// Linking this crate registers it. Where registration does not work, as in some static libraries,
 /// give it to [`ClientBuilder::protocol`](haulyard_core::ClientBuilder::protocol).
+///
+/// ```
+/// use haulyard_core::Client;
+/// use haulyard_ftp::Ftp;
+///
+/// let client = Client::builder().protocol(["ftp", "ftps"], Ftp::new()).build()?;
+/// # Ok::<_, haulyard_core::Error>(())
+/// ```
 #[derive(Default)]
 pub struct Ftp {
     shared: Arc<Shared>,

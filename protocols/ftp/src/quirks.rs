@@ -11,7 +11,7 @@ use crate::features::Features;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Quirk {
-    /// A passive port has been reached, so the next is worth counting on.
+    /// A passive port has been reached, so the next will most likely be too.
     Reachable,
     NoEpsv,
     NoEprt,

@@ -148,7 +148,9 @@ impl Reader {
             let first = *self.open.get_or_insert(code);
             if is_last && (code == first || rules.any_code_ends) {
                 let raw = self.buffer.split_to(self.scanned).freeze();
-                (self.line_start, self.scanned, self.open) = (0, 0, None);
+                self.line_start = 0;
+                self.scanned = 0;
+                self.open = None;
                 return Ok(Some(Reply { code, raw }));
             }
         }
@@ -180,7 +182,8 @@ mod tests {
 
     /// Each reply as its code and lines, or the error's kind, which ends the reading.
     fn read(pieces: &[&[u8]], rules: ReplyRules) -> Vec<String> {
-        let (mut reader, mut replies) = (Reader::default(), Vec::new());
+        let mut reader = Reader::default();
+        let mut replies = Vec::new();
         for piece in pieces {
             reader.room().extend_from_slice(piece);
             while let Some(next) = reader.next(rules).transpose() {

@@ -52,7 +52,8 @@ impl<'a> Session<'a> {
     }
 
     pub(crate) fn on(op: &'a Operation<'a>, connection: PooledConnection) -> Self {
-        let (naming, reconnect) = (Naming::InFolder, Reconnect::IfStale);
+        let naming = Naming::InFolder;
+        let reconnect = Reconnect::IfStale;
         Self { op, connection, file: Vec::new(), naming, is_reused: false, reconnect, reconnects: 0 }
     }
 
@@ -141,12 +142,13 @@ impl<'a> Session<'a> {
 
     /// Whether a transfer's command may go out while its data connection opens.
     pub(crate) fn may_overlap(&self) -> bool {
-        let (quirks, options) = (&self.connection.quirks, self.op.options);
+        let quirks = &self.connection.quirks;
+        let options = self.op.options;
         let is_allowed = options.overlap && options.active.is_none() && !options.pret && options.commands.is_empty();
         is_allowed && quirks.has(Quirk::Reachable) && !quirks.has(Quirk::NoOverlap)
     }
 
-    /// Whether a job's short cuts are allowed. Raw commands count on the usual order and folder.
+    /// Whether a job's short cuts are allowed. Raw commands rely on the usual order and folder.
     pub(crate) fn wants_short_cuts(&self) -> bool {
         let options = self.op.options;
         self.op.request.is_part_of_job() && options.overlap && options.commands.is_empty() && self.reconnects == 0

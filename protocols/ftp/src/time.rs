@@ -79,7 +79,8 @@ impl Clock {
             Some((minute, second)) => (minute, Some(number(without_fraction(second)?)?)),
             None => (rest, None),
         };
-        let (has_seconds, second) = (second.is_some(), second.unwrap_or(0));
+        let has_seconds = second.is_some();
+        let second = second.unwrap_or(0);
         Some(Self { hour: number(hour)?, minute: number(minute)?, second, has_seconds })
     }
 

@@ -55,7 +55,8 @@ impl Session<'_> {
 
     /// The bytes to leave out. The rest is appended, so they must be just what the server has.
     async fn upload_offset(&mut self) -> Result<u64> {
-        let (request, given) = (self.op.request, self.op.request.resume_from());
+        let request = self.op.request;
+        let given = self.op.request.resume_from();
         if given == 0 && !self.op.options.resume_upload {
             return Ok(0);
         }
@@ -70,7 +71,8 @@ impl Session<'_> {
 
     /// Returns the time that the file has been given, if any.
     async fn store(&mut self, body: &Body, mut data: Outgoing, mut monitor: Monitor) -> Result<Option<SystemTime>> {
-        let (op, connection) = (self.op, &mut *self.connection);
+        let op = self.op;
+        let connection = &mut *self.connection;
         let sending = async {
             let mut source = op.cx.upload(body);
             let mut text = (op.data_type() == DataType::Text || op.options.crlf).then(ToWire::default);
@@ -100,7 +102,8 @@ impl Session<'_> {
     /// Waits for the confirmation. A job's file gets its time, and the next file its port, in the same round trip
     /// on vsftpd, and together in the next elsewhere.
     async fn confirm_and_set_time(&mut self, mut monitor: Monitor) -> Result<Option<SystemTime>> {
-        let (request, cx) = (self.op.request, self.op.cx);
+        let request = self.op.request;
+        let cx = self.op.cx;
         let is_early = self.is_pipelined_vsftpd() && self.op.options.noop_interval.is_none();
         let has_mfmt = self.may_pipeline() && self.connection.quirks.has_feature("MFMT");
         let verb = if is_early { "MDTM" } else { "MFMT" };

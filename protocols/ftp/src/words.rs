@@ -75,7 +75,7 @@ pub(crate) fn octal_mode(digits: &[u8]) -> Option<u32> {
     u32::from_str_radix(digits.strip_prefix("0o").unwrap_or(digits), 8).ok().map(|mode| mode & 0o7777)
 }
 
-/// Parts the digits at the start from what follows them.
+/// Separates the digits at the start from what follows them.
 pub(crate) fn leading_digits(word: &[u8]) -> (&[u8], &[u8]) {
     word.split_at(word.iter().take_while(|byte| byte.is_ascii_digit()).count())
 }

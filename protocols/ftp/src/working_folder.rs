@@ -57,7 +57,8 @@ impl WorkingFolder {
 
 /// Reads `"/a ""b"" c" is current`, where a quote in the path is doubled (RFC 959, appendix II).
 pub(crate) fn quoted_path(line: &[u8]) -> Option<Vec<u8>> {
-    let (mut rest, mut path) = (split_once(line, b"\"")?.1, Vec::new());
+    let mut rest = split_once(line, b"\"")?.1;
+    let mut path = Vec::new();
     loop {
         let (part, after) = split_once(rest, b"\"")?;
         path.extend_from_slice(part);

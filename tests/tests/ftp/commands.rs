@@ -5,7 +5,7 @@ use std::time::Duration;
 use haulyard::ftp::{Command, FtpOptions, FtpStep};
 use haulyard::{ErrorKind, Retry, Sink};
 
-use crate::stage::{TEXT, assert_text, client, failure, fetch, said, serving, with};
+use crate::setup::{TEXT, assert_text, client, failure, fetch, said, serving, with};
 
 #[test]
 fn each_command_runs_at_its_moment() {

@@ -8,7 +8,7 @@ use haulyard::ftp::{Active, FtpOptions, FtpStep};
 use haulyard::net::Routing;
 use haulyard_test_servers::{ClosedPort, FtpServer, Listen, TcpServer};
 
-use crate::stage::{TEXT, assert_text, client, failure, fetch, names, serving, with};
+use crate::setup::{TEXT, assert_text, client, failure, fetch, names, serving, with};
 
 fn pasv_reply(ip: &str, port: u16) -> String {
     format!("227 Entering Passive Mode ({},{},{})", ip.replace('.', ","), port >> 8, port & 255)

@@ -6,7 +6,7 @@ use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard::{ByteRange, ErrorKind, Method, StatusCode, TimeCondition};
 use haulyard_test_servers::{FtpBuilder, test_bytes};
 
-use crate::stage::{TEXT, assert_text, client, failure, fetch, said, serving, with};
+use crate::setup::{TEXT, assert_text, client, failure, fetch, said, serving, with};
 
 #[test]
 fn size_is_known_before_the_body_and_the_last_reply_after_it() {

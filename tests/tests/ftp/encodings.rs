@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use haulyard::ftp::FtpOptions;
 use haulyard_test_servers::FtpServer;
 
-use crate::stage::{TEXT, assert_text, client, fetch, names, serving};
+use crate::setup::{TEXT, assert_text, client, fetch, names, serving};
 
 /// Like IIS, it uses its code page on each connection until `OPTS UTF8 ON`. Its one file is `café`.
 fn with_code_page() -> FtpServer {
@@ -52,7 +52,7 @@ fn byte_that_telnet_reserves_names_the_right_file_on_each_server() {
 
     use haulyard_test_servers::{FtpKind, RealFtp};
 
-    use crate::stage::encoded;
+    use crate::setup::encoded;
 
     // A server that reads Telnet takes FF FF for FF, and drops FF F4.
     let paths: [&[u8]; 7] =

@@ -7,7 +7,7 @@ use haulyard::ErrorKind;
 use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard_test_servers::{FtpServer, FtpSession, Stream};
 
-use crate::stage::{TEXT, assert_text, client, failure, fetch, serving, with};
+use crate::setup::{TEXT, assert_text, client, failure, fetch, serving, with};
 
 /// A server that answers RETR with 150, opens the data connection, and leaves the rest to `script`.
 fn scripted(script: impl Fn(&mut FtpSession<'_>, Stream) -> io::Result<()> + Send + Sync + 'static) -> FtpServer {

@@ -9,7 +9,7 @@ use haulyard::{ChecksumKind, EntryKind, ErrorKind};
 use haulyard_test_servers::{FtpKind, RealFtp};
 
 use crate::real_features::on_each;
-use crate::stage::{TEXT, client, failure, serving, with};
+use crate::setup::{TEXT, client, failure, serving, with};
 
 const SHA256: &str = "84d89877f0d4041efb6bf91a16f0248f2fd573e6af05c19f96bedb9f882f7882";
 const MD5: &str = "781e5e245d69b566979b86e28d23f2c7";

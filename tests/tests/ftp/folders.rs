@@ -4,7 +4,7 @@ use haulyard::ErrorKind;
 use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard_test_servers::{FtpBuilder, FtpServer};
 
-use crate::stage::{client, failure, fetch, serving, with};
+use crate::setup::{client, failure, fetch, serving, with};
 
 /// Each file holds its own path.
 fn tree() -> FtpBuilder {

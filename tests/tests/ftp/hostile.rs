@@ -5,7 +5,7 @@ use haulyard::ftp::{Command, FtpOptions};
 use haulyard::{ErrorKind, Limit};
 use haulyard_test_servers::TcpServer;
 
-use crate::stage::{TEXT, assert_text, builder, client, encoded, failure, fetch, serving};
+use crate::setup::{TEXT, assert_text, builder, client, encoded, failure, fetch, serving};
 
 #[test]
 fn line_break_or_nul_in_any_input_is_refused_before_connecting() {

@@ -10,7 +10,7 @@ use haulyard::ftp::{FtpOptions, Security};
 use haulyard::net::Proxy;
 use haulyard_test_servers::{FtpKind, RealFtp, RealFtpBuilder, TlsVersion, test_bytes};
 
-use crate::stage::{encoded, trusting};
+use crate::setup::{encoded, trusting};
 
 #[tokio::test]
 async fn sixty_files_move_each_way_in_the_clear() {

@@ -3,7 +3,7 @@
 use haulyard::ftp::FtpOptions;
 use haulyard::{EntryKind, ErrorKind};
 
-use crate::stage::{assert_text, client, encoded, failure, fetch, names, said, serving, with};
+use crate::setup::{assert_text, client, encoded, failure, fetch, names, said, serving, with};
 
 #[test]
 fn long_listing_is_whole_however_its_bytes_are_split() {

@@ -5,7 +5,7 @@ use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard::{ErrorKind, Event};
 use haulyard_test_servers::{FtpBuilder, Log};
 
-use crate::stage::{assert_text, builder, client, failure, fetch, serving, with};
+use crate::setup::{assert_text, builder, client, failure, fetch, serving, with};
 
 #[test]
 fn login_comes_from_the_url_the_request_or_a_provider_and_is_else_anonymous() {

@@ -19,6 +19,6 @@ mod proxies;
 #[cfg(unix)]
 mod real_features;
 mod round_trips;
-mod stage;
+mod setup;
 mod tls;
 mod uploads;

@@ -4,7 +4,7 @@ use haulyard::ErrorKind;
 use haulyard::ftp::{Active, Command, CwdMethod, FtpOptions, FtpStep, Security};
 use haulyard_test_servers::{Certs, FtpKind, RealFtp};
 
-use crate::stage::{TEXT, assert_text, builder, client, failure, fetch, names, said, serving, trusting, with};
+use crate::setup::{TEXT, assert_text, builder, client, failure, fetch, names, said, serving, trusting, with};
 
 #[test]
 fn cwd_method_decides_how_a_folder_is_reached() {

@@ -8,7 +8,7 @@ use haulyard::ftp::{FtpOptions, Security};
 use haulyard::net::{Tls, TlsVersion};
 use haulyard_test_servers::{Certs, test_bytes};
 
-use crate::stage::{TEXT, assert_text, client, failure, fetch, secure, serving, trusting};
+use crate::setup::{TEXT, assert_text, client, failure, fetch, secure, serving, trusting};
 
 #[test]
 fn connection_is_reused_only_for_the_same_user_password_and_account() {

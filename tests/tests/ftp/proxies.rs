@@ -9,7 +9,7 @@ use haulyard::ftp::{Active, Command, FtpOptions, Security};
 use haulyard::net::Proxy;
 use haulyard_test_servers::{Certs, FtpKind, HttpProxy, Listen, Log, RealFtp, SocksProxy, Squid, test_bytes};
 
-use crate::stage::{TEXT, assert_text, builder, failure, fetch, names, serving, trusting};
+use crate::setup::{TEXT, assert_text, builder, failure, fetch, names, serving, trusting};
 
 fn through(proxy: Proxy, certs: &Certs) -> haulyard::ClientBuilder<Client> {
     builder().option(proxy).option(trusting(certs)).option(Security::IfOffered)

@@ -9,7 +9,7 @@ use haulyard::ftp::{Active, Command, FtpOptions, Security};
 use haulyard::{ByteRange, EntryKind, ErrorKind, Event, StatusCode, TimeCondition};
 use haulyard_test_servers::{Certs, FtpKind, Log, RealFtp, RealFtpBuilder, test_bytes};
 
-use crate::stage::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, secure, trusting};
+use crate::setup::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, secure, trusting};
 
 pub(crate) fn on_each(check: impl Fn(&RealFtp, &Client)) {
     on_each_with(|builder| builder, check);

@@ -5,7 +5,7 @@ use haulyard::ftp::FtpOptions;
 use haulyard::{Event, wildcard::Wildcard};
 use haulyard_test_servers::{Certs, FtpBuilder, FtpServer, Log};
 
-use crate::stage::{TEXT, assert_text, client, said, secure, serving, with};
+use crate::setup::{TEXT, assert_text, client, said, secure, serving, with};
 
 fn three_files() -> FtpBuilder {
     let listing = ["1", "2", "3"].map(|name| format!("type=file;size=10;modify=20200101000000; {name}\r\n")).concat();

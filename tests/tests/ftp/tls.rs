@@ -4,7 +4,7 @@ use haulyard::ErrorKind;
 use haulyard::ftp::{Active, FtpOptions, Security};
 use haulyard_test_servers::{Certs, FtpServer, Log, TlsOptions, TlsVersion, test_bytes};
 
-use crate::stage::{TEXT, assert_text, builder, client, failure, fetch, names, secure, serving, trusting};
+use crate::setup::{TEXT, assert_text, builder, client, failure, fetch, names, secure, serving, trusting};
 
 #[test]
 fn every_data_connection_resumes_the_session_of_one_login() {

@@ -7,7 +7,7 @@ use haulyard::ftp::{FtpOptions, FtpStep};
 use haulyard::{Body, ErrorKind, Retry};
 use haulyard_test_servers::{Log, test_bytes};
 
-use crate::stage::{TEXT, client, failure, serving, with};
+use crate::setup::{TEXT, client, failure, serving, with};
 
 #[test]
 fn upload_replaces_the_file_from_bytes_a_file_or_a_stream() {

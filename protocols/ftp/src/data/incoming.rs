@@ -47,7 +47,8 @@ impl ExpectedSize {
 
 impl Incoming {
     pub(crate) fn new(stream: Stream, monitor: Monitor, expected: ExpectedSize) -> Self {
-        let (stream, buffer) = (Some(stream), BytesMut::new());
+        let stream = Some(stream);
+        let buffer = BytesMut::new();
         Self { stream, monitor, buffer, received: 0, expected, confirmation: None, lacks_close_notify: false }
     }
 

@@ -19,7 +19,7 @@ pub(crate) struct Listener {
 }
 
 impl Listener {
-    /// Whoever else finds the port could read an upload or forge a download, and is turned away.
+    /// Whoever else finds the port could read an upload or forge a download, so it is rejected.
     pub(super) async fn accept(self, cx: &Context) -> Result<Stream> {
         let _connecting = cx.connecting();
         loop {
@@ -27,7 +27,7 @@ impl Listener {
                 Ok((socket, peer)) if peer.ip().to_canonical() == self.server => {
                     return Stream::from_tcp(socket).map_err(cannot_listen);
                 }
-                Ok((_, peer)) => cx.note(format_args!("turning away {peer}, which is not the server")),
+                Ok((_, peer)) => cx.note(format_args!("rejecting {peer}, which is not the server")),
                 Err(cause) if cause.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(cause) => return Err(cannot_listen(cause)),
             }
@@ -41,16 +41,16 @@ impl Session<'_> {
         let Some((own, server)) = self.connection.control.stream().addresses() else {
             return Err(Error::new(ErrorKind::Unsupported, "active mode cannot go through a Unix socket"));
         };
-        let told = match &active.address {
+        let advertised = match &active.address {
             Some(name) => find_address(name, server).await?,
             None => own.ip().to_canonical(),
         };
-        let socket = match bind(SocketAddr::new(told, 0), active).await {
-            Err(_) if told != own.ip() => bind(own, active).await,
+        let socket = match bind(SocketAddr::new(advertised, 0), active).await {
+            Err(_) if advertised != own.ip() => bind(own, active).await,
             bound => bound,
         };
         let socket = socket.map_err(cannot_listen)?;
-        self.offer(told, socket.local_addr().map_err(cannot_listen)?.port()).await?;
+        self.offer(advertised, socket.local_addr().map_err(cannot_listen)?.port()).await?;
         Ok(Listener { socket, server: server.ip().to_canonical() })
     }
 

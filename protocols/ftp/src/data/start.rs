@@ -32,7 +32,7 @@ pub(crate) struct TransferCommand<'a> {
     pub(crate) argument: &'a [u8],
     /// Whether there is reason to think that the server will accept it.
     pub(crate) expects_data: bool,
-    /// Whether the file is known to be empty, so that the server may not bother with the data connection.
+    /// Whether the file is known to be empty, so that the server may not use the data connection.
     pub(crate) is_empty_file: bool,
     /// Whether to send MDTM with the same argument just ahead of it. The reply is put in `time_reply`.
     pub(crate) asks_time: bool,
@@ -120,7 +120,8 @@ impl Session<'_> {
     /// Sends a transfer's command, and returns once data can flow or the server has refused.
     pub(crate) async fn start(&mut self, data: DataConnection, command: &mut TransferCommand<'_>) -> Result<Start> {
         let op = self.op;
-        let (awaits_time, is_empty_file) = (command.asks_time, command.is_empty_file);
+        let awaits_time = command.asks_time;
+        let is_empty_file = command.is_empty_file;
         let mut replies = Replies { awaits_time, is_empty_file, ..Replies::default() };
         let is_overlapped = matches!(data, DataConnection::Named(_));
         let stream = match data {

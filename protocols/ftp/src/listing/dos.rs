@@ -12,7 +12,8 @@ pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
     }
     let date = hints.date(words.get(0)?)?;
     let (clock, last) = clock(words)?;
-    let (column, rest) = (words.get(last + 1)?, words.after(last + 1)?);
+    let column = words.get(last + 1)?;
+    let rest = words.after(last + 1)?;
     let (kind, size) = match column {
         b"<DIR>" => (EntryKind::Dir, None),
         b"<JUNCTION>" | b"<SYMLINK>" | b"<SYMLINKD>" => (EntryKind::Symlink, None),
@@ -54,6 +55,7 @@ fn is_heading(words: &Words<'_>) -> bool {
 /// IIS puts a tag seven spaces after the time, in a column of fifteen. In that layout alone can
 /// further spaces be told to be the name's.
 fn after_tag<'a>(words: &Words<'a>, tag: usize) -> Option<&'a [u8]> {
-    let (gap, padding) = (words.gap_after(tag), 15usize.saturating_sub(words.get(tag)?.len()));
+    let gap = words.gap_after(tag);
+    let padding = 15usize.saturating_sub(words.get(tag)?.len());
     words.after(tag)?.get(if words.gap_after(tag - 1) == 7 { gap.min(padding) } else { gap }..)
 }

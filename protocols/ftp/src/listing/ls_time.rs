@@ -152,7 +152,8 @@ fn month_and_day(words: &Words<'_>, size: usize, now: SystemTime) -> Option<Foun
 
 /// `2023-08-29 14:37`, `2023-08-29 14:37:05.25 +0200`, `2023-08-29`, `16-dec-21`, `08-29 14:37`, `08-29 2013`.
 fn numeric(words: &Words<'_>, size: usize, hints: &Hints) -> Option<Found> {
-    let (first, clock) = (words.get(size + 1)?, words.get(size + 2).and_then(Clock::read));
+    let first = words.get(size + 1)?;
+    let clock = words.get(size + 2).and_then(Clock::read);
     let found = |count, modified| Some(Found { size, last: size + count, modified, is_certain: true });
     let Some(date) = hints.date(first).or_else(|| named_date(first)) else {
         let (before, after) = split_once(first, b"-")?;

@@ -10,7 +10,8 @@ pub(super) fn parse(words: &Words<'_>, hints: &Hints) -> Option<Line> {
     // The member of a database file has no size or time, and on some releases no owner.
     let is_member = |at: &usize| words.get(*at) == Some(b"*MEM");
     let at = (0..=1).find(is_member).unwrap_or(4);
-    let (object, name) = (words.get(at)?.strip_prefix(b"*")?, words.after(at)?.trim_ascii_start());
+    let object = words.get(at)?.strip_prefix(b"*")?;
+    let name = words.after(at)?.trim_ascii_start();
     let (name, kind) = match (name.strip_suffix(b"/"), object) {
         (Some(name), _) => (name, EntryKind::Dir),
         (None, b"DIR" | b"DDIR" | b"LIB" | b"FLR") => (name, EntryKind::Dir),

@@ -91,7 +91,8 @@ fn kind(letter: u8) -> Option<EntryKind> {
 
 fn mode(letters: &[u8]) -> Option<u32> {
     letters.iter().zip(0..9).try_fold(0, |mode, (letter, place)| {
-        let (bit, special) = (0o400 >> place, 0o4000 >> (place / 3));
+        let bit = 0o400 >> place;
+        let special = 0o4000 >> (place / 3);
         let bits = match (place % 3, letter) {
             (_, b'-') => 0,
             (0, b'r') | (1, b'w') | (2, b'x') => bit,
@@ -104,7 +105,7 @@ fn mode(letters: &[u8]) -> Option<u32> {
     })
 }
 
-/// Either can hold spaces, and then only a wider gap tells where they part.
+/// Either can hold spaces, and then only a wider gap tells where one ends.
 fn user_and_group<'a>(words: &Words<'a>, owners: std::ops::Range<usize>) -> (Option<&'a [u8]>, Option<&'a [u8]>) {
     let Some(last) = owners.clone().last() else { return (None, None) };
     let user_end = (owners.start..last).find(|word| words.gap_after(*word) > 1).unwrap_or(owners.start);

@@ -178,9 +178,12 @@ impl FtpBuilder {
         let mut listen = self.listen.clone();
         assert!(listen.tls.is_none(), "use implicit_tls, which covers data connections too");
         listen.tls = self.tls.clone().filter(|_| self.implicit);
-        let (settings, commands) = (Arc::new(self), Log::new());
+        let settings = Arc::new(self);
+        let commands = Log::new();
         let server = TcpServer::start_on(listen, {
-            let (settings, commands, open) = (Arc::clone(&settings), commands.clone(), AtomicUsize::new(0));
+            let settings = Arc::clone(&settings);
+            let commands = commands.clone();
+            let open = AtomicUsize::new(0);
             move |control| {
                 let admit = |count| (count < settings.max_connections).then_some(count + 1);
                 if open.fetch_update(Ordering::SeqCst, Ordering::SeqCst, admit).is_err() {

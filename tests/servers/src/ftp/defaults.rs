@@ -15,7 +15,8 @@ pub(super) fn run(session: &mut FtpSession<'_>, command: &FtpCommand) -> io::Res
         "PROT" => protect(session, argument),
         "USER" if session.settings.require_tls && !command.is_protected() => session.reply("530 Use TLS"),
         "USER" => {
-            (session.user, session.logged_in) = (Some(argument.to_owned()), false);
+            session.user = Some(argument.to_owned());
+            session.logged_in = false;
             session.reply("331 Password, please")
         }
         "PASS" => check_password(session, argument),

@@ -45,7 +45,9 @@ pub(super) fn describe(session: &mut FtpSession<'_>, command: &FtpCommand) -> io
 
 pub(super) fn timestamp(metadata: &Metadata) -> String {
     let time = modified(metadata);
-    let (year, month, day) = (time.year(), u8::from(time.month()), time.day());
+    let year = time.year();
+    let month = u8::from(time.month());
+    let day = time.day();
     format!("{year:04}{month:02}{day:02}{:02}{:02}{:02}", time.hour(), time.minute(), time.second())
 }
 
@@ -68,7 +70,9 @@ fn columns(metadata: &Metadata) -> String {
         true => format!("{:02}:{:02}", time.hour(), time.minute()),
         false => time.year().to_string(),
     };
-    let (size, month, day) = (metadata.len(), time.month().to_string(), time.day());
+    let size = metadata.len();
+    let month = time.month().to_string();
+    let day = time.day();
     format!("{}{rights}   1 ann      staff    {size:>8} {month:.3} {day:>2} {clock_or_year:>5} ", kind(metadata))
 }
 

@@ -96,7 +96,8 @@ impl<'a> FtpSession<'a> {
     /// Opens a passive port for the next data connection, without replying.
     pub fn listen_for_data(&mut self) -> io::Result<u16> {
         static TURN: AtomicUsize = AtomicUsize::new(0);
-        let (ip, ports) = (self.control.local_address()?.ip(), self.settings.passive_ports.clone());
+        let ip = self.control.local_address()?.ip();
+        let ports = self.settings.passive_ports.clone();
         // Ports take turns, so that a late connection to an earlier one does not reach this listener.
         let turn = TURN.fetch_add(1, Ordering::Relaxed) % ports.len();
         let mut ports = ports.clone().skip(turn).chain(ports);

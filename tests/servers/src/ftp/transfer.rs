@@ -9,7 +9,8 @@ use super::command::without_ending;
 use crate::Stream;
 
 pub(super) fn retrieve(session: &mut FtpSession<'_>, path: &Path) -> io::Result<()> {
-    let (offset, ascii) = (session.take_offset(), session.ascii);
+    let offset = session.take_offset();
+    let ascii = session.ascii;
     let Some(mut file) = File::open(path).ok().filter(|_| path.is_file()) else {
         return session.reply("550 No such file");
     };
@@ -21,7 +22,8 @@ pub(super) fn retrieve(session: &mut FtpSession<'_>, path: &Path) -> io::Result<
 }
 
 pub(super) fn store(session: &mut FtpSession<'_>, path: &Path, append: bool) -> io::Result<()> {
-    let (offset, ascii) = (session.take_offset(), session.ascii);
+    let offset = session.take_offset();
+    let ascii = session.ascii;
     let truncate = !append && offset == 0;
     let Ok(mut file) = OpenOptions::new().create(true).write(true).append(append).truncate(truncate).open(path) else {
         return session.reply("553 Cannot create the file");
@@ -60,7 +62,8 @@ pub(super) fn run(
 /// Copies everything, ending each line with `ending` if there is one.
 fn copy(mut from: impl BufRead, mut to: impl Write, ending: Option<&[u8]>) -> io::Result<()> {
     let Some(ending) = ending else { return io::copy(&mut from, &mut to).map(drop) };
-    let (mut to, mut line) = (BufWriter::new(to), Vec::new());
+    let mut to = BufWriter::new(to);
+    let mut line = Vec::new();
     while from.read_until(b'\n', &mut line)? > 0 {
         if line.ends_with(b"\n") {
             line = [without_ending(&line), ending].concat();

@@ -16,7 +16,8 @@ pub(super) struct Accounts {
 
 impl Accounts {
     pub(super) fn write(site: &Site) -> Self {
-        let ((uid, gid), home) = (site.owner(), site.root().display());
+        let (uid, gid) = site.owner();
+        let home = site.root().display();
         let passwd = format!(
             "{USER}:{PASSWORD_HASH}:{uid}:{gid}::{home}:/bin/sh\n\
              ftp:*:{ANONYMOUS_ID}:{ANONYMOUS_ID}::{home}:/bin/sh\n\

@@ -26,8 +26,11 @@ pub(super) fn command(setup: &Setup) -> Option<Command> {
 }
 
 fn basics(Setup { options, site, port, .. }: &Setup, unpacked: &Unpacked) -> String {
-    let (ip, port, ipv6) = (options.ip, port.number(), if options.ip.is_ipv6() { "on" } else { "off" });
-    let (folder, modules) = (site.folder().display(), unpacked.path("usr/lib/proftpd"));
+    let ip = options.ip;
+    let port = port.number();
+    let ipv6 = if options.ip.is_ipv6() { "on" } else { "off" };
+    let folder = site.folder().display();
+    let modules = unpacked.path("usr/lib/proftpd");
     let modules = modules.display();
     format!(
         r#"ModulePath "{modules}"
@@ -58,7 +61,8 @@ fn logins(Setup { options, site, .. }: &Setup) -> String {
     // It refuses these files if others can read them.
     set_mode(&passwd, 0o600);
     set_mode(&group, 0o600);
-    let (passwd, group) = (passwd.display(), group.display());
+    let passwd = passwd.display();
+    let group = group.display();
     let mut text = format!(
         "AuthOrder mod_auth_file.c\nAuthUserFile \"{passwd}\"\nAuthGroupFile \"{group}\"\n\
          RequireValidShell off\nUseFtpUsers off\n"
@@ -89,7 +93,9 @@ fn tls(Setup { options, site, identity, .. }: &Setup) -> String {
         Some(TlsVersion::Tls12) => "TLSv1.2",
         Some(TlsVersion::Tls13) => "TLSv1.3",
     };
-    let (folder, cert, key) = (site.folder().display(), identity.cert_path().display(), identity.key_path().display());
+    let folder = site.folder().display();
+    let cert = identity.cert_path().display();
+    let key = identity.key_path().display();
     let mut text = format!(
         "LoadModule mod_tls.c\nTLSEngine on\nTLSRequired on\nTLSProtocol {versions}\nTLSLog \"{folder}/tls.log\"\n\
          TLSECCertificateFile \"{cert}\"\nTLSECCertificateKeyFile \"{key}\"\n"

@@ -16,7 +16,8 @@ pub(super) fn command(setup: &Setup) -> Option<Command> {
     }
     let unpacked = VSFTPD.require()?;
     let accounts = Accounts::write(site);
-    let (module, passwd) = (unpacked.library("security/pam_pwdfile.so"), accounts.passwd.display());
+    let module = unpacked.library("security/pam_pwdfile.so");
+    let passwd = accounts.passwd.display();
     let rules =
         format!("auth required {} pwdfile={passwd} nodelay\naccount required pam_permit.so\n", module.display());
     site.configure("vsftpd", rules);
@@ -48,17 +49,24 @@ fn pam_redirection(unpacked: &Unpacked, site: &Site) -> Option<PathBuf> {
 
 fn configuration(Setup { options, site, port, identity }: &Setup) -> String {
     let flag = |on: bool| if on { "YES" } else { "NO" };
-    let (ip, port) = (options.ip, port.number());
+    let ip = options.ip;
+    let port = port.number();
     let listen = match ip.is_ipv4() {
         true => format!("listen=YES\nlisten_address={ip}"),
         false => format!("listen=NO\nlisten_ipv6=YES\nlisten_address6={ip}"),
     };
-    let (folder, root) = (site.folder().display(), site.root().display());
+    let folder = site.folder().display();
+    let root = site.root().display();
     let (first_port, last_port) = options.passive_ports.clone().unwrap_or(PASSIVE_PORTS).into_inner();
-    let (user, anonymous, unprivileged) = (flag(options.user), flag(options.anonymous), flag(!site.is_root()));
-    let (tls, implicit) = (flag(options.tls != Tls::Off), flag(options.tls == Tls::Implicit));
-    let (reuse, certificate) = (flag(options.require_reuse), identity.combined_path().display());
-    let (max_clients, lines) = (options.max_connections.unwrap_or(0), options.lines.join("\n"));
+    let user = flag(options.user);
+    let anonymous = flag(options.anonymous);
+    let unprivileged = flag(!site.is_root());
+    let tls = flag(options.tls != Tls::Off);
+    let implicit = flag(options.tls == Tls::Implicit);
+    let reuse = flag(options.require_reuse);
+    let certificate = identity.combined_path().display();
+    let max_clients = options.max_connections.unwrap_or(0);
+    let lines = options.lines.join("\n");
     format!(
         "{listen}
 listen_port={port}
