@@ -1,6 +1,7 @@
 //! One item of a folder's listing.
 
 use std::borrow::Cow;
+use std::fmt;
 use std::time::SystemTime;
 
 use url::Url;
@@ -22,47 +23,55 @@ pub enum EntryKind {
 }
 
 /// A file, folder or link in a listing. What the server did not say is `None`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+// A job can hold millions, so all the text of one shares one allocation.
+#[derive(Clone, PartialEq, Eq)]
 pub struct Entry {
-    name: Box<[u8]>,
+    /// The name, then the other texts in the order of [`Text`].
+    text: Box<[u8]>,
+    /// Where each of the other texts starts.
+    starts: [u32; TEXT_COUNT],
+    has_text: [bool; TEXT_COUNT],
     kind: EntryKind,
+    has_exact_time: bool,
     size: Option<u64>,
     modified: Option<SystemTime>,
     mode: Option<u32>,
     uid: Option<u32>,
     gid: Option<u32>,
-    user: Option<Box<str>>,
-    group: Option<Box<str>>,
     links: Option<u64>,
-    target: Option<Box<[u8]>>,
-    raw_time: Option<Box<str>>,
-    raw_permissions: Option<Box<str>>,
-    etag: Option<Box<str>>,
     url: Option<Box<Url>>,
-    has_exact_time: bool,
 }
+
+#[derive(Clone, Copy)]
+enum Text {
+    User,
+    Group,
+    Target,
+    RawTime,
+    RawPermissions,
+    Etag,
+}
+
+const TEXT_COUNT: usize = Text::Etag as usize + 1;
 
 impl Entry {
     /// Starts an entry, for a protocol that lists. `name` is the exact name, without any folder.
     pub fn builder(name: impl Into<Box<[u8]>>, kind: EntryKind) -> EntryBuilder {
-        EntryBuilder(Self {
-            name: name.into(),
+        let entry = Self {
+            text: name.into(),
+            starts: [0; TEXT_COUNT],
+            has_text: [false; TEXT_COUNT],
             kind,
+            has_exact_time: false,
             size: None,
             modified: None,
             mode: None,
             uid: None,
             gid: None,
-            user: None,
-            group: None,
             links: None,
-            target: None,
-            raw_time: None,
-            raw_permissions: None,
-            etag: None,
             url: None,
-            has_exact_time: false,
-        })
+        };
+        EntryBuilder { entry, texts: Default::default() }
     }
 
     /// [`Entry::builder`] for a name that is text: a `&str` or a `String`.
@@ -72,12 +81,12 @@ impl Entry {
 
     /// The name for display, made [`printable`].
     pub fn name(&self) -> Cow<'_, str> {
-        printable(&self.name)
+        printable(self.name_bytes())
     }
 
     /// The name exactly as the server gave it.
     pub fn name_bytes(&self) -> &[u8] {
-        &self.name
+        self.text.get(..self.starts[0] as usize).unwrap_or(&self.text)
     }
 
     /// What the entry is.
@@ -103,7 +112,7 @@ impl Entry {
 
     /// The server's entity tag, with its quotes. It changes when the file does.
     pub fn etag(&self) -> Option<&str> {
-        self.etag.as_deref()
+        self.text(Text::Etag)
     }
 
     /// The entry's own URL, if that is not the folder's URL and the name, as after a redirect.
@@ -128,12 +137,12 @@ impl Entry {
 
     /// The owner's name, or the number where the server gave only that.
     pub fn user(&self) -> Option<&str> {
-        self.user.as_deref()
+        self.text(Text::User)
     }
 
     /// The group's name, or the number where the server gave only that.
     pub fn group(&self) -> Option<&str> {
-        self.group.as_deref()
+        self.text(Text::Group)
     }
 
     /// The number of hard links.
@@ -143,58 +152,118 @@ impl Entry {
 
     /// Where a link points, exactly as the server gave it.
     pub fn target(&self) -> Option<&[u8]> {
-        self.target.as_deref()
+        self.bytes_at(Text::Target as usize)
     }
 
     /// The time as the server wrote it.
     pub fn raw_time(&self) -> Option<&str> {
-        self.raw_time.as_deref()
+        self.text(Text::RawTime)
     }
 
     /// The permissions as the server wrote them.
     pub fn raw_permissions(&self) -> Option<&str> {
-        self.raw_permissions.as_deref()
+        self.text(Text::RawPermissions)
     }
 
     /// The bytes of all the text that it holds.
     pub(crate) fn text_size(&self) -> usize {
-        let texts = [&self.user, &self.group, &self.raw_time, &self.raw_permissions, &self.etag];
-        let texts: usize = texts.into_iter().flatten().map(|text| text.len()).sum();
-        let target = self.target().map_or(0, <[u8]>::len);
-        let url = self.url().map_or(0, |url| url.as_str().len());
-        self.name.len() + texts + target + url
+        self.text.len() + self.url().map_or(0, |url| url.as_str().len())
+    }
+
+    /// Starts a copy that is of another kind.
+    pub(crate) fn rebuild(&self, kind: EntryKind) -> EntryBuilder {
+        let entry = Self { text: self.name_bytes().into(), kind, ..self.clone() };
+        EntryBuilder { entry, texts: std::array::from_fn(|index| self.bytes_at(index).map(Box::from)) }
+    }
+
+    fn text(&self, which: Text) -> Option<&str> {
+        str::from_utf8(self.bytes_at(which as usize)?).ok()
+    }
+
+    fn bytes_at(&self, index: usize) -> Option<&[u8]> {
+        let end = self.starts.get(index + 1).map_or(self.text.len(), |start| *start as usize);
+        self.text.get(self.starts[index] as usize..end).filter(|_| self.has_text[index])
+    }
+}
+
+impl fmt::Debug for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Entry")
+            .field("name", &self.name())
+            .field("kind", &self.kind)
+            .field("size", &self.size)
+            .field("modified", &self.modified)
+            .field("has_exact_time", &self.has_exact_time())
+            .field("mode", &self.mode)
+            .field("uid", &self.uid)
+            .field("gid", &self.gid)
+            .field("user", &self.user())
+            .field("group", &self.group())
+            .field("links", &self.links)
+            .field("target", &self.target().map(printable))
+            .field("raw_time", &self.raw_time())
+            .field("raw_permissions", &self.raw_permissions())
+            .field("etag", &self.etag())
+            .field("url", &self.url().map(Url::as_str))
+            .finish()
     }
 }
 
 /// Builds an [`Entry`].
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct EntryBuilder(Entry);
+pub struct EntryBuilder {
+    /// Its text is only the name so far.
+    entry: Entry,
+    texts: [Option<Box<[u8]>>; TEXT_COUNT],
+}
 
-macro_rules! entry_setters {
+macro_rules! field_setters {
     ($($field:ident: $type:ty),*) => {$(
         #[doc = concat!("Sets [`Entry::", stringify!($field), "`].")]
         pub fn $field(mut self, $field: Option<$type>) -> Self {
-            self.0.$field = $field.map(Into::into);
+            self.entry.$field = $field.map(Into::into);
+            self
+        }
+    )*};
+}
+
+macro_rules! text_setters {
+    ($($field:ident: $type:ty as $which:ident),*) => {$(
+        #[doc = concat!("Sets [`Entry::", stringify!($field), "`].")]
+        pub fn $field(mut self, $field: Option<$type>) -> Self {
+            self.texts[Text::$which as usize] = $field.map(|text| AsRef::<[u8]>::as_ref(text).into());
             self
         }
     )*};
 }
 
 impl EntryBuilder {
-    entry_setters!(
-        size: u64, modified: SystemTime, mode: u32, uid: u32, gid: u32, user: &str, group: &str,
-        links: u64, target: &[u8], raw_time: &str, raw_permissions: &str, etag: &str, url: Url
+    field_setters!(size: u64, modified: SystemTime, mode: u32, uid: u32, gid: u32, links: u64, url: Url);
+    text_setters!(
+        user: &str as User, group: &str as Group, target: &[u8] as Target, raw_time: &str as RawTime,
+        raw_permissions: &str as RawPermissions, etag: &str as Etag
     );
 
     /// Sets [`Entry::has_exact_time`].
     pub fn exact_time(mut self, is_exact: bool) -> Self {
-        self.0.has_exact_time = is_exact;
+        self.entry.has_exact_time = is_exact;
         self
     }
 
     /// Finishes the entry.
     pub fn build(self) -> Entry {
-        self.0
+        let Self { mut entry, texts } = self;
+        let size = entry.text.len() + texts.iter().flatten().map(|text| text.len()).sum::<usize>();
+        let mut joined = Vec::with_capacity(size);
+        joined.extend_from_slice(&entry.text);
+        for (index, text) in texts.iter().enumerate() {
+            // No limit on a listing lets one entry come near 4 GiB.
+            entry.starts[index] = u32::try_from(joined.len()).unwrap_or(u32::MAX);
+            entry.has_text[index] = text.is_some();
+            joined.extend_from_slice(text.as_deref().unwrap_or_default());
+        }
+        entry.text = joined.into();
+        entry
     }
 }

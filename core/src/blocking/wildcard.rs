@@ -1,22 +1,34 @@
 //! Wildcard jobs that block.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::{Client, Driver};
-use crate::Result;
-use crate::wildcard::{self, Match, Report, RunError, Wildcard};
+use crate::wildcard::{self, Goal, Match, Report, RunError, Wildcard};
+use crate::{IntoUrl, Result};
+
+impl Client {
+    /// Starts a job for the local files that match a pattern. See [`crate::Client::wildcard_local`].
+    pub fn wildcard_local(&self, pattern: impl AsRef<Path>) -> Wildcard<Self> {
+        Wildcard::local(self.clone(), self.shared(), pattern.as_ref())
+    }
+}
 
 impl Wildcard<Client> {
     /// Runs the job, and saves each file in `folder`, as the async [`Wildcard::save_to`] does.
     ///
     /// The callbacks run on this thread, where they cannot use a blocking client.
     pub fn save_to(self, folder: impl AsRef<Path>) -> Result<Report, RunError> {
-        self.block(Some(folder.as_ref().to_owned()))
+        self.block(Goal::Folder(folder.as_ref().to_owned()))
+    }
+
+    /// Runs the job, and uploads each file to the folder at `url`, as the async [`Wildcard::copy_to`] does.
+    pub fn copy_to(self, url: impl IntoUrl) -> Result<Report, RunError> {
+        self.block(Goal::Url(url.into_url().map_err(RunError::before_start)?))
     }
 
     /// Runs the job with no folder: [`Wildcard::on_begin`] must give each file a sink, or skip it.
     pub fn run(self) -> Result<Report, RunError> {
-        self.block(None)
+        self.block(Goal::Sinks)
     }
 
     /// Lists the matches, and fetches nothing. Of the job's own callbacks only the matcher is called.
@@ -24,9 +36,9 @@ impl Wildcard<Client> {
         Matches { driver: Some(self.client().driver.clone()), inner: self.into_matches() }
     }
 
-    fn block(self, folder: Option<PathBuf>) -> Result<Report, RunError> {
+    fn block(self, goal: Goal) -> Result<Report, RunError> {
         let driver = self.client().driver.clone();
-        driver.run(async { Ok(self.execute(folder).await) }).map_err(RunError::before_start)?
+        driver.run(async { Ok(self.execute(goal).await) }).map_err(RunError::before_start)?
     }
 }
 

@@ -2,16 +2,19 @@
 //!
 //! `url` must not see a pattern: it would take `?` for a query, `#` for a fragment and `\` for `/`.
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
 use url::Url;
 
 use super::pattern::{Pattern, SyntaxError};
-use crate::request::into_url::malformed;
+use crate::request::into_url::{malformed, malformed_because};
 use crate::{Error, ErrorKind, IntoUrl, Result};
 
-pub(super) struct Address {
-    /// The last folder that has no pattern, with its final slash, and any user and password.
-    pub(super) folder: Url,
+pub(super) struct Address<F = Url> {
+    /// The last folder that has no pattern. A URL has its final slash, and any user and password.
+    pub(super) folder: F,
     /// Never empty, and never ends in [`Segment::Descend`].
     pub(super) segments: Vec<Segment>,
     /// The text that `segments` came from.
@@ -30,10 +33,57 @@ impl Address {
     /// With `is_custom`, the last part of the path is left unread.
     pub(super) fn parse(text: &str, is_custom: bool) -> Result<Self> {
         let (mut folder, path) = split_origin(text)?;
-        let (fixed, pattern, segments) = split_path(path, is_custom).map_err(|error| explain(path, &error))?;
+        let (fixed, pattern, segments) = split_path(path, is_custom).map_err(|error| explain("/", path, &error))?;
         folder.set_path(&fixed);
         Ok(Self { folder, segments, pattern: pattern.to_owned() })
     }
+}
+
+impl Address<PathBuf> {
+    pub(super) fn parse_local(path: &Path, is_custom: bool) -> Result<Self> {
+        let text = escape_local(path.as_os_str().as_encoded_bytes());
+        let (fixed, pattern, segments) = split_path(&text, is_custom).map_err(|error| explain("", &text, &error))?;
+        let folder: Vec<u8> = percent_decode_str(&fixed).skip(1).collect();
+        #[cfg(unix)]
+        let folder = <std::ffi::OsString as std::os::unix::ffi::OsStringExt>::from_vec(folder);
+        #[cfg(not(unix))]
+        let folder = String::from_utf8_lossy(&folder).into_owned();
+        Ok(Self { folder: folder.into(), segments, pattern: pattern.to_owned() })
+    }
+}
+
+/// Writes a local pattern as it would stand in a URL, where `%` starts an escape.
+fn escape_local(path: &[u8]) -> String {
+    let mut text = String::new();
+    let mut is_escaped = false;
+    for chunk in path.utf8_chunks() {
+        for char in chunk.valid().chars() {
+            match char {
+                '\\' if cfg!(windows) => text.push('/'),
+                '%' if !is_escaped => text.push_str("%25"),
+                _ => text.push(char),
+            }
+            is_escaped = !is_escaped && text.ends_with('\\');
+        }
+        for byte in chunk.invalid() {
+            let _ = write!(text, "%{byte:02X}");
+        }
+    }
+    text
+}
+
+/// The URL of `path` below the folder `top`.
+pub(super) fn url_below(top: &Url, path: &[u8]) -> Url {
+    let mut encoded = top.path().to_owned();
+    for (index, name) in path.split(|byte| *byte == b'/').enumerate() {
+        if index > 0 {
+            encoded.push('/');
+        }
+        push_encoded(&mut encoded, name);
+    }
+    let mut url = top.clone();
+    url.set_path(&encoded);
+    url
 }
 
 /// Appends a name to a URL's path so that it decodes to the same bytes.
@@ -44,7 +94,7 @@ pub(super) fn push_encoded(path: &mut String, name: &[u8]) {
 
 /// Returns the URL of the server alone, and the path after its first slash.
 fn split_origin(text: &str) -> Result<(Url, &str)> {
-    let refuse = |why: &'static str| malformed(text).with_source(why);
+    let refuse = |why: &'static str| malformed_because(text, why);
     if text.bytes().any(|byte| byte.is_ascii_control()) {
         return Err(refuse("it holds a control character"));
     }
@@ -66,7 +116,9 @@ fn split_origin(text: &str) -> Result<(Url, &str)> {
 
 /// Returns the encoded path of the last folder with no pattern, the text after it, and its segments.
 fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>), SyntaxError> {
-    let (mut fixed, mut rest, mut segments) = (String::from("/"), path, Vec::new());
+    let mut fixed = String::from("/");
+    let mut rest = path;
+    let mut segments = Vec::new();
     let mut next = 0;
     for part in path.split('/') {
         let start = next;
@@ -101,11 +153,12 @@ fn split_path(path: &str, is_custom: bool) -> Result<(String, &str, Vec<Segment>
     Ok((fixed, rest, segments))
 }
 
-fn explain(path: &str, error: &SyntaxError) -> Error {
+/// `root` is what stood before `path`, and is shown with it.
+fn explain(root: &str, path: &str, error: &SyntaxError) -> Error {
     let (before, after) = path.split_at_checked(error.at).unwrap_or((path, ""));
     let place = match after {
         "" => "at its end".to_owned(),
-        _ => format!("at character {} (\"{after}\")", before.chars().count() + 2),
+        _ => format!("at character {} (\"{after}\")", before.chars().count() + root.len() + 1),
     };
-    Error::new(ErrorKind::InvalidPattern, format!("the pattern \"/{path}\" is malformed {place}: {}", error.what))
+    Error::new(ErrorKind::InvalidPattern, format!("the pattern \"{root}{path}\" is malformed {place}: {}", error.what))
 }

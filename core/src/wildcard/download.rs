@@ -1,26 +1,40 @@
 //! One file's bytes as an unbroken stream, however many requests that takes.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+use std::time::SystemTime;
 
 use bytes::{Buf, Bytes};
+use http::StatusCode;
+use http::header::LOCATION;
+use tokio::sync::Mutex;
+use url::Url;
 
 use super::Match;
-use super::callbacks::OnProgress;
-use super::endpoint::Attempts;
-use super::local::{Version, overlap};
+use super::attempts::Attempts;
+use super::callbacks::ProgressCallback;
+use super::endpoint::path_below;
+use super::local::overlap;
+use super::version::Version;
+use crate::protocol::{Chunks, unfold};
 use crate::sync::lock;
-use crate::{Error, ErrorKind, Limit, Progress, Request, Response, Result, callback};
+use crate::{EntryKind, Error, ErrorKind, Limit, Progress, Request, Response, Result, TimeCondition, callback};
 
-pub(super) type ProgressCallback = Arc<Mutex<Box<dyn OnProgress>>>;
+/// A body must own its state, so a download is lent to one under a lock that nobody waits for long.
+pub(super) type SharedDownload = Arc<Mutex<Download>>;
 
 pub(super) struct Download {
-    attempts: Attempts,
+    pub(super) attempts: Attempts,
     request: Request,
-    version: Version,
+    /// The best that is known of the file that is being read.
+    pub(super) version: Version,
     found: Match,
     on_progress: Option<ProgressCallback>,
+    /// After the body's end it is kept only if commands are to follow it.
     response: Option<Response>,
+    has_follow_up: bool,
+    /// The size that the last response gave for the whole file.
+    pub(super) announced_size: Option<u64>,
     /// The bytes of the file that have arrived.
     offset: u64,
     /// The last of them. A request that resumes fetches these again, which shows up a changed
@@ -28,39 +42,72 @@ pub(super) struct Download {
     tail: Vec<u8>,
     /// How much of `tail` has yet to come again.
     unchecked: usize,
-    gathered: VecDeque<Bytes>,
+    buffered: VecDeque<Bytes>,
     end: Option<Result<()>>,
     cannot_resume: bool,
 }
 
+/// What the server has answered.
+#[derive(PartialEq)]
+pub(super) enum Answer {
+    Body,
+    NotModified,
+    /// A link on an index page can name a folder without its slash.
+    Folder,
+}
+
 impl Download {
-    pub(super) fn new(
-        attempts: Attempts,
-        request: Request,
-        version: Version,
-        found: Match,
-        on_progress: Option<ProgressCallback>,
-    ) -> Self {
+    pub(super) fn new(attempts: Attempts, found: &Match, version: Version, more_follow: bool) -> Self {
+        let mut request = attempts.endpoint.request(found.url());
+        request.more_follow = more_follow;
+        // A link's size and time are its own, and say nothing of the file.
+        request.listed =
+            Some(if found.kind() == EntryKind::Symlink { found.bare_entry() } else { found.entry.clone() });
         Self {
             attempts,
             request,
             version,
-            found,
-            on_progress,
+            found: found.clone(),
+            on_progress: None,
             response: None,
+            has_follow_up: false,
+            announced_size: None,
             offset: 0,
             tail: Vec::new(),
             unchecked: 0,
-            gathered: VecDeque::new(),
+            buffered: VecDeque::new(),
             end: None,
             cannot_resume: false,
         }
     }
 
-    /// Starts anew after `offset` bytes, which end in `tail`.
-    pub(super) fn start_at(&mut self, offset: u64, tail: Vec<u8>) {
-        (self.offset, self.tail, self.response, self.end, self.cannot_resume) = (offset, tail, None, None, false);
-        self.gathered.clear();
+    pub(super) fn with_progress(self, on_progress: Option<ProgressCallback>) -> Self {
+        Self { on_progress, ..self }
+    }
+
+    pub(super) fn share(self) -> SharedDownload {
+        Arc::new(Mutex::new(self))
+    }
+
+    /// Asks for what follows the first `offset` bytes, which end in `tail`.
+    pub(super) async fn start(&mut self, offset: u64, tail: Vec<u8>, if_after: Option<SystemTime>) -> Result<Answer> {
+        self.offset = offset;
+        self.tail = tail;
+        self.response = None;
+        self.buffered.clear();
+        self.end = None;
+        self.cannot_resume = false;
+        self.request.condition = if_after.map(TimeCondition::ModifiedSince);
+        let answer = self.open().await;
+        self.request.condition = None;
+        answer
+    }
+
+    /// Gives up the rest, and with it the connection.
+    pub(super) fn abandon(&mut self) {
+        self.response = None;
+        self.has_follow_up = false;
+        self.attempts.release();
     }
 
     /// Whether the last failure was that the bytes so far cannot be continued.
@@ -68,19 +115,47 @@ impl Download {
         self.cannot_resume
     }
 
+    /// The error that ended the download, if one has.
+    pub(super) fn failure(&self) -> Option<Error> {
+        self.end.clone()?.err()
+    }
+
+    /// Whether the application has commands that make the server act once the file is safe.
+    pub(super) fn has_follow_up(&self) -> bool {
+        self.has_follow_up
+    }
+
+    pub(super) async fn follow_up(&mut self) -> Result<()> {
+        let outcome = match &mut self.response {
+            Some(response) => response.follow_up().await,
+            None => Ok(()),
+        };
+        self.abandon();
+        outcome
+    }
+
+    /// Attempts for a question about the file, which can be asked while commands are waiting to follow.
+    pub(super) fn side_attempts(&self) -> Attempts {
+        let mut attempts = Attempts::new(&self.attempts.endpoint);
+        attempts.is_nested = self.has_follow_up;
+        attempts
+    }
+
     /// A small file is held back until it is confirmed, so that it goes to the disk in one step.
     pub(super) async fn next(&mut self) -> Result<Option<Bytes>> {
         let is_small = self.version.size.is_some_and(|size| size <= SMALL);
-        while self.end.is_none() && (self.gathered.is_empty() || is_small && self.offset <= SMALL) {
+        while self.end.is_none() && (self.buffered.is_empty() || is_small && self.offset <= SMALL) {
             match self.receive().await {
-                Ok(Some(chunk)) => self.gathered.push_back(chunk),
+                Ok(Some(chunk)) => self.buffered.push_back(chunk),
                 last => {
-                    (self.end, self.response) = (Some(last.map(drop)), None);
-                    self.attempts.release();
+                    if last.is_err() || !self.has_follow_up {
+                        self.abandon();
+                    }
+                    self.end = Some(last.map(drop));
                 }
             }
         }
-        match self.gathered.pop_front() {
+        match self.buffered.pop_front() {
             Some(chunk) => Ok(Some(chunk)),
             None => self.end.clone().transpose().map(|_| None),
         }
@@ -89,48 +164,82 @@ impl Download {
     async fn receive(&mut self) -> Result<Option<Bytes>> {
         loop {
             let Some(response) = &mut self.response else {
-                self.response = Some(self.open().await?);
+                if self.open().await? != Answer::Body {
+                    return Err(self.changed());
+                }
                 continue;
             };
-            match response.chunk().await {
+            let error = match response.chunk().await {
                 Ok(Some(mut chunk)) => {
                     self.check_overlap(&mut chunk)?;
-                    if !chunk.is_empty() {
-                        return self.count(&chunk).map(|()| Some(chunk));
+                    if chunk.is_empty() {
+                        continue;
                     }
+                    return self.count(&chunk).map(|()| Some(chunk));
                 }
                 Ok(None) if self.unchecked > 0 => return Err(self.changed()),
-                Ok(None) => return Ok(None),
+                Ok(None) => match self.check_length().await {
+                    Ok(()) => return Ok(None),
+                    Err(error) => error,
+                },
                 Err(error) if error.kind() == ErrorKind::Range => return Err(self.refused(error)),
-                Err(error) => {
-                    self.response = None;
-                    self.attempts.recover(error).await?;
-                }
+                Err(error) => error,
+            };
+            self.response = None;
+            if self.attempts.endpoint.is_local() {
+                return Err(error);
             }
+            self.attempts.recover(error).await?;
         }
     }
 
-    async fn open(&mut self) -> Result<Response> {
+    async fn open(&mut self) -> Result<Answer> {
         self.unchecked = overlap(self.offset).min(self.tail.len());
         self.request.resume_from = self.offset - self.unchecked as u64;
         if self.offset > 0 {
-            // The listing may be hours old by now, and a second opinion is worth a round trip.
+            // The listing may be hours old by now, so the protocol should ask for the size again.
             self.request.listed = Some(self.found.bare_entry());
         }
-        let response = self.attempts.send(&self.request).await.map_err(|error| self.refused(error))?;
-        let size = response.content_length().and_then(|rest| rest.checked_add(self.request.resume_from));
-        let now = Version { size, modified: response.modified() };
-        if self.offset > 0 && self.version.contradicts(now) {
+        let mut response = self.attempts.send(&self.request).await.map_err(|error| self.refused(error))?;
+        let now = Version::of_response(&response, self.request.resume_from);
+        if self.attempts.endpoint.is_web_site() && leads_to_folder(&self.request.url, &response) {
+            return Ok(Answer::Folder);
+        }
+        if response.status() == StatusCode::NOT_MODIFIED && self.request.condition.is_some() {
+            self.version = Version { size: None, ..now };
+            return Ok(Answer::NotModified);
+        }
+        if !response.status().is_success() {
+            return Err(unexpected_status(&response));
+        }
+        if self.offset > 0 && now.has_changed_from(self.version) {
             return Err(self.changed());
         }
         self.version = now.or(self.version);
-        Ok(response)
+        self.announced_size = now.size;
+        self.has_follow_up = response.defer_follow_up();
+        self.response = Some(response);
+        Ok(Answer::Body)
+    }
+
+    /// A body that is shorter than announced counts only if the file has shrunk to just that size.
+    async fn check_length(&mut self) -> Result<()> {
+        let Some(announced) = self.announced_size.filter(|size| self.offset < *size) else { return Ok(()) };
+        self.attempts.is_nested = self.has_follow_up;
+        let now = Box::pin(self.attempts.describe_if_told(&self.found)).await;
+        self.attempts.is_nested = false;
+        if now?.size == Some(self.offset) {
+            return Ok(());
+        }
+        let message = format!("the server confirmed the file after only {} of its {announced} bytes", self.offset);
+        Err(Error::new(ErrorKind::Incomplete, message))
     }
 
     /// Takes the bytes that came again off the front of `chunk`.
     fn check_overlap(&mut self, chunk: &mut Bytes) -> Result<()> {
         let count = self.unchecked.min(chunk.len());
-        if !self.tail[self.tail.len() - self.unchecked..].starts_with(&chunk[..count]) {
+        let expected = &self.tail[self.tail.len() - self.unchecked..];
+        if !expected.starts_with(&chunk[..count]) {
             return Err(self.changed());
         }
         self.unchecked -= count;
@@ -160,4 +269,28 @@ impl Download {
     }
 }
 
-const SMALL: u64 = 64 << 10;
+/// The rest of the download. It is locked only while a chunk is being read.
+pub(super) fn chunks(download: &SharedDownload) -> impl Chunks + use<> {
+    unfold(download.clone(), |download| async move {
+        let chunk = download.lock().await.next().await?;
+        Ok(chunk.map(|chunk| (chunk, download)))
+    })
+}
+
+/// The error for a status that is below 400 and yet no success, such as a redirect that was not followed.
+pub(super) fn unexpected_status(response: &Response) -> Error {
+    let status = response.status();
+    let error =
+        Error::new(ErrorKind::Status, format!("the server answered {status}, which does not transfer the file"));
+    error.with_code(status.as_u16()).with_url(response.url())
+}
+
+/// Whether the server has redirected `url` to the same path with a slash.
+fn leads_to_folder(url: &Url, response: &Response) -> bool {
+    let location = response.headers().get(LOCATION).filter(|_| response.status().is_redirection());
+    let location = location.and_then(|location| response.url().join(location.to_str().ok()?).ok());
+    path_below(url, location.as_ref().unwrap_or(response.url())).is_some_and(|rest| rest == b"/")
+}
+
+/// The size up to which a file is read whole before it is passed on.
+pub(super) const SMALL: u64 = 64 << 10;

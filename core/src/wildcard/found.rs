@@ -6,8 +6,10 @@ use std::sync::Arc;
 
 use url::Url;
 
-use super::address::push_encoded;
-use crate::{Entry, printable};
+use super::address::url_below;
+use super::endpoint::is_same_origin;
+use super::version::Version;
+use crate::{Entry, EntryKind, printable};
 
 /// A file, folder or link that matched. It dereferences to its [`Entry`], and is cheap to clone.
 ///
@@ -31,7 +33,18 @@ impl Match {
 
     /// The URL, which encodes the exact bytes of the name and holds no user or password.
     pub fn url(&self) -> Url {
-        self.parent.url_of(self.name_bytes(), "")
+        self.parent.url_of(&self.entry)
+    }
+
+    /// The same match, with what the server has just said of the file. A link becomes the file that it leads to.
+    pub(super) fn with_true_time(self, now: Version) -> Self {
+        let Some(time) = now.exact_time() else { return self };
+        let entry = self.entry.rebuild(EntryKind::File).size(now.size.or(self.size()));
+        Self { entry: Arc::new(entry.modified(Some(time)).exact_time(true).build()), ..self }
+    }
+
+    pub(super) fn with_kind(self, kind: EntryKind) -> Self {
+        Self { entry: Arc::new(self.entry.rebuild(kind).build()), ..self }
     }
 
     /// An entry that leaves a protocol to find out the size and time for itself.
@@ -54,7 +67,7 @@ impl fmt::Debug for Match {
     }
 }
 
-/// A folder on the server.
+/// A folder that a run lists.
 pub(super) struct Parent {
     /// Ends in a slash.
     pub(super) url: Url,
@@ -63,16 +76,19 @@ pub(super) struct Parent {
 }
 
 impl Parent {
-    pub(super) fn enter(&self, name: &[u8]) -> Self {
-        Self { url: self.url_of(name, "/"), path: [&self.path, name, b"/"].concat() }
+    pub(super) fn enter(&self, entry: &Entry) -> Self {
+        let mut url = self.url_of(entry);
+        if !url.path().ends_with('/') {
+            url.set_path(&format!("{}/", url.path()));
+        }
+        Self { url, path: [&self.path, entry.name_bytes(), b"/"].concat() }
     }
 
-    fn url_of(&self, name: &[u8], ending: &str) -> Url {
-        let mut path = self.url.path().to_owned();
-        push_encoded(&mut path, name);
-        path.push_str(ending);
-        let mut url = self.url.clone();
-        url.set_path(&path);
-        url
+    /// An entry's own URL counts only on the same origin, since the job's login goes with each request.
+    fn url_of(&self, entry: &Entry) -> Url {
+        match entry.url() {
+            Some(own) if is_same_origin(own, &self.url) => own.clone(),
+            _ => url_below(&self.url, entry.name_bytes()),
+        }
     }
 }

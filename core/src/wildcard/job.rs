@@ -1,86 +1,95 @@
 //! Builds a wildcard job.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{self, Poll};
 
 use futures_core::Stream;
 use futures_util::{StreamExt, stream};
-use http::Method;
 
-use super::address::Address;
 use super::callbacks::Callbacks;
-use super::endpoint::Endpoint;
 use super::options::Options;
 use super::run::Run;
+use super::setup::{Goal, Job, SourcePattern, Spec};
 use super::walk::Walk;
-use super::{IntoFlow, Match, Outcome, Report, RunError, Step};
+use super::{IntoFlow, Match, Outcome, Plan, Report, RunError, Step};
 use crate::client::Shared;
 use crate::settings::{Draft, transfer_setters};
 use crate::sync::Exclusive;
-use crate::{Client, Entry, Progress, RequestBuilder, Result};
+use crate::{Client, Entry, IntoUrl, Progress, Result};
 
-/// A job that transfers all that matches a [pattern](super#patterns), for a [`Client`] or its
+/// A job that copies all that matches a [pattern](super#patterns), for a [`Client`] or its
 /// blocking twin. A mistake surfaces when it is run.
 ///
-/// A run first lists every folder, and then begins the matches in order: folder by folder, the
+/// ```no_run
+/// # use std::time::{Duration, SystemTime};
+/// # async fn exchange(client: haulyard_core::Client) -> haulyard_core::Result<()> {
+/// // Fetch the finished files, and archive them on the server.
+/// client
+///     .wildcard("ftp://example.com/out/*.csv")
+///     .older_than(SystemTime::now() - Duration::from_secs(300))
+///     .move_source_to("../done")
+///     .save_to("inbox")
+///     .await?;
+/// // Send ours. Each gets its name only when it is whole.
+/// client.wildcard_local("outbox/*.xml").remove_source(true).copy_to("ftp://example.com/in/").await?;
+/// # Ok(()) }
+/// ```
+///
+/// By default a job uses four connections, copies every match, removes nothing and never retries.
+///
+/// A run first lists every folder and makes its [`Plan`]. It then begins the matches in order: folder by folder, the
 /// shallowest first, and within one as it was listed. Logins, options, limits and retries apply to
 /// each listing and each file.
 ///
 /// Callbacks are called one at a time on the task that drives the run, so they should be quick.
 /// A panic in one stops the run with an error. When a run is stopped, no more matches begin, and
 /// those under way finish. A clone is a job of its own, with its own copies of the callbacks.
+///
+/// Dropping a run's future cancels it. Each file is then still whole in the source, in the target or
+/// in both, and the next run resumes or replaces what is unfinished.
+///
+/// # Errors
+///
+/// One failure does not stop the other files, but it makes the result a [`RunError`], which holds the
+/// report. No match is an error too. An option that a protocol cannot serve fails with
+/// [`ErrorKind::Unsupported`](crate::ErrorKind::Unsupported) before any request.
 #[derive(Clone)]
 #[must_use = "nothing happens until the job is run"]
 pub struct Wildcard<C = Client> {
+    #[cfg_attr(not(feature = "blocking"), expect(dead_code, reason = "only a blocking job needs its client"))]
     client: C,
     shared: Arc<Shared>,
     draft: Draft,
-    text: String,
-    options: Options,
+    pattern: SourcePattern,
+    pub(super) options: Options,
     callbacks: Exclusive<Callbacks>,
 }
 
 impl<C> Wildcard<C> {
-    pub(crate) fn new(client: C, shared: &Arc<Shared>, text: &str) -> Self {
-        let options = Options { connections: 4, updates: false, follows_links: false, fails_early: false };
-        let (draft, callbacks) = (Draft::inheriting(&shared.settings), Exclusive::new(Callbacks::default()));
-        Self { client, shared: shared.clone(), draft, text: text.to_owned(), options, callbacks }
+    pub(crate) fn new(client: C, shared: &Arc<Shared>, url: &str) -> Self {
+        Self::with_pattern(client, shared, SourcePattern::Url(url.to_owned()))
     }
 
-    /// Sets the most connections to use at once, from 1 to 1,024. Default: 4.
-    ///
-    /// The run makes do with fewer if the server refuses more. With 1, each match ends before the next begins.
-    pub fn connections(mut self, max: usize) -> Self {
-        self.options.connections = max.clamp(1, 1024);
-        self
+    pub(crate) fn local(client: C, shared: &Arc<Shared>, path: &Path) -> Self {
+        Self::with_pattern(client, shared, SourcePattern::Path(path.to_owned()))
     }
 
-    /// Fetches only files that the folder lacks, or whose size or time differs. Default: false.
-    ///
-    /// A listed time that is the local one cut to its minute or its day counts as the same.
-    pub fn update(mut self, updates: bool) -> Self {
-        self.options.updates = updates;
-        self
-    }
-
-    /// Saves what a link to a file points at, under the link's name, and lets `**` enter links to
-    /// folders. Default: false.
-    pub fn follow_links(mut self, follows: bool) -> Self {
-        self.options.follows_links = follows;
-        self
-    }
-
-    /// Stops the run at the first file or folder that fails. Default: false.
-    pub fn fail_early(mut self, fails: bool) -> Self {
-        self.options.fails_early = fails;
-        self
+    fn with_pattern(client: C, shared: &Arc<Shared>, pattern: SourcePattern) -> Self {
+        Self {
+            client,
+            shared: shared.clone(),
+            draft: Draft::inheriting(&shared.settings),
+            pattern,
+            options: Options::new(),
+            callbacks: Exclusive::new(Callbacks::default()),
+        }
     }
 
     /// Replaces the built-in matching of the path's last part. `matcher` gets that part as it was
-    /// written, and each entry. An error stops the run.
+    /// written, and each entry, the target's too if that is listed. An error stops the run.
     pub fn matcher(mut self, matcher: impl FnMut(&str, &Entry) -> Result<bool> + Clone + Send + 'static) -> Self {
         self.callbacks.get().matcher = Some(Box::new(matcher));
         self
@@ -92,21 +101,29 @@ impl<C> Wildcard<C> {
         self
     }
 
+    /// Shows `callback` the plan, before any file is copied. It may return
+    /// [`ControlFlow::Break`](std::ops::ControlFlow::Break) to stop the run.
+    pub fn on_plan<F: IntoFlow>(mut self, mut callback: impl FnMut(&Plan) -> F + Clone + Send + 'static) -> Self {
+        self.callbacks.get().on_plan = Some(Box::new(move |plan: &Plan| callback(plan).into_flow()));
+        self
+    }
+
     /// Asks `callback` what to do with each match. It also gets how many remain, this one included.
     pub fn on_begin(mut self, callback: impl FnMut(&Match, usize) -> Step + Clone + Send + 'static) -> Self {
         self.callbacks.get().on_begin = Some(Box::new(callback));
         self
     }
 
-    /// Calls `callback` each time bytes of a file arrive. The counts are of the whole file: they
-    /// include a part that is resumed, and go back if the file has to start again.
+    /// Calls `callback` each time bytes of a file move. The counts are of the whole file: they
+    /// include a part that is resumed, and go back if the file has to start again. They are those of
+    /// an upload if the target is a server, and otherwise those of a download.
     pub fn on_file_progress(mut self, callback: impl FnMut(&Match, Progress) + Clone + Send + 'static) -> Self {
         self.callbacks.get().on_progress = Some(Box::new(callback));
         self
     }
 
-    /// Tells `callback` how each match that began has ended. It may return
-    /// [`ControlFlow::Break`](std::ops::ControlFlow::Break) to stop the run.
+    /// Tells `callback` how each match that began has ended, and of each file that is left out for its
+    /// age or deleted. It may return [`ControlFlow::Break`](std::ops::ControlFlow::Break) to stop the run.
     pub fn on_end<F: IntoFlow>(
         mut self,
         mut callback: impl FnMut(&Match, &Outcome) -> F + Clone + Send + 'static,
@@ -123,25 +140,41 @@ impl<C> Wildcard<C> {
         &self.client
     }
 
-    pub(crate) async fn execute(self, folder: Option<PathBuf>) -> Result<Report, RunError> {
-        let (walk, run) = self.prepare().map_err(RunError::before_start)?;
-        run.complete(walk, folder).await
+    pub(crate) fn execute(self, goal: Goal) -> impl Future<Output = Result<Report, RunError>> + use<C> {
+        let (spec, mut callbacks) = self.into_parts();
+        async move {
+            let job = Job::set_up(spec, goal, callbacks.on_progress.take()).await.map_err(RunError::before_start)?;
+            Run::new(&job, callbacks).complete().await
+        }
     }
 
     pub(crate) fn into_matches(self) -> Matches {
-        Matches(Exclusive::new(match self.prepare() {
-            Ok((walk, _)) => Box::pin(stream::unfold(walk, Walk::into_next).fuse()),
-            Err(error) => Box::pin(stream::iter([Err(error)])),
-        }))
+        let (spec, callbacks) = self.into_parts();
+        let walk = async move {
+            match Job::set_up(spec, Goal::Listing, None).await {
+                Ok(job) => stream::unfold(Walk::new(job.route, callbacks.matcher), Walk::into_next).left_stream(),
+                Err(error) => stream::iter([Err(error)]).right_stream(),
+            }
+        };
+        Matches(Exclusive::new(Box::pin(stream::once(walk).flatten().fuse())))
     }
 
-    fn prepare(mut self) -> Result<(Walk, Run)> {
-        let matcher = self.callbacks.get().matcher.take();
-        let Address { folder, segments, pattern } = Address::parse(&self.text, matcher.is_some())?;
-        let (_, request) = RequestBuilder::from_draft(self.client, self.draft, Method::GET, Ok(folder)).finish()?;
-        let server = Arc::new(Endpoint::new(self.shared, request, self.options.connections));
-        let walk = Walk::new(server.clone(), segments, matcher, self.options);
-        Ok((walk, Run::new(server, pattern, self.options, std::mem::take(self.callbacks.get()))))
+    fn into_parts(mut self) -> (Spec, Callbacks) {
+        let callbacks = std::mem::take(self.callbacks.get());
+        let has_matcher = callbacks.matcher.is_some();
+        let spec =
+            Spec { client: self.shared, draft: self.draft, pattern: self.pattern, options: self.options, has_matcher };
+        (spec, callbacks)
+    }
+}
+
+impl Client {
+    /// Starts a job for the local files that match a [pattern](super#patterns), such as `outbox/**/*.csv`.
+    ///
+    /// The pattern is a path, so `%` is an ordinary character. On Windows `\` separates folders.
+    #[doc(alias = "upload_folder")]
+    pub fn wildcard_local(&self, pattern: impl AsRef<Path>) -> Wildcard {
+        Wildcard::local(self.clone(), self.shared(), pattern.as_ref())
     }
 }
 
@@ -152,13 +185,25 @@ impl Wildcard {
     /// is unchanged. One failure does not stop the other files, but it does make the result an error,
     /// which holds the report. Dropping the future cancels the run.
     pub async fn save_to(self, folder: impl AsRef<Path>) -> Result<Report, RunError> {
-        let folder = folder.as_ref().to_owned();
-        self.execute(Some(folder)).await
+        let goal = Goal::Folder(folder.as_ref().to_owned());
+        self.execute(goal).await
+    }
+
+    /// Runs the job, and uploads each file to the folder at `url`, at its [path](Match::path). It creates
+    /// folders, and keeps each file's time where the server allows.
+    ///
+    /// A file has a [temporary name](Self::temp_name) until it is whole. Between two servers it is
+    /// streamed, and the job's login and headers go only to the source: see [`Self::target_auth`].
+    /// A target that is the source is refused.
+    #[doc(alias = "upload", alias = "mirror", alias = "sync")]
+    pub async fn copy_to(self, url: impl IntoUrl) -> Result<Report, RunError> {
+        let goal = Goal::Url(url.into_url().map_err(RunError::before_start)?);
+        self.execute(goal).await
     }
 
     /// Runs the job with no folder: [`Wildcard::on_begin`] must give each file a sink, or skip it.
     pub async fn run(self) -> Result<Report, RunError> {
-        self.execute(None).await
+        self.execute(Goal::Sinks).await
     }
 
     /// Lists the matches, and fetches nothing. Of the job's own callbacks only the matcher is called.
@@ -169,7 +214,7 @@ impl Wildcard {
 
 impl<C> fmt::Debug for Wildcard<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // The text stays out, since it can hold a password.
+        // The pattern stays out, since it can hold a password.
         f.debug_struct("Wildcard").field("options", &self.options).finish_non_exhaustive()
     }
 }

@@ -1,6 +1,7 @@
-//! Transfers every file that matches a pattern, over any protocol that can list a folder.
+//! Copies every file that matches a pattern: from a server to a folder, the other way, or between servers.
 //!
-//! [`Client::wildcard`](crate::Client::wildcard) starts a [`Wildcard`] job; an ordinary request
+//! [`Client::wildcard`](crate::Client::wildcard) starts a [`Wildcard`] job on a server's files, and
+//! [`Client::wildcard_local`](crate::Client::wildcard_local) one on local files. An ordinary request
 //! never reads its URL as a pattern.
 //!
 //! ```no_run
@@ -31,22 +32,43 @@
 //! no fragment. A user or password may hold pattern characters, but must write `/` as `%2F`.
 
 mod address;
+mod attempts;
 mod callbacks;
+mod compare;
 mod download;
 mod endpoint;
 mod fetch;
+mod filter;
+mod folders;
 mod found;
+mod hash;
+mod inventory;
 mod job;
+mod job_options;
 mod local;
+mod operations;
 mod options;
 mod pattern;
+mod plan;
+mod planner;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod property;
 mod report;
 mod run;
+mod scheduler;
+mod setup;
+mod source;
+mod temp_name;
+mod transfer;
+mod upload;
+mod verify;
+mod version;
 mod walk;
 
 pub use self::callbacks::{IntoFlow, Outcome, SkipReason, Step};
 pub use self::found::Match;
 pub use self::job::{Matches, Wildcard};
+pub use self::plan::{Action, Plan};
 pub use self::report::{Failure, Report, RunError};
+#[cfg(feature = "blocking")]
+pub(crate) use self::setup::Goal;

@@ -1,17 +1,56 @@
 //! The options of a job.
 
-use crate::EntryKind;
+use std::time::SystemTime;
 
-#[derive(Clone, Copy, Debug)]
+use crate::EntryKind;
+use crate::auth::Auth;
+
+#[derive(Clone, Debug, Default)]
 pub(super) struct Options {
     pub(super) connections: usize,
+    pub(super) files_in_flight: Option<usize>,
     pub(super) updates: bool,
     pub(super) follows_links: bool,
     pub(super) fails_early: bool,
+    pub(super) excludes: Vec<String>,
+    pub(super) newer_than: Option<SystemTime>,
+    pub(super) older_than: Option<SystemTime>,
+    /// The share to take, from 1, and the number of shares.
+    pub(super) shard: Option<(u32, u32)>,
+    pub(super) after_copy: AfterCopy,
+    pub(super) deletes: bool,
+    pub(super) keeps_empty_dirs: bool,
+    pub(super) verifies: bool,
+    pub(super) is_dry_run: bool,
+    pub(super) temp_name: Option<String>,
+    pub(super) target_auth: Option<Auth>,
+}
+
+/// What happens to a source file once its copy is safe.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) enum AfterCopy {
+    #[default]
+    Keep,
+    Remove,
+    MoveTo(String),
 }
 
 impl Options {
-    pub(super) fn fetches(self, kind: EntryKind) -> bool {
+    pub(super) fn new() -> Self {
+        Self { connections: 4, ..Self::default() }
+    }
+
+    /// Whether entries of this kind have bytes to copy.
+    pub(super) fn copies(&self, kind: EntryKind) -> bool {
         kind == EntryKind::File || kind == EntryKind::Symlink && self.follows_links
+    }
+
+    pub(super) fn clears_source(&self) -> bool {
+        self.after_copy != AfterCopy::Keep
+    }
+
+    /// Equal sizes and times are too little to remove a source on, so such a file is copied again.
+    pub(super) fn skips_unchanged(&self) -> bool {
+        self.updates && !self.clears_source()
     }
 }

@@ -38,15 +38,20 @@ impl Pattern {
 
     /// The one name that this matches, if it holds no wildcard.
     pub(super) fn as_name(&self) -> Option<Vec<u8>> {
-        let mut name = Vec::new();
+        self.0.iter().all(|token| matches!(token, Token::Literal(_))).then(|| self.literal_start())
+    }
+
+    /// The bytes that every matching name starts with.
+    pub(super) fn literal_start(&self) -> Vec<u8> {
+        let mut start = Vec::new();
         for token in &self.0 {
             match token {
-                Token::Literal(Unit::Char(char)) => name.extend_from_slice(char.encode_utf8(&mut [0; 4]).as_bytes()),
-                Token::Literal(Unit::Byte(byte)) => name.push(*byte),
-                _ => return None,
+                Token::Literal(Unit::Char(char)) => start.extend_from_slice(char.encode_utf8(&mut [0; 4]).as_bytes()),
+                Token::Literal(Unit::Byte(byte)) => start.push(*byte),
+                _ => break,
             }
         }
-        Some(name)
+        start
     }
 
     pub(super) fn matches(&self, mut name: &[u8]) -> bool {
@@ -56,12 +61,21 @@ impl Pattern {
         loop {
             match (tokens.split_first(), Unit::split_first(name)) {
                 (None, None) | (Some((Token::Star, [])), _) => return true,
-                (Some((Token::Star, after)), _) => (tokens, latest_star) = (after, Some((after, name))),
-                (Some((token, after)), Some((unit, rest))) if token.accepts(unit) => (tokens, name) = (after, rest),
+                (Some((Token::Star, after)), _) => {
+                    tokens = after;
+                    latest_star = Some((after, name));
+                }
+                (Some((token, after)), Some((unit, rest))) if token.accepts(unit) => {
+                    tokens = after;
+                    name = rest;
+                }
+                // A mismatch: the latest star takes one more character, and the rest is tried again.
                 _ => {
                     let Some((after, taken_to)) = latest_star else { return false };
                     let Some((_, rest)) = Unit::split_first(taken_to) else { return false };
-                    (tokens, name, latest_star) = (after, rest, Some((after, rest)));
+                    tokens = after;
+                    name = rest;
+                    latest_star = Some((after, rest));
                 }
             }
         }

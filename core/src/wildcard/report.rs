@@ -10,13 +10,14 @@ use crate::{Error, ErrorKind, printable};
 pub struct Report {
     pub(super) saved: Vec<Match>,
     pub(super) skipped: Vec<Match>,
+    pub(super) deleted: Vec<Match>,
     pub(super) failures: Vec<Failure>,
     pub(super) not_begun: Vec<Match>,
     pub(super) bytes: u64,
 }
 
 impl Report {
-    /// The files that were saved.
+    /// The files that were copied, as the source listed them.
     pub fn saved(&self) -> &[Match] {
         &self.saved
     }
@@ -24,6 +25,11 @@ impl Report {
     /// The matches that were skipped, for any [`SkipReason`](super::SkipReason).
     pub fn skipped(&self) -> &[Match] {
         &self.skipped
+    }
+
+    /// The files that were deleted from the target, as the target listed them.
+    pub fn deleted(&self) -> &[Match] {
+        &self.deleted
     }
 
     /// The files that failed, and the folders that could not be listed, wholly or in part.
@@ -73,7 +79,7 @@ impl Failure {
     }
 }
 
-/// A run in which something failed, nothing matched, or a callback called a stop.
+/// A run in which something failed, nothing matched, or a callback asked to stop.
 ///
 /// Other files may well have been saved: see [`RunError::report`]. `?` turns it into an [`Error`].
 #[derive(Clone)]
@@ -127,14 +133,14 @@ impl fmt::Display for RunError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.report.failures.len() {
             0 | 1 => self.error.fmt(f),
-            count => write!(f, "{} ({count} failures in all)", self.error),
+            count => self.error.fmt(f).and_then(|()| write!(f, " ({count} failures in all)")),
         }
     }
 }
 
 impl fmt::Debug for RunError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}: {self}", self.kind())
+        write!(f, "{:?}: {self:#}", self.kind())
     }
 }
 
@@ -150,6 +156,7 @@ impl From<RunError> for Error {
         if run.report.failures.len() < 2 {
             return run.error;
         }
-        Self::new(run.kind(), "the wildcard run failed").with_retryable(run.error.is_retryable()).with_source(run)
+        let message = format!("{} files or folders of the wildcard run failed", run.report.failures.len());
+        Self::new(run.kind(), message).with_retryable(run.error.is_retryable()).with_source(run)
     }
 }

@@ -39,6 +39,8 @@ pub(crate) enum Fault {
     Refuse(ErrorKind),
     CutAt(usize),
     StallAt(usize),
+    /// Announces the whole length, and ends early without an error.
+    EndAt(usize),
     IgnoreOffset,
 }
 
@@ -118,7 +120,12 @@ impl Memory {
         let (connection, fault) = self.connect(path)?;
         self.state().downloads.push((path.into(), request.resume_from()));
         let start = if matches!(fault, Some(Fault::IgnoreOffset)) { 0 } else { request.resume_from() as usize };
-        let end = if let Some(Fault::CutAt(end) | Fault::StallAt(end)) = fault { end } else { body.len() };
+        let end = if let Some(Fault::CutAt(end) | Fault::StallAt(end) | Fault::EndAt(end)) = fault {
+            end
+        } else {
+            body.len()
+        };
+        let length = matches!(fault, Some(Fault::EndAt(_))).then_some(body.len() as u64);
         let body = unfold((body.slice(start..end), connection), move |(mut rest, connection)| async move {
             yield_now().await;
             match fault {
@@ -128,7 +135,7 @@ impl Memory {
                 _ => Ok(None),
             }
         });
-        Ok(Response::new(StatusCode::OK).with_body(body))
+        Ok(Response::new(StatusCode::OK).with_content_length(length).with_body(body))
     }
 }
 

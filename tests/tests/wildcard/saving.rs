@@ -35,7 +35,7 @@ async fn a_failure_leaves_yesterdays_copy_and_the_other_files_go_on() {
     assert_eq!(inbox.read("bbb"), b"yesterday");
     let error = Error::from(error);
     assert_eq!(error.kind(), ErrorKind::AccessDenied);
-    assert!(error.to_string().ends_with("mem://host/aaa: refused (2 failures in all)"), "{error}");
+    assert!(format!("{error:#}").ends_with("mem://host/aaa: refused (2 failures in all)"), "{error:#}");
 }
 
 #[tokio::test]

@@ -11,8 +11,8 @@ pub(super) fn local_name(name: &[u8]) -> Result<&OsStr> {
     checked.map_err(|why| Error::new(ErrorKind::Write, format!("\"{}\" cannot be saved: {why}", printable(name))))
 }
 
-/// A form that is equal for paths which a disk that ignores case takes for the same.
-pub(super) fn folded(path: &[u8]) -> Vec<u8> {
+/// A form that is equal for paths which a disk that ignores case treats as the same.
+pub(in crate::wildcard) fn folded(path: &[u8]) -> Vec<u8> {
     let Ok(text) = str::from_utf8(path) else { return path.to_ascii_lowercase() };
     // Apple's disks also ignore how an accent is composed.
     #[cfg(target_vendor = "apple")]

@@ -1,7 +1,7 @@
 //! Unfinished files: their names, and how one run takes over or clears away another's.
 //!
-//! The name is `.haul-NAME-SOURCE-OWNER.part`: hashes of the final name and of the source's URL, size
-//! and time, and a random number. No two runs write to the same one. The owner locks it before the
+//! The name is `.haul-NAME-SOURCE-OWNER.part`: hashes of the final name and of the source's URL, size,
+//! time and any ETag, and a random number. No two runs write to the same one. The owner locks it before the
 //! first byte, so one that has bytes and no lock is abandoned.
 
 use std::fs::{self, File};
@@ -24,7 +24,7 @@ pub(in crate::wildcard) struct Resumed {
 }
 
 impl Leftover {
-    /// Renames it to `own`. The rename fails if its owner finished it just before the lock was had.
+    /// Renames it to `own`. The rename fails if its owner finished it just before it was locked.
     pub(super) fn take_over(&self, own: &Path) -> io::Result<Resumed> {
         let mut file = self.lock()?;
         let length = file.metadata()?.len();
@@ -85,8 +85,5 @@ pub(in crate::wildcard) fn overlap(length: u64) -> usize {
     (length / 2).min(1024) as usize
 }
 
-/// FNV-1a, since the standard library's hash may change between the run that writes and the one that resumes.
-pub(super) fn stable_hash(parts: &[&[u8]]) -> u64 {
-    let step = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-    parts.iter().copied().flatten().fold(0xcbf2_9ce4_8422_2325, step)
-}
+/// How long an unfinished file waits to be resumed.
+pub(super) const KEPT_FOR: Duration = Duration::from_secs(7 * 86_400);
