@@ -3,10 +3,10 @@
 use haulyard_core::header::{CONTENT_LENGTH, CONTENT_TYPE, HeaderName, LOCATION, TRANSFER_ENCODING};
 use haulyard_core::protocol::Context;
 use haulyard_core::{
-    Error, ErrorKind, Limit, Method, Redirects, Request, RequestBuilder, Response, Result, Url, Version,
+    Entry, Error, ErrorKind, Limit, Method, Redirects, Request, RequestBuilder, Response, Result, Url, Version,
 };
 
-use crate::link;
+use crate::link::{self, Child};
 
 /// Gets the folder's page, up to its body.
 pub(crate) async fn open_page(folder: &Request, cx: &Context) -> Result<Response> {
@@ -15,8 +15,9 @@ pub(crate) async fn open_page(folder: &Request, cx: &Context) -> Result<Response
         url.set_path(&format!("{}/", url.path()));
     }
     // The application chose the top folder, so its own redirect policy holds there. A page chose the others.
-    let response = match folder.listed() {
+    let response = match folder.listed().map(Entry::url) {
         None => cx.send(page_request(folder, &url).build()?).await?,
+        Some(Some(home)) if home.origin() != url.origin() => follow_to(home, folder, &url, cx).await?,
         Some(_) => follow_inside(folder, url, cx).await?,
     };
     let response = check_status(response)?;
@@ -39,13 +40,22 @@ pub(crate) async fn read_page(response: &mut Response, max_size: u64) -> Result<
     Ok(html)
 }
 
-/// Whether the server answers `url` with a redirect to the same path and a slash.
-pub(crate) async fn redirects_to_folder(folder: &Request, url: &Url, cx: &Context) -> Result<bool> {
-    let response = cx.send(folder.derive(Method::HEAD, url).redirects(Redirects::none()).build()?).await?;
-    if let Some(target) = redirect_target(&response) {
-        // The origin is not compared: behind a proxy, a server often names another.
-        let same_path = link::resolve(url, target.path().as_bytes()).and_then(|target| link::path_below(url, &target));
-        return Ok(target.path().ends_with('/') && same_path.is_some_and(|names| names.is_empty()));
+/// Whether the server redirects `child` to its own name and a slash. `folder` is where the page came from.
+pub(crate) async fn redirects_to_folder(request: &Request, folder: &Url, child: &Child, cx: &Context) -> Result<bool> {
+    let url = child.url_in(folder);
+    let probe = if folder.origin() == request.url().origin() {
+        request.derive(Method::HEAD, &url).redirects(Redirects::none())
+    } else {
+        // A derived request has the login, so it reaches another origin only through the redirect.
+        request.derive(Method::HEAD, child.url_in(&link::as_folder(request.url())))
+    };
+    let response = cx.send(probe.build()?).await?;
+
+    // The origin is not compared: behind a proxy, a server often names another.
+    let mut target = url;
+    target.set_path(redirect_target(&response).as_ref().unwrap_or(response.url()).path());
+    if link::child_of(folder, &target).is_some_and(|found| found.is_folder && found.name == child.name) {
+        return Ok(true);
     }
     // A busy server has not said that it is a file. Any lasting failure shows when the file is fetched.
     match response.error_for_status() {
@@ -79,13 +89,25 @@ async fn follow_inside(folder: &Request, mut url: Url, cx: &Context) -> Result<R
         let mut home = response.url().clone();
         home.set_path(start.path());
         if link::path_below(&home, &target).is_none() {
-            let message = format!("the folder redirects to {}, which is outside it", without_secrets(&target));
-            return Err(Error::new(ErrorKind::Protocol, message).with_code(response.status().as_u16()));
+            return Err(leads_outside(&target));
         }
         url.set_path(target.path());
         url.set_query(target.query());
     }
     Err(Limit::Redirects.exceeded(max_redirects))
+}
+
+/// Reaches a folder of a site that has moved to another origin, as from `http` to `https`.
+///
+/// It goes through the old site's redirect, so that the engine keeps the login from the new one.
+async fn follow_to(home: &Url, folder: &Request, url: &Url, cx: &Context) -> Result<Response> {
+    let response = cx.send(page_request(folder, url).build()?).await?;
+    let is_inside = |folder| link::path_below(folder, response.url()).is_some();
+    if is_inside(home) || is_inside(url) { Ok(response) } else { Err(leads_outside(response.url())) }
+}
+
+fn leads_outside(target: &Url) -> Error {
+    Error::new(ErrorKind::Protocol, format!("the folder redirects to {}, which is outside it", without_secrets(target)))
 }
 
 fn page_request<'a>(folder: &'a Request, url: &Url) -> RequestBuilder<&'a Request> {

@@ -42,6 +42,13 @@ pub(crate) fn folder_of(url: &Url) -> Url {
     url.join("./").unwrap_or_else(|_| url.clone())
 }
 
+/// `url` with a final slash and no query.
+pub(crate) fn as_folder(url: &Url) -> Url {
+    let mut folder = url.clone();
+    folder.set_path(&format!("{}/", url.path().trim_end_matches('/')));
+    folder_of(&folder)
+}
+
 /// Returns what `url` names if it is a direct child of `folder`, on the same origin and with no query.
 pub(crate) fn child_of(folder: &Url, url: &Url) -> Option<Child> {
     if url.query().is_some_and(|query| !query.is_empty()) {

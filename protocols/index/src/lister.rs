@@ -66,13 +66,10 @@ async fn list(request: &Request, cx: &Context) -> Result<Listing> {
     page.children.retain(|child| child.name.starts_with(request.list_prefix()));
     let files_per_connection = if fetch::is_multiplexed(&response) { FILES_PER_HTTP2_CONNECTION } else { 1 };
     if !generator.marks_folders() {
-        // The request's login must not go to a server that a redirect named.
-        let is_own_origin = folder.origin() == request.url().origin();
-        let probed_folder = if is_own_origin { folder.clone() } else { requested_folder(request.url()) };
-        find_unmarked_folders(&mut page.children, &probed_folder, files_per_connection, request, cx).await?;
+        find_unmarked_folders(&mut page.children, &folder, files_per_connection, request, cx).await?;
     }
 
-    let has_moved = folder != requested_folder(request.url());
+    let has_moved = folder != link::as_folder(request.url());
     let entries = page.children.into_iter().map(|child| {
         let url = has_moved.then(|| child.url_in(&folder));
         let kind = if child.is_folder { EntryKind::Dir } else { EntryKind::File };
@@ -92,7 +89,7 @@ async fn find_unmarked_folders(
 ) -> Result<()> {
     let doubtful: Vec<_> = children.iter_mut().filter(|child| may_be_folder(child)).map(Ok).collect();
     let probes = stream::iter(doubtful).try_for_each_concurrent(at_once, |child| async move {
-        child.is_folder = fetch::redirects_to_folder(request, &child.url_in(folder), cx).await?;
+        child.is_folder = fetch::redirects_to_folder(request, folder, child, cx).await?;
         Ok(())
     });
     let probes: BoxFuture<'_, Result<()>> = Box::pin(probes);
@@ -104,10 +101,4 @@ fn may_be_folder(child: &Child) -> bool {
     let dot = child.name.iter().rposition(|byte| *byte == b'.').filter(|dot| *dot > 0);
     let has_extension = dot.is_some_and(|dot| child.name[dot..].iter().any(u8::is_ascii_alphabetic));
     !child.is_folder && !has_extension
-}
-
-fn requested_folder(url: &Url) -> Url {
-    let mut folder = url.clone();
-    folder.set_path(&format!("{}/", url.path().trim_end_matches('/')));
-    link::folder_of(&folder)
 }

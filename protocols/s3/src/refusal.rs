@@ -16,6 +16,9 @@ pub(crate) struct Refusal {
     pub(crate) region: Option<String>,
 }
 
+/// The detail of an error that a header which the server does not know may have caused.
+pub(crate) struct NotUnderstood;
+
 impl Refusal {
     pub(crate) fn parse(status: StatusCode, headers: &HeaderMap, document: &[u8]) -> Self {
         let mut refusal = Self { status, ..Self::default() };
@@ -69,6 +72,8 @@ impl Refusal {
         if kind == ErrorKind::AccessDenied && !was_signed {
             message.push_str("; the request was anonymous, since no keys were given");
         }
-        Error::new(kind, message).with_code(status).with_retryable(is_transient)
+        let error = Error::new(kind, message).with_code(status).with_retryable(is_transient);
+        let may_be_about_header = status == 501 || matches!(self.code.as_str(), "InvalidArgument" | "InvalidRequest");
+        if may_be_about_header { error.with_detail(NotUnderstood) } else { error }
     }
 }

@@ -12,6 +12,7 @@ use sha2::{Digest, Sha256};
 use crate::S3Options;
 use crate::bucket::{Bucket, Call, Role};
 use crate::multipart::{self, Aborts, MAX_PARTS, Multipart, PARTS_IN_FLIGHT, Part};
+use crate::refusal::NotUnderstood;
 
 /// The most that an upload holds in memory, unless two of its parts are larger.
 const MAX_MEMORY: u64 = 64 << 20;
@@ -63,9 +64,7 @@ async fn put_whole(bucket: &Bucket<'_>, body: Body) -> Result<Response> {
     }
     match bucket.send(&call.clone().header("x-amz-checksum-sha256", BASE64_STANDARD.encode(digest))).await {
         // Some servers refuse the header that they do not know.
-        Err(error) if matches!(error.code(), Some(400 | 501)) && error.kind() != ErrorKind::LoginDenied => {
-            bucket.send(&call).await
-        }
+        Err(error) if error.detail::<NotUnderstood>().is_some() => bucket.send(&call).await,
         outcome => outcome,
     }
 }

@@ -155,12 +155,16 @@ async fn dropped_upload_is_aborted_by_the_time_the_client_is_closed() {
 }
 
 #[tokio::test]
-async fn stalled_part_times_out_and_aborts_the_upload() {
+async fn stalled_parts_hold_the_stream_back_until_the_upload_is_aborted() {
     let server = server(|step| matches!(step, Step::Part(_)).then(|| Reply::raw("").stall()));
     let client = anonymous(&server);
-    let request =
-        client.put("s3://lake/a").body(stream(PART_SIZE + 1)).stall_timeout(std::time::Duration::from_secs(2));
-    assert_eq!(request.send().await.unwrap_err().kind(), ErrorKind::Timeout);
+    let endless = Body::reader(tokio::io::repeat(7), None);
+    let request = client.put("s3://lake/a").body(endless).stall_timeout(std::time::Duration::from_secs(2));
+    let error = request.send().await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Timeout);
+    let read = error.stats().unwrap().progress().uploaded() as usize;
+    assert!((4 * PART_SIZE..5 * PART_SIZE).contains(&read), "{read}");
+
     client.close().await.unwrap();
     assert_eq!(steps(&server).last(), Some(&Step::Abort));
 }
