@@ -64,8 +64,10 @@ async fn read_folder(call: &mut Call<'_>, mut take: impl FnMut(Name)) -> Result<
     let mut requests = VecDeque::new();
     let mut has_ended = false;
     loop {
-        while !has_ended && requests.len() < depth.min(call.options.max_requests) {
-            requests.push_back(folder.read_folder());
+        // Asking for more any sooner would cost a round trip whenever the EOF is among the answers still to come.
+        if !has_ended && requests.is_empty() {
+            requests.extend((0..depth.min(call.options.max_requests)).map(|_| folder.read_folder()));
+            depth = MAX_DEPTH;
         }
         // Those that follow the EOF are read too, in case the server has handled them out of order.
         let Some(request) = requests.pop_front() else { return Ok(size) };
@@ -75,7 +77,6 @@ async fn read_folder(call: &mut Call<'_>, mut take: impl FnMut(Name)) -> Result<
                 size += names.iter().map(cost).sum::<u64>().max(if names.is_empty() { 64 << 10 } else { 0 });
                 Limit::ListingSize.check(size, max_size)?;
                 names.into_iter().for_each(&mut take);
-                depth = MAX_DEPTH.min(depth + 1);
             }
             reply if has_ended || reply.has_code(Status::EOF) => has_ended = true,
             reply => {

@@ -161,7 +161,7 @@ impl Pool {
             max_reply: target.request.limit(Limit::ReplySize),
         };
         let mut groups = lock(&self.groups);
-        let group = groups.by_key.entry(key).or_insert_with(|| Group::new(max_open_files, IDLE_TIMEOUT));
+        let group = groups.by_key.entry(key).or_insert_with(|| Group::new(max_open_files, target.route.idle_timeout()));
         let group = group.clone();
         if groups.swept.is_none_or(|swept| swept.elapsed() > SWEEP_INTERVAL) {
             groups.swept = Some(Instant::now());
@@ -280,5 +280,4 @@ impl Drop for Lease {
     }
 }
 
-const IDLE_TIMEOUT: Duration = Duration::from_secs(90);
 const SWEEP_INTERVAL: Duration = Duration::from_secs(5);

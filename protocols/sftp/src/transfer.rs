@@ -70,6 +70,10 @@ impl Transfer {
                 }
             },
             Action::ShowFolder => return Ok(self.follow_up(Box::pin(list::show(call)).await?, &call.link)),
+            // A job has yet to rename the file into place.
+            Action::Upload if call.request.is_part_of_job() => {
+                return Ok(self.follow_up(Box::pin(upload::run(call)).await?, &call.link));
+            }
             Action::Upload => Box::pin(upload::run(call)).await?,
             Action::Describe => {
                 let attributes = call.link.stat(&call.path.bytes).await?;
@@ -92,7 +96,7 @@ impl Transfer {
         Ok(response)
     }
 
-    /// Leaves the commands that follow a download until its receiver has stored it.
+    /// Leaves the commands that follow a transfer until its receiver has put the file in place.
     fn follow_up(self, response: Response, link: &Link) -> Response {
         if !self.script.has(Moment::AfterTransfer) {
             return response;

@@ -38,13 +38,19 @@ pub(crate) async fn run(call: &mut Call<'_>) -> Result<Response> {
     let mut timing = if is_serial || writer.refusal.is_some() { None } else { send_time(call) };
     writer.drain().await?;
     let closed = link.hear(closing).await?;
-    if let Some(refusal) = writer.refusal.take() {
-        if writer.has_hole && mode != OpenMode::Append {
-            cut_off(call, refusal.offset).await;
+    let outcome = match writer.refusal.take() {
+        Some(refusal) => {
+            if writer.has_hole && mode != OpenMode::Append {
+                cut_off(call, refusal.offset).await;
+            }
+            Err(refusal.reply.into_error(ErrorKind::Upload, "cannot write the file"))
         }
-        return Err(refusal.reply.into_error(ErrorKind::Upload, "cannot write the file"));
+        None => closed.into_ok(ErrorKind::Upload, "cannot finish the file"),
+    };
+    if outcome.is_err() && timing.is_some() {
+        take_time_back(call).await;
     }
-    closed.into_ok(ErrorKind::Upload, "cannot finish the file")?;
+    outcome?;
     if is_serial {
         timing = send_time(call);
     }
@@ -117,6 +123,12 @@ async fn is_time_set(link: &Link, reply: Pending<Reply>) -> bool {
         link.session.refuses_times.store(true, Ordering::Relaxed);
     }
     is_set
+}
+
+/// With its source's size and time, a file that the server has not confirmed would pass for current in the next run.
+async fn take_time_back(call: &Call<'_>) {
+    // The upload's own error is the one to report.
+    let _ = operations::set_modified(&call.link, &call.path.bytes, SystemTime::UNIX_EPOCH).await;
 }
 
 /// Removes what was written after a refused write. A resumed upload would take the hole for data.

@@ -111,6 +111,8 @@ fn parse_fingerprint(text: &str) -> Result<[u8; 32]> {
 }
 
 /// A key that a server has proved to hold, for [`HostKeys::on_unknown`].
+///
+/// It is also the [detail](Error::detail) of the error for an unknown key, but not for a changed or revoked one.
 #[derive(Clone, Debug)]
 pub struct HostKey {
     host: String,

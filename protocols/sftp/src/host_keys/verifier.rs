@@ -147,7 +147,7 @@ impl<'a> Verifier<'a> {
             (Decision::Remember, None) => {
                 Err(Error::new(ErrorKind::Storage, "cannot remember the host key, since no known_hosts file is in use"))
             }
-            (Decision::Reject, _) => Err(refusal(&key, &self.why_unknown(&key, remark))),
+            (Decision::Reject, _) => Err(refusal(&key, &self.why_unknown(&key, remark)).with_detail(key)),
         }
     }
 

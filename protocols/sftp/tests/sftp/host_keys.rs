@@ -8,7 +8,7 @@ use futures_util::future::try_join_all;
 use haulyard_core::auth::{Credentials, Need};
 use haulyard_core::{Entry, ErrorKind, Result};
 use haulyard_net::Routing;
-use haulyard_sftp::{Decision, HostKeys};
+use haulyard_sftp::{Decision, HostKey, HostKeys};
 use haulyard_test_servers::ssh::{KeyPair, RealSftp, SftpKind, program};
 use haulyard_test_servers::{PASSWORD, USER};
 use tempfile::TempDir;
@@ -90,6 +90,7 @@ async fn unknown_changed_and_revoked_keys_are_refused_with_their_fingerprint() {
     ] {
         let error = assert_fails(scene.with_lines(port, lines).await, ErrorKind::Certificate, &[&fingerprint, words]);
         assert!(!error.is_retryable());
+        assert_eq!(error.detail().map(HostKey::fingerprint), (words == "is not in").then_some(&*fingerprint));
         if words != "is not in" {
             let before = fs::read(scene.file()).unwrap();
             assert_fails(scene.connect(port, scene.remembering()).await, ErrorKind::Certificate, &[words]);

@@ -164,6 +164,14 @@ async fn agent_signs_with_the_key_that_the_server_takes() {
 }
 
 #[tokio::test]
+async fn empty_password_is_not_tried_before_the_agent() {
+    let Some(server) = RealSftp::builder(SftpKind::OpenSsh).config("MaxAuthTries 1").start() else { return };
+    let Some(agent) = Agent::start(&[server.user_key()]) else { return };
+    let builder = trusting(&server).option(SshOptions::new().agent_socket(agent.socket()));
+    builder.auth(Credentials::new(USER, "")).build().unwrap().stat(server.url("/")).await.unwrap();
+}
+
+#[tokio::test]
 async fn certificate_beside_the_key_is_used() {
     let folder = TempDir::new().unwrap();
     let Some(authority) = KeyPair::generate(folder.path().join("ca"), &["-t", "ed25519"]) else { return };

@@ -194,6 +194,16 @@ async fn upload_awaits_the_status_of_every_write_and_of_the_close() {
 }
 
 #[tokio::test]
+async fn upload_in_place_that_fails_at_the_close_does_not_keep_its_sources_time() {
+    let server = Fake::start(|_, request| (request.op == Op::Close).then_some(Answer::FAILURE)).await;
+    let local = tempfile::tempdir().unwrap();
+    std::fs::write(local.path().join("file"), "content").unwrap();
+    let job = server.client().wildcard_local(local.path().join("*")).temp_name("");
+    assert_eq!(job.copy_to(server.url("/")).await.unwrap_err().kind(), ErrorKind::Upload);
+    assert_eq!(server.requests().iter().rev().find_map(|request| request.modified), Some(0));
+}
+
+#[tokio::test]
 async fn upload_opens_for_writing_only_writes_in_order_and_needs_no_extension() {
     let server = Fake::start(|disk, request| {
         let is_refused = match request.op {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use futures_util::future::{join_all, try_join_all};
 use haulyard_core::auth::{Credentials, Need};
 use haulyard_core::{Body, ErrorKind};
-use haulyard_net::{Proxy, Routing};
+use haulyard_net::{Pooling, Proxy, Routing};
 use haulyard_sftp::{Command, HostKeys, SftpOptions};
 use haulyard_test_servers::{HttpProxy, PASSWORD, Relay, SocksProxy, USER, test_bytes};
 use tokio::io::AsyncWriteExt;
@@ -51,6 +51,23 @@ async fn session_serves_only_its_own_identity_and_trust() {
     body(get().auth(Credentials::new("bob", PASSWORD))).await.unwrap();
     body(get()).await.unwrap();
     assert_eq!(server.state().connections, 4);
+}
+
+#[tokio::test]
+async fn idle_session_is_kept_only_as_long_as_pooling_allows() {
+    let server = Fake::plain().await;
+    for (pooling, connections) in [
+        (Pooling::new(), 1),
+        (Pooling::new().idle_timeout(Duration::from_nanos(1)), 2),
+        (Pooling::new().max_idle_per_host(0), 2),
+    ] {
+        server.state().connections = 0;
+        let client = server.builder().option(pooling).build().unwrap();
+        for _ in 0..2 {
+            client.create_dir(server.url("/in")).await.unwrap();
+        }
+        assert_eq!(server.state().connections, connections, "{pooling:?}");
+    }
 }
 
 #[tokio::test]

@@ -126,7 +126,7 @@ impl Parser {
     }
 
     fn set(&mut self, keyword: &str, arguments: Vec<String>, applies: &Applies, place: String) -> Result<()> {
-        let mut known = KEYWORDS.iter().chain(ROUTE_KEYWORDS.iter().map(|(name, _)| name));
+        let mut known = KEYWORDS.iter().chain(REFUSED_KEYWORDS.iter().map(|(name, _)| name));
         let Some(&name) = known.find(|name| name.eq_ignore_ascii_case(keyword)) else { return Ok(()) };
         if self.settings.contains_key(name) {
             return Ok(());
@@ -150,7 +150,7 @@ impl Parser {
     }
 
     pub(super) fn finish(self) -> Result<HostConfig> {
-        for (name, harmless) in ROUTE_KEYWORDS {
+        for (name, harmless) in REFUSED_KEYWORDS {
             if let Some(setting) = self.settings.get(name)
                 && !setting.value.eq_ignore_ascii_case(harmless)
             {
@@ -296,13 +296,14 @@ fn unsupported(place: &str, subject: &str) -> Error {
 }
 
 const KEYWORDS: &[&str] = &["HostName", "HostKeyAlias", "User", "Port", "IdentityFile", "IdentitiesOnly"];
-/// The settings that change the route and that we lack, each with the value that changes nothing.
-const ROUTE_KEYWORDS: &[(&str, &str)] = &[
+/// The settings that we lack and that change the route or revoke keys, each with the value that changes nothing.
+const REFUSED_KEYWORDS: &[(&str, &str)] = &[
     ("ProxyJump", "none"),
     ("ProxyCommand", "none"),
     ("CanonicalizeHostname", "no"),
     ("BindAddress", ""),
     ("BindInterface", ""),
+    ("RevokedHostKeys", "none"),
 ];
 const MAX_FILES: usize = 256;
 const MAX_SIZE: u64 = 16 << 20;

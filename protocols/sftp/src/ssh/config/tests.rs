@@ -81,7 +81,13 @@ fn match_blocks_are_evaluated_as_far_as_possible() {
 
 #[test]
 fn settings_that_change_the_route_are_errors_only_where_they_apply() {
-    for line in ["ProxyJump gate", "ProxyCommand nc %h %p", "CanonicalizeHostname yes", "BindAddress ::1"] {
+    for line in [
+        "ProxyJump gate",
+        "ProxyCommand nc %h %p",
+        "CanonicalizeHostname yes",
+        "BindAddress ::1",
+        "RevokedHostKeys bad",
+    ] {
         let text = format!("Host a\n {line}\n");
         let error = read(&text, "a").unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Unsupported);

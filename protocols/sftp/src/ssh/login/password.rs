@@ -20,6 +20,10 @@ impl Login<'_, '_> {
     pub(super) async fn try_password(&mut self, is_ahead: bool) -> Result<Option<Verdict>> {
         let Some(credentials) = self.credentials(Need::Password, is_ahead).await? else { return Ok(None) };
         let password = credentials.password().unwrap_or_default();
+        // `user:` is how curl's users name a user for a key. A refusal would count against them, so keys go first.
+        if is_ahead && password.is_empty() {
+            return Ok(None);
+        }
         let answer = self.connection.handle.authenticate_password(self.user, password).await;
         let verdict = self.hear(answer).await?;
         self.record("the password", verdict);

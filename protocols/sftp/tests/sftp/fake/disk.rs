@@ -33,6 +33,8 @@ pub(crate) struct Request {
     pub(crate) flags: u32,
     pub(crate) offset: u64,
     pub(crate) length: usize,
+    /// The time of last change that is set.
+    pub(crate) modified: Option<u32>,
     /// What is written, or the new name.
     pub(crate) data: Vec<u8>,
     handle: Vec<u8>,
@@ -58,7 +60,7 @@ impl Answer {
     pub(crate) const FAILURE: Self = Self::Status(4);
     pub(crate) const UNSUPPORTED: Self = Self::Status(8);
 
-    pub(super) fn encode(self, id: u32) -> Vec<u8> {
+    pub(crate) fn encode(self, id: u32) -> Vec<u8> {
         let mut fields = Vec::new();
         let packet_type = match self {
             Self::Raw(bytes) => return bytes,
@@ -149,8 +151,18 @@ impl Disk {
         let first = take_string(&mut packet);
         let has_handle = matches!(op, Op::Close | Op::Read | Op::Write | Op::Readdir);
         let path = if has_handle { self.handles[&first].path.clone() } else { first.clone() };
-        let mut request =
-            Request { op, id, connection, path, flags: 0, offset: 0, length: 0, data: Vec::new(), handle: first };
+        let mut request = Request {
+            op,
+            id,
+            connection,
+            path,
+            flags: 0,
+            offset: 0,
+            length: 0,
+            modified: None,
+            data: Vec::new(),
+            handle: first,
+        };
         match op {
             Op::Open => request.flags = packet.get_u32(),
             Op::Read => {
@@ -165,6 +177,7 @@ impl Disk {
             Op::Setstat => {
                 request.flags = packet.get_u32();
                 request.offset = if request.flags & 1 == 1 { packet.get_u64() } else { 0 };
+                request.modified = (request.flags == 8).then(|| packet.slice(4..).get_u32());
             }
             _ => {}
         }
