@@ -6,6 +6,7 @@
 mod cases;
 mod site;
 
+use haulyard_test_servers::ssh::SftpKind;
 use haulyard_test_servers::{Apache, FileServer, FtpKind, Nginx};
 
 use self::site::Site;
@@ -28,6 +29,8 @@ suites! {
     ftps_on_vsftpd: Site::ftp(FtpKind::Vsftpd, true),
     ftps_on_proftpd: Site::ftp(FtpKind::Proftpd, true),
     ftps_on_pure_ftpd: Site::ftp(FtpKind::PureFtpd, true),
+    sftp_on_openssh: Site::sftp(SftpKind::OpenSsh),
+    sftp_on_proftpd: Site::sftp(SftpKind::Proftpd),
     index_pages_on_apache: Site::index_pages(Apache::builder().index_pages().start(), Apache::url),
     index_pages_on_nginx: Site::index_pages(Nginx::builder().index_pages().start(), Nginx::url),
     index_pages_on_caddy: Site::index_pages(FileServer::caddy(), FileServer::url),

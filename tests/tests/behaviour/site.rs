@@ -8,7 +8,9 @@ use haulyard::ftp::Security;
 use haulyard::net::{Proxy, Tls};
 use haulyard::protocol::{Capabilities, Capability};
 use haulyard::s3::S3Options;
+use haulyard::sftp::HostKeys;
 use haulyard::{Client, ClientBuilder, Url};
+use haulyard_test_servers::ssh::{RealSftp, SftpKind};
 use haulyard_test_servers::{Apache, FileServer, FtpKind, Minio, Nginx, RealFtp};
 
 pub(crate) struct Site {
@@ -38,6 +40,12 @@ impl Site {
         let server = if has_tls { RealFtp::builder(kind).explicit_tls().start()? } else { RealFtp::start(kind)? };
         let security = if has_tls { Security::Required } else { Security::Plain };
         let client = Client::builder().option(security).option(Tls::new().ca_file(server.certs().ca_path()));
+        Some(Self::new(client, server.login_url("/"), server))
+    }
+
+    pub(crate) fn sftp(kind: SftpKind) -> Option<Self> {
+        let server = RealSftp::start(kind)?;
+        let client = Client::builder().option(HostKeys::known_hosts(server.known_hosts()));
         Some(Self::new(client, server.login_url("/"), server))
     }
 
@@ -124,7 +132,7 @@ macro_rules! served_from_a_folder {
         }
     )*};
 }
-served_from_a_folder!(Apache, FileServer, Nginx, RealFtp);
+served_from_a_folder!(Apache, FileServer, Nginx, RealFtp, RealSftp);
 
 impl Store for Minio {
     fn write(&self, path: &str, bytes: &[u8]) {

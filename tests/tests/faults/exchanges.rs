@@ -11,6 +11,7 @@ use haulyard_test_servers::{
 };
 
 use crate::scene::{MATCHES, Scene, Task, content};
+pub(crate) use crate::sftp::{sftp_download, sftp_upload, sftp_wildcard};
 
 /// Behind a redirect.
 pub(crate) fn http_with_length() -> Option<Scene> {

@@ -10,6 +10,7 @@ mod exchanges;
 mod network;
 mod remains;
 mod scene;
+mod sftp;
 
 use haulyard_test_servers::child;
 
@@ -54,6 +55,9 @@ tests! {
     ftps_upload,
     wildcard,
     wildcard_over_tls,
+    sftp_download,
+    sftp_upload,
+    sftp_wildcard,
 }
 
 /// `try_all` returns how many faults it tried.

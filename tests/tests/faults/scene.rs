@@ -70,7 +70,7 @@ impl Scene {
     }
 
     pub(crate) fn logging_in(&self) -> ClientBuilder {
-        let provider = auth::from_fn(["http", "https", "ftp", "ftps"], |_| async {
+        let provider = auth::from_fn(["http", "https", "ftp", "ftps", "sftp"], |_| async {
             // An await under the login's lock.
             tokio::task::yield_now().await;
             Ok(Answer::Use(Credentials::new(USER, PASSWORD)))

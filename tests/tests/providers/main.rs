@@ -5,5 +5,7 @@ mod cache;
 mod fetching;
 mod ftp;
 mod parallel;
+#[cfg(target_os = "linux")]
+mod protocols;
 mod schemes;
 mod setup;
