@@ -4,13 +4,14 @@ use std::fs;
 use std::process::Command;
 
 use crate::cargo::{self, Metadata};
-use crate::{Result, semver, test};
+use crate::{Result, semver, test, tool};
 
 const LICENCES: [&str; 2] = ["LICENSE-APACHE", "LICENSE-MIT"];
 
 pub(crate) fn run() -> Result {
     let metadata = Metadata::read()?;
     check_licences(&metadata)?;
+    check_dependencies(&metadata)?;
     cargo::run(&mut cargo::command(&["fmt", "--all", "--check"]))?;
     // Warnings are denied by argument, not by RUSTFLAGS, so that all steps share their dependencies' builds.
     clippy(&["--workspace", "--all-targets", "--all-features"])?;
@@ -36,6 +37,13 @@ fn check_licences(metadata: &Metadata) -> Result {
         }
     }
     Ok(())
+}
+
+/// Applies deny.toml: the licences that dependencies may have, banned crates, and where crates may come from.
+fn check_dependencies(metadata: &Metadata) -> Result {
+    let mut deny = Command::new(tool::find("cargo-deny", "0.19.0", &metadata.target_folder())?);
+    deny.current_dir(cargo::workspace()).args(["--locked", "check", "licenses", "bans", "sources"]);
+    if deny.status()?.success() { Ok(()) } else { Err("a dependency breaks a rule in deny.toml".into()) }
 }
 
 fn check_each_feature(metadata: &Metadata) -> Result {

@@ -1,4 +1,4 @@
-//! Project chores, run as `cargo xtask COMMAND`. Each command has a module.
+//! Development tasks, run as `cargo xtask COMMAND`. Each command has a module.
 
 mod bench;
 mod cargo;
@@ -8,6 +8,7 @@ mod package;
 mod semver;
 mod soak;
 mod test;
+mod tool;
 
 use std::process::ExitCode;
 

@@ -4,16 +4,15 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::Result;
 use crate::cargo::{self, Metadata};
+use crate::{Result, tool};
 
 /// The commits that docs/compatibility.md names as releases.
 const RELEASES: [&str; 1] = ["f408f93"];
-const TOOL_VERSION: &str = "0.51.0";
 
 pub(crate) fn run() -> Result {
     let target = Metadata::read()?.target_folder();
-    let tool = tool(&target)?;
+    let tool = tool::find("cargo-semver-checks", "0.51.0", &target)?;
     let current = document(cargo::workspace(), &target.join("semver"), "current")?;
     for release in RELEASES {
         let source = export(release, &target)?;
@@ -31,23 +30,6 @@ pub(crate) fn run() -> Result {
         }
     }
     Ok(())
-}
-
-/// Finds cargo-semver-checks on the path, or else builds it in the target folder.
-fn tool(target: &Path) -> Result<PathBuf> {
-    let root = target.join("tools");
-    let built = root.join("bin/cargo-semver-checks");
-    for tool in [Path::new("cargo-semver-checks"), &built] {
-        let version = Command::new(tool).args(["semver-checks", "--version"]).output();
-        if version.is_ok_and(|output| output.stdout.trim_ascii().ends_with(TOOL_VERSION.as_bytes())) {
-            return Ok(tool.to_owned());
-        }
-    }
-    // Unoptimised, it builds in a fraction of the time, which it does not lose again on so few crates.
-    let mut install = cargo::command(&["install", "--quiet", "--locked", "--debug", "cargo-semver-checks"]);
-    install.args(["--version", TOOL_VERSION, "--root"]).arg(&root);
-    cargo::run(install.env("CARGO_PROFILE_DEV_DEBUG", "false"))?;
-    Ok(built)
 }
 
 /// Writes a commit's files into the target folder.
