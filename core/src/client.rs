@@ -42,7 +42,7 @@ pub(crate) struct Shared {
 }
 
 /// Writes the methods that start a request, for the async and the blocking client alike.
-macro_rules! request_starters {
+macro_rules! request_methods {
     () => {
         /// Starts a download.
         pub fn get(&self, url: impl IntoUrl) -> RequestBuilder<Self> {
@@ -86,7 +86,7 @@ macro_rules! request_starters {
     };
 }
 #[cfg(feature = "blocking")]
-pub(crate) use request_starters;
+pub(crate) use request_methods;
 
 impl Client {
     /// Creates a client with the linked protocols and the default settings.
@@ -99,7 +99,7 @@ impl Client {
         ClientBuilder::new()
     }
 
-    request_starters!();
+    request_methods!();
 
     /// Sends a request of the `http` crate. A URI without a scheme goes below the
     /// [base URL](ClientBuilder::base_url). The request's HTTP version is not looked at: the protocol's options set it.

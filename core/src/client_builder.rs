@@ -12,7 +12,7 @@ use crate::engine::{self, permits::Permits};
 use crate::hsts::HstsStore;
 use crate::protocol::{Lister, Protocol};
 use crate::registry::{self, Named};
-use crate::settings::{Draft, lowercase_names, transfer_setters};
+use crate::settings::{Config, lowercase_names, transfer_setters};
 use crate::{Client, Error, IntoUrl, Middleware, Result};
 
 /// Configures a [`Client`], or its blocking twin. What is set here is the default of each request.
@@ -21,7 +21,7 @@ use crate::{Client, Error, IntoUrl, Middleware, Result};
 #[derive(Clone)]
 #[must_use]
 pub struct ClientBuilder<C = Client> {
-    draft: Draft,
+    config: Config,
     protocols: Named<dyn Protocol>,
     listers: Named<dyn Lister>,
     middleware: Vec<Arc<dyn Middleware>>,
@@ -38,7 +38,7 @@ pub struct ClientBuilder<C = Client> {
 impl<C> ClientBuilder<C> {
     pub(crate) fn new() -> Self {
         Self {
-            draft: Draft::default(),
+            config: Config::default(),
             protocols: Vec::new(),
             listers: Vec::new(),
             middleware: Vec::new(),
@@ -68,7 +68,7 @@ impl<C> ClientBuilder<C> {
             }
             Ok(base)
         });
-        self.draft.change().base_url = self.draft.accept(base);
+        self.config.settings_mut().base_url = self.config.defer_error(base);
         self
     }
 
@@ -86,7 +86,7 @@ impl<C> ClientBuilder<C> {
 
     /// Adds a linked provider by its registered name. The provider says what `argument` means.
     pub fn auth_provider_named(mut self, name: &str, argument: &str) -> Self {
-        self.providers.extend(self.draft.accept(registry::create_auth_provider(name, argument)));
+        self.providers.extend(self.config.defer_error(registry::create_auth_provider(name, argument)));
         self
     }
 
@@ -113,7 +113,7 @@ impl<C> ClientBuilder<C> {
 
     /// Turns HSTS on, with a linked store by its registered name. The store says what `argument` means.
     pub fn hsts_named(mut self, name: &str, argument: &str) -> Self {
-        self.hsts = self.draft.accept(registry::create_hsts_store(name, argument));
+        self.hsts = self.config.defer_error(registry::create_hsts_store(name, argument));
         self
     }
 
@@ -149,13 +149,13 @@ impl<C> ClientBuilder<C> {
         self
     }
 
-    pub(crate) fn assemble(mut self) -> Result<Client> {
-        if let Some(mistake) = self.draft.mistake {
-            return Err(mistake);
+    pub(crate) fn build_client(mut self) -> Result<Client> {
+        if let Some(error) = self.config.error {
+            return Err(error);
         }
         registry::add_listers(&mut self.listers, &self.protocols)?;
         registry::add_protocols(&mut self.protocols)?;
-        let settings = self.draft.change();
+        let settings = self.config.settings_mut();
         settings.overrides_auth = false;
         settings.overrides_proxy_auth = false;
         registry::add_auth_schemes(&mut self.schemes)?;
@@ -165,8 +165,8 @@ impl<C> ClientBuilder<C> {
         }
         Ok(Client(Arc::new(Shared {
             serial: engine::next_serial(),
-            settings: self.draft.settings,
-            headers: self.draft.headers,
+            settings: self.config.settings,
+            headers: self.config.headers,
             protocols: self.protocols,
             listers: self.listers,
             middleware: self.middleware,
@@ -183,7 +183,7 @@ impl<C> ClientBuilder<C> {
 impl ClientBuilder {
     /// Builds the client. It fails on a mistake in the settings, or when two plugins claim one name.
     pub fn build(self) -> Result<Client> {
-        self.assemble()
+        self.build_client()
     }
 }
 

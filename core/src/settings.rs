@@ -83,30 +83,30 @@ impl Default for Settings {
 
 /// What every builder collects: settings, headers, and the first mistake, which surfaces at the end.
 #[derive(Clone, Default)]
-pub(crate) struct Draft {
+pub(crate) struct Config {
     pub(crate) settings: Arc<Settings>,
     pub(crate) headers: HeaderMap,
-    pub(crate) mistake: Option<Error>,
+    pub(crate) error: Option<Error>,
 }
 
-impl Draft {
-    pub(crate) fn inheriting(settings: &Arc<Settings>) -> Self {
-        Self { settings: settings.clone(), headers: HeaderMap::new(), mistake: None }
+impl Config {
+    pub(crate) fn from_settings(settings: &Arc<Settings>) -> Self {
+        Self { settings: settings.clone(), headers: HeaderMap::new(), error: None }
     }
 
-    pub(crate) fn change(&mut self) -> &mut Settings {
+    pub(crate) fn settings_mut(&mut self) -> &mut Settings {
         Arc::make_mut(&mut self.settings)
     }
 
     /// Returns the value, or keeps the error for later.
-    pub(crate) fn accept<T>(&mut self, result: Result<T>) -> Option<T> {
-        result.map_err(|error| _ = self.mistake.get_or_insert(error)).ok()
+    pub(crate) fn defer_error<T>(&mut self, result: Result<T>) -> Option<T> {
+        result.map_err(|error| _ = self.error.get_or_insert(error)).ok()
     }
 
     pub(crate) fn add_header<N: AsHeaderName>(&mut self, name: &N, value: impl AsRef<[u8]>) {
         let name = name.as_ref();
         if N::HAS_CASE && self.settings.spelling(name).map_or_else(|| !is_title_case(name), |known| known != name) {
-            self.change().spellings.push(name.into());
+            self.settings_mut().spellings.push(name.into());
         }
         let shown = || String::from_utf8_lossy(name);
         let header = HeaderName::from_bytes(name)
@@ -115,7 +115,7 @@ impl Draft {
                 Ok(value) => Ok((name, value)),
                 Err(_) => Err(Error::invalid(format!("the {} header holds a control character", shown()))),
             });
-        if let Some((name, value)) = self.accept(header) {
+        if let Some((name, value)) = self.defer_error(header) {
             self.append_header(name, value);
         }
     }
@@ -125,7 +125,7 @@ impl Draft {
             value.set_sensitive(true);
         }
         let added = self.headers.try_append(name, value).map_err(|_| Error::invalid("too many headers"));
-        self.accept(added);
+        self.defer_error(added);
     }
 }
 
@@ -133,7 +133,7 @@ pub(crate) fn lowercase_names(names: impl IntoIterator<Item = impl AsRef<str>>) 
     names.into_iter().map(|name| name.as_ref().to_ascii_lowercase()).collect()
 }
 
-/// Writes the setters of a builder that has a `draft: Draft` field.
+/// Writes the setters of a builder that has a `config: Config` field.
 macro_rules! transfer_setters {
     () => {
         /// Adds a header. A request's own headers replace the client's of the same name.
@@ -141,28 +141,28 @@ macro_rules! transfer_setters {
         /// Over HTTP/1 a name that is given as text goes out as it is spelled. `Authorization`, `Cookie` and
         /// a `HeaderValue` that is marked sensitive are kept from traces, and from other origins after a redirect.
         pub fn header(mut self, name: impl $crate::AsHeaderName, value: impl AsRef<[u8]>) -> Self {
-            self.draft.add_header(&name, value);
+            self.config.add_header(&name, value);
             self
         }
 
         /// Adds headers. A value marked sensitive is kept from other origins and from traces.
         pub fn headers(mut self, headers: &$crate::HeaderMap) -> Self {
             for (name, value) in headers {
-                self.draft.append_header(name.clone(), value.clone());
+                self.config.append_header(name.clone(), value.clone());
             }
             self
         }
 
         /// Sets a plugin's own options, replacing any earlier value of that type.
         pub fn option(mut self, option: impl $crate::TransferOption) -> Self {
-            self.draft.change().options.insert(option);
+            self.config.settings_mut().options.insert(option);
             self
         }
 
         /// Says how to log in to the server. Credentials go only to the origin that the URL names.
         pub fn auth(mut self, auth: impl Into<$crate::auth::Auth>) -> Self {
             let auth = auth.into();
-            let settings = self.draft.change();
+            let settings = self.config.settings_mut();
             settings.overrides_auth |= auth.credentials.is_some();
             settings.auth.overlay(auth);
             self
@@ -171,7 +171,7 @@ macro_rules! transfer_setters {
         /// Says how to log in to the proxy. Credentials go only to the first proxy that a transfer uses.
         pub fn proxy_auth(mut self, auth: impl Into<$crate::auth::Auth>) -> Self {
             let auth = auth.into();
-            let settings = self.draft.change();
+            let settings = self.config.settings_mut();
             settings.overrides_proxy_auth |= auth.credentials.is_some();
             settings.proxy_auth.overlay(auth);
             self
@@ -182,55 +182,55 @@ macro_rules! transfer_setters {
         /// Each retry starts anew. No time limit runs while a transfer waits for an auth provider,
         /// or for a place under the client's caps.
         pub fn timeout(mut self, limit: impl Into<Option<std::time::Duration>>) -> Self {
-            self.draft.change().timeout = limit.into();
+            self.config.settings_mut().timeout = limit.into();
             self
         }
 
         /// Limits making a connection: name lookup, proxy and TLS included. Default: 60 seconds.
         pub fn connect_timeout(mut self, limit: impl Into<Option<std::time::Duration>>) -> Self {
-            self.draft.change().connect_timeout = limit.into();
+            self.config.settings_mut().connect_timeout = limit.into();
             self
         }
 
         /// Limits how long the server may keep a transfer waiting. Default: 5 minutes.
         pub fn stall_timeout(mut self, limit: impl Into<Option<std::time::Duration>>) -> Self {
-            self.draft.change().stall_timeout = limit.into();
+            self.config.settings_mut().stall_timeout = limit.into();
             self
         }
 
         /// Counts a transfer as stalled while it moves fewer bytes a second than this. Default: 0.
         pub fn min_speed(mut self, bytes_per_second: u64) -> Self {
-            self.draft.change().min_speed = bytes_per_second;
+            self.config.settings_mut().min_speed = bytes_per_second;
             self
         }
 
         /// Caps each transfer's speed in each direction. Default: 0, which is no cap.
         pub fn rate_limit(mut self, bytes_per_second: u64) -> Self {
-            self.draft.change().rate_limit = (bytes_per_second > 0).then_some(bytes_per_second);
+            self.config.settings_mut().rate_limit = (bytes_per_second > 0).then_some(bytes_per_second);
             self
         }
 
         /// Sets how redirects are followed. Default: [`Redirects::follow`](crate::Redirects::follow).
         pub fn redirects(mut self, policy: $crate::Redirects) -> Self {
-            self.draft.change().redirects = policy;
+            self.config.settings_mut().redirects = policy;
             self
         }
 
         /// Sets how failures are retried. Default: never.
         pub fn retry(mut self, policy: $crate::Retry) -> Self {
-            self.draft.change().retry = policy;
+            self.config.settings_mut().retry = policy;
             self
         }
 
         /// Allows only these URL schemes, also after a redirect. Default: all that are linked.
         pub fn allow_protocols(mut self, schemes: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-            self.draft.change().protocols = Some($crate::settings::lowercase_names(schemes));
+            self.config.settings_mut().protocols = Some($crate::settings::lowercase_names(schemes));
             self
         }
 
         /// Changes a limit.
         pub fn limit(mut self, limit: $crate::Limit, value: u64) -> Self {
-            self.draft.change().limits.push((limit, value));
+            self.config.settings_mut().limits.push((limit, value));
             self
         }
 
@@ -239,13 +239,13 @@ macro_rules! transfer_setters {
             mut self,
             callback: impl Fn($crate::Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
         ) -> Self {
-            self.draft.change().on_progress = Some(std::sync::Arc::new(callback));
+            self.config.settings_mut().on_progress = Some(std::sync::Arc::new(callback));
             self
         }
 
         /// Calls `callback` with what is said to the server and by it, apart from bodies.
         pub fn on_event(mut self, callback: impl Fn($crate::Event<'_>) + Send + Sync + 'static) -> Self {
-            self.draft.change().on_event = Some(std::sync::Arc::new(callback));
+            self.config.settings_mut().on_event = Some(std::sync::Arc::new(callback));
             self
         }
     };

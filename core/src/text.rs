@@ -12,7 +12,7 @@ use std::fmt::Write;
 /// ```
 pub fn printable(bytes: &[u8]) -> Cow<'_, str> {
     if let Ok(text) = str::from_utf8(bytes)
-        && !text.contains(is_unsafe)
+        && !text.contains(needs_escape)
     {
         return Cow::Borrowed(text);
     }
@@ -20,7 +20,7 @@ pub fn printable(bytes: &[u8]) -> Cow<'_, str> {
     for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {
             let _ = match character {
-                _ if !is_unsafe(character) => text.write_char(character),
+                _ if !needs_escape(character) => text.write_char(character),
                 '\0'..='\x7f' => write!(text, "\\x{:02x}", u32::from(character)),
                 _ => write!(text, "{}", character.escape_unicode()),
             };
@@ -32,6 +32,6 @@ pub fn printable(bytes: &[u8]) -> Cow<'_, str> {
     Cow::Owned(text)
 }
 
-fn is_unsafe(character: char) -> bool {
+fn needs_escape(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }

@@ -10,16 +10,16 @@ use tokio::task::coop;
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Clone, Debug)]
-pub(crate) struct Driver(Arc<Owned>);
+pub(crate) struct Driver(Arc<OwnedRuntime>);
 
 #[derive(Debug)]
-struct Owned(Option<Runtime>);
+struct OwnedRuntime(Option<Runtime>);
 
 impl Driver {
     pub(super) fn new() -> Result<Self> {
         let runtime = Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(|cause| Error::new(ErrorKind::Runtime, "cannot start").with_source(cause))?;
-        Ok(Self(Arc::new(Owned(Some(runtime)))))
+        Ok(Self(Arc::new(OwnedRuntime(Some(runtime)))))
     }
 
     pub(crate) fn run<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
@@ -50,17 +50,17 @@ fn has_task_budget() -> bool {
         if !coop::has_budget_remaining() {
             return true;
         }
-        let Poll::Ready(spent) = coop::poll_proceed(&mut task) else { return true };
+        let Poll::Ready(unit) = coop::poll_proceed(&mut task) else { return true };
         match first {
             // Dropping this one puts the whole budget back.
-            None => first = Some(spent),
-            Some(_) => spent.made_progress(),
+            None => first = Some(unit),
+            Some(_) => unit.made_progress(),
         }
     }
     false
 }
 
-impl Drop for Owned {
+impl Drop for OwnedRuntime {
     fn drop(&mut self) {
         // A plain drop waits for a name lookup that cannot be cancelled, and panics inside a runtime.
         if let Some(runtime) = self.0.take() {

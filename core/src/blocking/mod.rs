@@ -15,7 +15,7 @@ use http::Method;
 pub(crate) use self::driver::Driver;
 pub use self::response::Response;
 pub use self::wildcard::Matches;
-use crate::client::{Shared, request_starters};
+use crate::client::{Shared, request_methods};
 use crate::files::{client_file_operations, request_file_operations};
 use crate::{Body, ClientBuilder, IntoUrl, Request, RequestBuilder, Result, engine};
 
@@ -40,7 +40,7 @@ impl Client {
         ClientBuilder::new()
     }
 
-    request_starters!();
+    request_methods!();
 
     /// See [`crate::Client::execute`].
     pub fn execute(&self, request: http::Request<impl Into<Body>>) -> Result<Response> {
@@ -62,7 +62,7 @@ impl Client {
 impl ClientBuilder<Client> {
     /// Builds the blocking client.
     pub fn build(self) -> Result<Client> {
-        Ok(Client { inner: self.assemble()?, driver: Driver::new()? })
+        Ok(Client { inner: self.build_client()?, driver: Driver::new()? })
     }
 }
 

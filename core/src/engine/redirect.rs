@@ -149,7 +149,7 @@ impl History {
         first.redirects += 1;
         Limit::Redirects.check(first.redirects, request.limit(Limit::Redirects))?;
 
-        let Target { mut url, typed } = resolve(request, location)?;
+        let Target { mut url, raw } = resolve(request, location)?;
         let given = Given::take_from_url(&mut url)?;
         if let Some(Filter(filter)) = &policy.filter
             && !callback::guard("the redirect filter", || filter(&request.url, &url))?
@@ -169,7 +169,7 @@ impl History {
         }
         first.last = (Origin::of(request), std::mem::replace(&mut request.given, given));
         request.url = url;
-        request.typed = typed;
+        request.raw = raw;
         cx.mark(Phase::Redirected);
         cx.emit(Event::Redirect { url: &request.url });
         Ok(true)
@@ -219,7 +219,7 @@ impl Origin {
 fn resolve(request: &Request, location: &HeaderValue) -> Result<Target> {
     // Servers send raw bytes in any encoding; escaping them sends the same bytes back.
     let text = percent_encode(location.as_bytes(), CONTROLS).to_string();
-    let mut target = Target::redirected(&request.url, request.typed_host(), &text)?;
+    let mut target = Target::redirected(&request.url, request.raw_host(), &text)?;
     if target.url.fragment().is_none() {
         target.url.set_fragment(request.url.fragment());
     }

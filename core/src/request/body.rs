@@ -34,12 +34,12 @@ pub(super) enum Source {
     Empty,
     Bytes(Bytes),
     File(Arc<Mutex<File>>, u64),
-    Once(Arc<Mutex<Unread>>, Option<u64>),
+    Stream(Arc<Mutex<StreamSlot>>, Option<u64>),
     Parts(Arc<[Body]>),
 }
 
 /// A stream, until a reader takes it.
-type Unread = Option<Pin<Box<dyn Chunks>>>;
+type StreamSlot = Option<Pin<Box<dyn Chunks>>>;
 
 impl Body {
     /// No body at all, which differs from one of no bytes only in [`Body::is_none`].
@@ -50,9 +50,9 @@ impl Body {
     /// The file at `path`, which is opened now and read as it is sent. A pipe or device is a stream.
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let unreadable = || Error::new(ErrorKind::Read, format!("cannot read {}", path.display()));
-        let file = File::open(path).map_err(|cause| unreadable().with_source(cause))?;
-        let metadata = file.metadata().map_err(|cause| unreadable().with_source(cause))?;
+        let read_error = || Error::new(ErrorKind::Read, format!("cannot read {}", path.display()));
+        let file = File::open(path).map_err(|cause| read_error().with_source(cause))?;
+        let metadata = file.metadata().map_err(|cause| read_error().with_source(cause))?;
         if metadata.is_dir() {
             return Err(Error::new(ErrorKind::Read, format!("cannot read {}: it is a folder", path.display())));
         }
@@ -61,7 +61,7 @@ impl Body {
         }
         // A file under /proc has contents, though its size is 0.
         let mut first = [0];
-        if metadata.len() == 0 && (&file).read(&mut first).map_err(|cause| unreadable().with_source(cause))? > 0 {
+        if metadata.len() == 0 && (&file).read(&mut first).map_err(|cause| read_error().with_source(cause))? > 0 {
             return Ok(Self::blocking_reader(Cursor::new(first).chain(file), None));
         }
         Ok(Self::new(Source::File(Arc::new(Mutex::new(file)), metadata.len())))
@@ -88,7 +88,7 @@ impl Body {
 
     /// What `chunks` yields, such as the [`Response`](crate::Response) of another transfer.
     pub fn chunks(chunks: impl Chunks, length: Option<u64>) -> Self {
-        Self::new(Source::Once(Arc::new(Mutex::new(Some(Box::pin(chunks)))), length))
+        Self::new(Source::Stream(Arc::new(Mutex::new(Some(Box::pin(chunks)))), length))
     }
 
     /// The bodies one after another.
@@ -143,7 +143,7 @@ impl Body {
 
     /// Fails unless the body is intact; `why` says what needs it again.
     pub(crate) fn require_intact(&self, why: &str) -> Result<()> {
-        if self.is_intact() { Ok(()) } else { Err(spent(why)) }
+        if self.is_intact() { Ok(()) } else { Err(replay_error(why)) }
     }
 
     fn new(source: Source) -> Self {
@@ -151,7 +151,7 @@ impl Body {
     }
 }
 
-pub(super) fn spent(why: &str) -> Error {
+pub(super) fn replay_error(why: &str) -> Error {
     let fix = "give it as bytes or a file";
     Error::new(ErrorKind::Replay, format!("the body is a stream and cannot be sent again {why}; {fix}"))
 }
@@ -162,7 +162,7 @@ impl Source {
             Self::Empty => Some(0),
             Self::Bytes(bytes) => Some(bytes.len() as u64),
             Self::File(_, length) => Some(*length),
-            Self::Once(_, length) => *length,
+            Self::Stream(_, length) => *length,
             Self::Parts(parts) => parts.iter().try_fold(0u64, |sum, part| sum.checked_add(part.length()?)),
         }
     }
@@ -170,7 +170,7 @@ impl Source {
     /// Whether `test` holds for each stream in here; it is told whether the stream is unread.
     fn every_stream(&self, test: &dyn Fn(bool) -> bool) -> bool {
         match self {
-            Self::Once(stream, _) => test(lock(stream).is_some()),
+            Self::Stream(stream, _) => test(lock(stream).is_some()),
             Self::Parts(parts) => parts.iter().all(|part| part.source.every_stream(test)),
             _ => true,
         }

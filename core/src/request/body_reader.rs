@@ -10,7 +10,7 @@ use bytes::{Bytes, BytesMut};
 use futures_util::{Stream, StreamExt};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
-use super::body::{Source, spent};
+use super::body::{Source, replay_error};
 use crate::protocol::{Chunks, unfold};
 use crate::sync::lock;
 use crate::{Body, Error, ErrorKind, Result, callback};
@@ -46,13 +46,13 @@ impl BodyReader {
                 },
                 Source::Bytes(bytes) => return Poll::Ready(Ok(Some(bytes))),
                 Source::Parts(parts) => self.parts.extend(parts.iter().rev().cloned()),
-                Source::Once(stream, _) => {
-                    self.current = Some(lock(&stream).take().ok_or_else(|| spent("once it has been read"))?);
+                Source::Stream(stream, _) => {
+                    self.current = Some(lock(&stream).take().ok_or_else(|| replay_error("once it has been read"))?);
                 }
                 Source::File(file, end) => {
                     let offset = self.to_skip.min(end);
                     self.to_skip -= offset;
-                    self.current = Some(Box::pin(from_blocking(FilePart { file, offset, end })));
+                    self.current = Some(Box::pin(from_blocking(FileRange { file, offset, end })));
                 }
             }
         }
@@ -88,13 +88,13 @@ impl Chunks for BodyReader {
 }
 
 /// Clones of a body share one descriptor, so each read seeks first.
-struct FilePart {
+struct FileRange {
     file: Arc<Mutex<File>>,
     offset: u64,
     end: u64,
 }
 
-impl Read for FilePart {
+impl Read for FileRange {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut file = lock(&self.file);
         file.seek(SeekFrom::Start(self.offset))?;
@@ -109,7 +109,7 @@ pub(super) fn from_async(reader: impl AsyncRead + Send + 'static) -> impl Chunks
         if buffer.capacity() < MIN_READ {
             buffer.reserve(4 * MIN_READ);
         }
-        let count = reader.read_buf(&mut buffer).await.map_err(unreadable)?;
+        let count = reader.read_buf(&mut buffer).await.map_err(read_error)?;
         Ok((count > 0).then(|| (buffer.split().freeze(), (reader, buffer))))
     })
 }
@@ -120,7 +120,7 @@ where
     E: Into<Box<dyn std::error::Error + Send + Sync>>,
 {
     unfold(Box::pin(stream), |mut stream| async move {
-        let chunk = stream.next().await.transpose().map_err(unreadable)?;
+        let chunk = stream.next().await.transpose().map_err(read_error)?;
         Ok(chunk.map(|chunk| (chunk.into(), stream)))
     })
 }
@@ -132,18 +132,18 @@ pub(super) fn from_blocking(reader: impl Read + Send + 'static) -> impl Chunks {
             let count = loop {
                 match callback::guard("the body's reader", || reader.read(&mut buffer))? {
                     Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-                    result => break result.map_err(unreadable)?,
+                    result => break result.map_err(read_error)?,
                 }
             };
             buffer.truncate(count);
             let next_size = (count * 4).clamp(MIN_READ, MAX_READ);
             Ok((count > 0).then(|| (Bytes::from(buffer), (reader, next_size))))
         };
-        tokio::task::spawn_blocking(read).await.map_err(unreadable)?
+        tokio::task::spawn_blocking(read).await.map_err(read_error)?
     })
 }
 
-fn unreadable(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Error {
+fn read_error(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Error {
     Error::new(ErrorKind::Read, "cannot read the request's body").with_source(cause)
 }
 

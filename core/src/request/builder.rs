@@ -13,7 +13,7 @@ use super::target::Target;
 use crate::auth::Given;
 use crate::client::Shared;
 use crate::files::request_file_operations;
-use crate::settings::{Draft, Settings, transfer_setters};
+use crate::settings::{Config, Settings, transfer_setters};
 use crate::{Body, ByteRange, Client, Error, IntoUrl, Pair, Request, Response, Result, TimeCondition, engine};
 
 /// One request, for a [`Client`] or its blocking twin. A mistake surfaces when it is sent.
@@ -24,7 +24,7 @@ use crate::{Body, ByteRange, Client, Error, IntoUrl, Pair, Request, Response, Re
 #[must_use = "nothing happens until the request is sent"]
 pub struct RequestBuilder<C = Client> {
     client: C,
-    draft: Draft,
+    config: Config,
     method: Method,
     target: Result<Target>,
     body: Body,
@@ -36,15 +36,15 @@ pub struct RequestBuilder<C = Client> {
 impl<C> RequestBuilder<C> {
     pub(crate) fn new(client: C, settings: &Arc<Settings>, method: Method, url: impl IntoUrl) -> Self {
         let target = Target::parse(url, settings.base_url.as_ref());
-        Self::from_target(client, Draft::inheriting(settings), method, target)
+        Self::from_target(client, Config::from_settings(settings), method, target)
     }
 
-    pub(crate) fn from_draft(client: C, draft: Draft, method: Method, url: Result<Url>) -> Self {
-        Self::from_target(client, draft, method, url.map(Target::from))
+    pub(crate) fn from_config(client: C, config: Config, method: Method, url: Result<Url>) -> Self {
+        Self::from_target(client, config, method, url.map(Target::from))
     }
 
-    pub(crate) fn from_target(client: C, draft: Draft, method: Method, target: Result<Target>) -> Self {
-        Self { client, draft, method, target, body: Body::empty(), range: None, resume_from: 0, condition: None }
+    pub(crate) fn from_target(client: C, config: Config, method: Method, target: Result<Target>) -> Self {
+        Self { client, config, method, target, body: Body::empty(), range: None, resume_from: 0, condition: None }
     }
 
     /// Adds names and values to the URL's query: `&[("q", "rust")]`, `[("page", 2)]`, a map, or any iterator of pairs.
@@ -57,7 +57,7 @@ impl<C> RequestBuilder<C> {
     /// Adds the fields of a struct, or of any other flat `Serialize` value, to the URL's query. `None` is left out.
     #[cfg(feature = "serde")]
     pub fn query_from(mut self, value: &(impl serde::Serialize + ?Sized)) -> Self {
-        let encoded = self.draft.accept(pairs::serialize(value)).unwrap_or_default();
+        let encoded = self.config.defer_error(pairs::serialize(value)).unwrap_or_default();
         self.append_query(&encoded)
     }
 
@@ -77,7 +77,7 @@ impl<C> RequestBuilder<C> {
     /// Sets the body to a URL-encoded form with the fields of a struct, or of any other flat `Serialize` value.
     #[cfg(feature = "serde")]
     pub fn form_from(mut self, value: &(impl serde::Serialize + ?Sized)) -> Self {
-        let encoded = self.draft.accept(pairs::serialize(value)).unwrap_or_default();
+        let encoded = self.config.defer_error(pairs::serialize(value)).unwrap_or_default();
         self.encoded_form(encoded)
     }
 
@@ -86,7 +86,7 @@ impl<C> RequestBuilder<C> {
     pub fn json(mut self, value: &(impl serde::Serialize + ?Sized)) -> Self {
         let bytes = serde_json::to_vec(value)
             .map_err(|cause| Error::invalid("the value cannot be written as JSON").with_source(cause));
-        let bytes = self.draft.accept(bytes).unwrap_or_default();
+        let bytes = self.config.defer_error(bytes).unwrap_or_default();
         self.body(Body::from(bytes).with_content_type(HeaderValue::from_static("application/json")))
     }
 
@@ -129,19 +129,19 @@ impl<C> RequestBuilder<C> {
 
     /// Parses a second URL as the first was parsed, below any base URL.
     pub(crate) fn resolve(&self, url: impl IntoUrl) -> Result<Url> {
-        Ok(Target::parse(url, self.draft.settings.base_url.as_ref())?.url)
+        Ok(Target::parse(url, self.config.settings.base_url.as_ref())?.url)
     }
 
     pub(crate) fn finish(self) -> Result<(C, Request)> {
-        let Draft { settings, mut headers, mistake } = self.draft;
-        let Target { mut url, typed } = self.target?;
-        let mistake = mistake.or_else(|| match self.range {
+        let Config { settings, mut headers, error } = self.config;
+        let Target { mut url, raw } = self.target?;
+        let error = error.or_else(|| match self.range {
             Some(range) if range.is_empty() => Some(Error::invalid("the range is empty")),
             Some(_) if self.resume_from > 0 => Some(Error::invalid("a request takes a range or resumes, not both")),
             _ => None,
         });
-        if let Some(mistake) = mistake {
-            return Err(mistake.or_url(&url));
+        if let Some(error) = error {
+            return Err(error.or_url(&url));
         }
         if let Some(kind) = self.body.content_type()
             && let Ok(slot) = headers.try_entry(CONTENT_TYPE)
@@ -152,7 +152,7 @@ impl<C> RequestBuilder<C> {
         let request = Request {
             method: self.method,
             url,
-            typed,
+            raw,
             port: None,
             headers,
             body: self.body,

@@ -6,7 +6,7 @@ use url::Position;
 
 use super::target::Target;
 use crate::auth::{Auth, Given};
-use crate::settings::{Draft, Settings};
+use crate::settings::{Config, Settings};
 use crate::{Body, ByteRange, Error, ErrorKind, RequestBuilder, Result, TimeCondition};
 
 /// What an [`http::Request`] has no field for. It travels in the extensions.
@@ -37,13 +37,13 @@ impl<C> TryFrom<RequestBuilder<C>> for http::Request<Body> {
             Given::Credentials(_) => {}
             Given::User(user) => _ = url.set_username(&user.replace('%', "%25")),
         }
-        let origin = match request.typed_host() {
+        let origin = match request.raw_host() {
             Some(host) => url[..Position::BeforePath].replacen(url.host_str().unwrap_or(host), host, 1),
             None => url[..Position::BeforePath].to_owned(),
         };
         let uri = |target: &str| http::Uri::try_from(format!("{origin}{target}"));
-        let typed = request.typed_target().and_then(|target| uri(target).ok());
-        let uri = typed.map_or_else(|| uri(&url[Position::BeforePath..Position::AfterQuery]), Ok).map_err(|cause| {
+        let raw = request.raw_target().and_then(|target| uri(target).ok());
+        let uri = raw.map_or_else(|| uri(&url[Position::BeforePath..Position::AfterQuery]), Ok).map_err(|cause| {
             Error::new(ErrorKind::InvalidUrl, "the URL is not a valid http::Uri").with_source(cause).with_url(&url)
         })?;
 
@@ -73,7 +73,7 @@ impl<C> RequestBuilder<C> {
             condition: None,
         });
         let target = Target::parse(parts.uri.to_string(), settings.base_url.as_ref());
-        let mut builder = Self::from_target(client, Draft::inheriting(&extras.settings), parts.method, target);
+        let mut builder = Self::from_target(client, Config::from_settings(&extras.settings), parts.method, target);
         if let Some(range) = extras.range {
             builder = builder.range(range);
         }

@@ -6,7 +6,7 @@ use http::Method;
 use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 
 use super::target::Target;
-use crate::settings::Draft;
+use crate::settings::Config;
 use crate::{IntoUrl, Request, RequestBuilder, Result};
 
 impl Request {
@@ -16,21 +16,21 @@ impl Request {
     /// is served, and never a URL that a server supplied. It does not have the body, its type or length, the range,
     /// the offset or the condition. A header that is set on the builder replaces the inherited one.
     pub fn derive(&self, method: Method, url: impl IntoUrl) -> RequestBuilder<&Self> {
-        let mut draft = Draft::inheriting(&self.settings);
+        let mut config = Config::from_settings(&self.settings);
         let target = Target::parse(url, None).map(|target| self.with_own_host(target));
         // Allowing a scheme allows the one that serves it.
         if let (Ok(target), Some(_)) = (&target, &self.settings.protocols) {
-            let allowed = draft.change().protocols.get_or_insert_default();
+            let allowed = config.settings_mut().protocols.get_or_insert_default();
             allowed.push(target.url.scheme().to_owned());
             allowed.extend((target.url.scheme() == "http").then(|| "https".to_owned()));
         }
-        RequestBuilder::from_target(self, draft, method, target)
+        RequestBuilder::from_target(self, config, method, target)
     }
 
     /// Keeps the zone of an IPv6 address, which a [`Url`](url::Url) loses.
     fn with_own_host(&self, mut target: Target) -> Target {
-        if let Some(host) = self.typed_host().filter(|_| target.url.host_str() == self.url.host_str()) {
-            Arc::make_mut(target.typed.get_or_insert_default()).host = Some(host.into());
+        if let Some(host) = self.raw_host().filter(|_| target.url.host_str() == self.url.host_str()) {
+            Arc::make_mut(target.raw.get_or_insert_default()).host = Some(host.into());
         }
         target
     }

@@ -50,7 +50,7 @@ impl IntoUrl for Url {
         {
             let host = Host::parse(&percent_decode_str(written).decode_utf8_lossy());
             host.and_then(|host| self.set_host(Some(&host.to_string())))
-                .map_err(|cause| malformed_because(self.as_str(), &cause.to_string()))?;
+                .map_err(|cause| invalid_url(self.as_str(), &cause.to_string()))?;
         }
         Ok(self)
     }
@@ -66,17 +66,15 @@ impl IntoUrl for &str {
     fn into_url(self) -> Result<Url> {
         // `url` would drop these in silence, and so fetch something other than what was named.
         if self.bytes().any(|byte| byte.is_ascii_control()) {
-            return Err(malformed_because(self, "it holds a control character"));
+            return Err(invalid_url(self, "it holds a control character"));
         }
-        super::last_origin::parse(self)
+        super::origin_cache::parse(self)
             .map_err(|cause| match cause {
-                url::ParseError::RelativeUrlWithoutBase => {
-                    malformed_because(self, "it lacks a scheme, such as https://")
-                }
+                url::ParseError::RelativeUrlWithoutBase => invalid_url(self, "it lacks a scheme, such as https://"),
                 url::ParseError::InvalidPort if self.contains('@') => {
-                    malformed_because(self, "invalid port number; in a password, write / as %2F, ? as %3F and # as %23")
+                    invalid_url(self, "invalid port number; in a password, write / as %2F, ? as %3F and # as %23")
                 }
-                _ => malformed_because(self, &cause.to_string()),
+                _ => invalid_url(self, &cause.to_string()),
             })?
             .into_url()
     }
@@ -108,10 +106,10 @@ pub(crate) fn without_secrets(url: &Url) -> Url {
 
 /// In a malformed URL a password can hold anything, so all before the last `@` is hidden.
 pub(crate) fn malformed(text: &str) -> Error {
-    malformed_because(text, "it cannot be parsed")
+    invalid_url(text, "it cannot be parsed")
 }
 
-pub(crate) fn malformed_because(text: &str, reason: &str) -> Error {
+pub(crate) fn invalid_url(text: &str, reason: &str) -> Error {
     let shown = match text.rsplit_once('@') {
         Some((before, after)) => {
             let scheme = before.split_once("://").map(|(scheme, _)| scheme).filter(|scheme| !scheme.contains(':'));

@@ -6,7 +6,7 @@ pub(crate) mod builder;
 mod convert;
 mod derive;
 pub(crate) mod into_url;
-mod last_origin;
+mod origin_cache;
 pub(crate) mod pairs;
 pub(crate) mod target;
 
@@ -18,7 +18,7 @@ use std::time::SystemTime;
 use http::{HeaderMap, HeaderName, Method};
 use url::Url;
 
-use self::target::Typed;
+use self::target::RawParts;
 use crate::auth::{Credentials, Given};
 use crate::settings::Settings;
 use crate::{Body, Entry, Limit, TransferOption};
@@ -30,7 +30,7 @@ use crate::{Body, Entry, Limit, TransferOption};
 pub struct Request {
     pub(crate) method: Method,
     pub(crate) url: Url,
-    pub(crate) typed: Option<Arc<Typed>>,
+    pub(crate) raw: Option<Arc<RawParts>>,
     pub(crate) port: Option<u16>,
     pub(crate) headers: HeaderMap,
     pub(crate) body: Body,
@@ -62,15 +62,15 @@ impl Request {
     /// The host to connect to. It is the URL's host, except for two kinds that a [`Url`] cannot hold: an IPv6 address
     /// with a zone, given here as `[fe80::1%eth0]`, and a name that ends in a number, such as `build.42`.
     pub fn host(&self) -> Option<&str> {
-        self.typed_host().or(self.url.host_str())
+        self.raw_host().or(self.url.host_str())
     }
 
     /// The path and query exactly as they were typed, or as a redirect gave them, if parsing the URL changed them.
     ///
     /// Parsing folds `..` and escapes `'`, which breaks a signed URL. The text may hold spaces and non-ASCII
     /// characters, but no control characters.
-    pub fn typed_target(&self) -> Option<&str> {
-        self.typed.as_ref()?.target.as_deref()
+    pub fn raw_target(&self) -> Option<&str> {
+        self.raw.as_ref()?.target.as_deref()
     }
 
     /// The URL's port, or the protocol's default.
@@ -91,8 +91,8 @@ impl Request {
     /// Replaces the URL's query.
     pub fn set_query(&mut self, query: Option<&str>) {
         self.url.set_query(query);
-        if let Some(typed) = &mut self.typed {
-            Arc::make_mut(typed).target = None;
+        if let Some(raw) = &mut self.raw {
+            Arc::make_mut(raw).target = None;
         }
     }
 
@@ -175,12 +175,12 @@ impl Request {
 
     /// The same request for another path on the same server.
     pub(crate) fn for_url(&self, url: Url) -> Self {
-        let typed = self.typed_host().map(|host| Arc::new(Typed { host: Some(host.into()), target: None }));
-        Self { url, typed, ..self.clone() }
+        let raw = self.raw_host().map(|host| Arc::new(RawParts { host: Some(host.into()), target: None }));
+        Self { url, raw, ..self.clone() }
     }
 
-    pub(crate) fn typed_host(&self) -> Option<&str> {
-        self.typed.as_ref()?.host.as_deref()
+    pub(crate) fn raw_host(&self) -> Option<&str> {
+        self.raw.as_ref()?.host.as_deref()
     }
 }
 

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use url::{ParseError, Position, Url};
 
-use super::into_url::malformed_because;
+use super::into_url::invalid_url;
 use crate::{IntoUrl, Result};
 
 /// What was typed, where it differs from the parsed URL.
 #[derive(Clone, Default)]
-pub(crate) struct Typed {
+pub(crate) struct RawParts {
     /// An IPv6 address with its zone, or a name whose last label is a number.
     pub(crate) host: Option<Box<str>>,
     /// The path and the query.
@@ -19,7 +19,7 @@ pub(crate) struct Typed {
 #[derive(Clone)]
 pub(crate) struct Target {
     pub(crate) url: Url,
-    pub(crate) typed: Option<Arc<Typed>>,
+    pub(crate) raw: Option<Arc<RawParts>>,
 }
 
 impl Target {
@@ -27,7 +27,7 @@ impl Target {
     pub(crate) fn parse(url: impl IntoUrl, base: Option<&Url>) -> Result<Self> {
         let Some(text) = url.text() else { return url.into_url().map(Self::from) };
         match base {
-            Some(base) if !has_scheme(text) => Self::from_text(&below(base, text)?),
+            Some(base) if !has_scheme(text) => Self::from_text(&join_base(base, text)?),
             _ => Self::from_text(text),
         }
     }
@@ -37,7 +37,7 @@ impl Target {
         let url = match base.join(location) {
             Ok(url) => url.into_url()?,
             Err(ParseError::InvalidIpv4Address) if has_scheme(location) => return Self::from_text(location),
-            Err(cause) => return Err(malformed_because(location, &cause.to_string())),
+            Err(cause) => return Err(invalid_url(location, &cause.to_string())),
         };
         let without_fragment = location.split('#').next().unwrap_or(location);
         let query = without_fragment.split_once('?').map(|(_, query)| query);
@@ -49,8 +49,8 @@ impl Target {
     /// Adds text that is already encoded to the query.
     pub(crate) fn append_query(&mut self, pairs: &str) {
         let separator = if self.url.query().is_some_and(|query| !query.is_empty()) { "&" } else { "" };
-        if let Some(typed) = &mut self.typed
-            && let Some(target) = &mut Arc::make_mut(typed).target
+        if let Some(raw) = &mut self.raw
+            && let Some(target) = &mut Arc::make_mut(raw).target
         {
             let start = if self.url.query().is_none() { "?" } else { separator };
             *target = format!("{target}{start}{pairs}").into();
@@ -74,21 +74,21 @@ impl Target {
 
     fn new(url: Url, host: Option<&str>, target: Option<&str>) -> Self {
         let is_unusual = host.is_some() || target.is_some();
-        let typed = is_unusual.then(|| Arc::new(Typed { host: host.map(Box::from), target: target.map(Box::from) }));
-        Self { url, typed }
+        let raw = is_unusual.then(|| Arc::new(RawParts { host: host.map(Box::from), target: target.map(Box::from) }));
+        Self { url, raw }
     }
 }
 
 impl From<Url> for Target {
     fn from(url: Url) -> Self {
-        Self { url, typed: None }
+        Self { url, raw: None }
     }
 }
 
 /// Parses a URL whose host the `url` crate refuses, and returns it with the host to connect to.
 fn with_unusual_host(text: &str) -> Option<(Url, String)> {
     let [start, host_and_port, rest] = split(text)?;
-    let (stand_in, host, port) = match host_and_port.strip_prefix('[') {
+    let (placeholder, host, port) = match host_and_port.strip_prefix('[') {
         Some(bracketed) => {
             let (inside, port) = bracketed.split_once(']')?;
             let (address, zone) = inside.split_once('%')?;
@@ -108,7 +108,7 @@ fn with_unusual_host(text: &str) -> Option<(Url, String)> {
             (format!("{}..", name.trim_end_matches('.')), name.to_ascii_lowercase(), port)
         }
     };
-    let url = format!("{start}{stand_in}{port}{rest}").into_url().ok()?;
+    let url = format!("{start}{placeholder}{port}{rest}").into_url().ok()?;
     Some((url, host))
 }
 
@@ -131,7 +131,7 @@ fn has_scheme(text: &str) -> bool {
 }
 
 /// Joins text, and not URLs, so that `/users` keeps the base's path and `//other.example` cannot change its host.
-fn below(base: &Url, relative: &str) -> Result<String> {
+fn join_base(base: &Url, relative: &str) -> Result<String> {
     let start = &base[..Position::AfterPath];
     let joined = if relative.is_empty() || relative.starts_with(['?', '#']) {
         format!("{start}{relative}")
@@ -140,7 +140,7 @@ fn below(base: &Url, relative: &str) -> Result<String> {
     };
     let folder = format!("{}/", base.path().trim_end_matches('/'));
     if !format!("{}/", joined.as_str().into_url()?.path()).starts_with(&folder) {
-        return Err(malformed_because(relative, "it leads out of the base URL"));
+        return Err(invalid_url(relative, "it leads out of the base URL"));
     }
     Ok(joined)
 }

@@ -9,7 +9,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_e
 use url::Url;
 
 use super::pattern::{Pattern, SyntaxError};
-use crate::request::into_url::{malformed, malformed_because};
+use crate::request::into_url::{invalid_url, malformed};
 use crate::{Error, ErrorKind, IntoUrl, Result};
 
 pub(super) struct Address<F = Url> {
@@ -94,7 +94,7 @@ pub(super) fn push_encoded(path: &mut String, name: &[u8]) {
 
 /// Returns the URL of the server alone, and the path after its first slash.
 fn split_origin(text: &str) -> Result<(Url, &str)> {
-    let refuse = |why: &'static str| malformed_because(text, why);
+    let refuse = |why: &'static str| invalid_url(text, why);
     if text.bytes().any(|byte| byte.is_ascii_control()) {
         return Err(refuse("it holds a control character"));
     }

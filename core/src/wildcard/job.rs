@@ -16,7 +16,7 @@ use super::setup::{Goal, Job, SourcePattern, Spec};
 use super::walk::Walk;
 use super::{IntoFlow, Match, Outcome, Plan, Report, RunError, Step};
 use crate::client::Shared;
-use crate::settings::{Draft, transfer_setters};
+use crate::settings::{Config, transfer_setters};
 use crate::sync::Exclusive;
 use crate::{Client, Entry, IntoUrl, Progress, Result};
 
@@ -62,7 +62,7 @@ pub struct Wildcard<C = Client> {
     #[cfg_attr(not(feature = "blocking"), expect(dead_code, reason = "only a blocking job needs its client"))]
     client: C,
     shared: Arc<Shared>,
-    draft: Draft,
+    config: Config,
     pattern: SourcePattern,
     pub(super) options: Options,
     callbacks: Exclusive<Callbacks>,
@@ -81,7 +81,7 @@ impl<C> Wildcard<C> {
         Self {
             client,
             shared: shared.clone(),
-            draft: Draft::inheriting(&shared.settings),
+            config: Config::from_settings(&shared.settings),
             pattern,
             options: Options::new(),
             callbacks: Exclusive::new(Callbacks::default()),
@@ -162,8 +162,13 @@ impl<C> Wildcard<C> {
     fn into_parts(mut self) -> (Spec, Callbacks) {
         let callbacks = std::mem::take(self.callbacks.get());
         let has_matcher = callbacks.matcher.is_some();
-        let spec =
-            Spec { client: self.shared, draft: self.draft, pattern: self.pattern, options: self.options, has_matcher };
+        let spec = Spec {
+            client: self.shared,
+            config: self.config,
+            pattern: self.pattern,
+            options: self.options,
+            has_matcher,
+        };
         (spec, callbacks)
     }
 }

@@ -20,13 +20,13 @@ use super::walk::{Links, Route};
 use crate::auth::Auth;
 use crate::client::Shared;
 use crate::protocol::Capability;
-use crate::settings::Draft;
+use crate::settings::Config;
 use crate::{Error, ErrorKind, Request, RequestBuilder, Result};
 
 /// A job as it was built.
 pub(super) struct Spec {
     pub(super) client: Arc<Shared>,
-    pub(super) draft: Draft,
+    pub(super) config: Config,
     pub(super) pattern: SourcePattern,
     pub(super) options: Options,
     pub(super) has_matcher: bool,
@@ -150,11 +150,11 @@ async fn source_route(spec: &Spec) -> Result<(Route, String)> {
     let (endpoint, segments, pattern) = match &spec.pattern {
         SourcePattern::Url(text) => {
             let Address { folder, segments, pattern } = Address::parse(text, spec.has_matcher)?;
-            (Endpoint::server(&spec.client, template(spec.draft.clone(), folder)?, options)?, segments, pattern)
+            (Endpoint::server(&spec.client, template(spec.config.clone(), folder)?, options)?, segments, pattern)
         }
         SourcePattern::Path(path) => {
             let Address { folder, segments, pattern } = Address::parse_local(path, spec.has_matcher)?;
-            let template = template(spec.draft.clone(), folder_url(folder).await?)?;
+            let template = template(spec.config.clone(), folder_url(folder).await?)?;
             (Endpoint::local(&spec.client, template, options), segments, pattern)
         }
     };
@@ -224,7 +224,7 @@ async fn folder_target(spec: &Spec, source: &Route, mut folder: PathBuf) -> Resu
     if folder.as_os_str().is_empty() {
         folder.push(".");
     }
-    let template = template(spec.draft.clone(), folder_url(folder.clone()).await?)?;
+    let template = template(spec.config.clone(), folder_url(folder.clone()).await?)?;
     let endpoint = Endpoint::local(&spec.client, template, &spec.options);
     Ok(Target::new(Arc::new(endpoint), Place::Folder(folder), source, &spec.options))
 }
@@ -236,22 +236,22 @@ async fn url_target(spec: &Spec, source: &Route, mut url: Url) -> Result<Target>
         return Err(Error::new(ErrorKind::InvalidUrl, message).with_url(&url));
     }
     // A local target keeps its part files and its syncing. The engine refuses the scheme if it is not allowed.
-    let allowed = spec.draft.settings.protocols.as_ref();
+    let allowed = spec.config.settings.protocols.as_ref();
     if url.scheme() == "file" && allowed.is_none_or(|schemes| schemes.iter().any(|scheme| scheme == "file")) {
         return folder_target(spec, source, path_of(&url)?).await;
     }
     if !url.path().ends_with('/') {
         url.set_path(&format!("{}/", url.path()));
     }
-    let mut draft = spec.draft.clone();
+    let mut config = spec.config.clone();
     if source.endpoint.top().scheme() != "file" {
-        draft.headers.clear();
-        draft.change().auth = Auth::new();
+        config.headers.clear();
+        config.settings_mut().auth = Auth::new();
     }
     if let Some(auth) = &options.target_auth {
-        draft.change().auth.overlay(auth.clone());
+        config.settings_mut().auth.overlay(auth.clone());
     }
-    let endpoint = Arc::new(Endpoint::server(&spec.client, template(draft, url)?, options)?);
+    let endpoint = Arc::new(Endpoint::server(&spec.client, template(config, url)?, options)?);
     let temp_name = match &options.temp_name {
         Some(template) => TempName::parse(template)?,
         None => (!endpoint.can(Capability::AtomicUpload)).then(TempName::hidden),
@@ -335,6 +335,6 @@ async fn comparable(url: &Url) -> Result<Url> {
     if url.scheme() == "file" { folder_url(path_of(url)?).await } else { Ok(url.clone()) }
 }
 
-fn template(draft: Draft, folder: Url) -> Result<Request> {
-    RequestBuilder::from_draft((), draft, Method::GET, Ok(folder)).finish().map(|((), request)| request)
+fn template(config: Config, folder: Url) -> Result<Request> {
+    RequestBuilder::from_config((), config, Method::GET, Ok(folder)).finish().map(|((), request)| request)
 }

@@ -20,7 +20,7 @@ async fn an_http_request_goes_out_and_its_response_converts_back() {
     assert_eq!(response.into_body().text().await.unwrap(), "made");
 
     let (request, body) = seen.lock().unwrap().pop().unwrap();
-    assert_eq!((request.method().as_str(), request.typed_target()), ("POST", Some("/v1/items?q='a'")));
+    assert_eq!((request.method().as_str(), request.raw_target()), ("POST", Some("/v1/items?q='a'")));
     assert!(request.headers()["authorization"].is_sensitive() && request.headers().contains_key("x-client"));
     assert_eq!(body, b"item");
 }

@@ -60,7 +60,7 @@ async fn it_can_answer_or_change_the_query_and_body() {
     assert_eq!(client.get("http://a/").send().await.unwrap().text().await.unwrap(), "memory");
     client.post("http://a/?v='1'").body("original").send().await.unwrap();
     let [(request, body)] = &seen.lock().unwrap()[..] else { panic!("one request") };
-    assert_eq!((request.url().as_str(), request.typed_target(), &body[..]), ("http://a/?v=2", None, &b"changed"[..]));
+    assert_eq!((request.url().as_str(), request.raw_target(), &body[..]), ("http://a/?v=2", None, &b"changed"[..]));
 }
 
 #[tokio::test]

@@ -64,7 +64,7 @@ async fn queries_and_forms_take_serialize_types() {
 }
 
 #[tokio::test]
-async fn the_typed_target_is_kept_where_parsing_changes_it() {
+async fn the_raw_target_is_kept_where_parsing_changes_it() {
     let (client, seen) = fake::client(|request| match request.url().path() {
         "/signed" => Ok(reply(302, "location", "next?name='b'#part")),
         "/plain" => Ok(reply(302, "location", "/next")),
@@ -79,7 +79,7 @@ async fn the_typed_target_is_kept_where_parsing_changes_it() {
         (client.get("http://a/signed"), Some("/next?name='b'")),
         (client.get("http://a/plain?name='a'"), None),
     ] {
-        assert_eq!(sent(request, &seen).await.0.typed_target(), expected);
+        assert_eq!(sent(request, &seen).await.0.raw_target(), expected);
     }
 }
 

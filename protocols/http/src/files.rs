@@ -97,7 +97,7 @@ async fn ask_about(request: &Request, method: Method, cx: &Context) -> Result<Re
 /// The same URL with another method. Its query stays as it was typed.
 fn derive(request: &Request, method: Method) -> RequestBuilder<&Request> {
     let url = request.url();
-    match request.typed_target() {
+    match request.raw_target() {
         Some(typed) => request.derive(method, format!("{}{typed}", &url[..Position::BeforePath])),
         None => request.derive(method, url),
     }

@@ -20,7 +20,7 @@ pub(crate) fn of<'a>(request: &'a Request, options: &'a HttpOptions, is_forwarde
         return Ok(Cow::Borrowed(target));
     }
     let url = request.url();
-    let path_and_query = match request.typed_target() {
+    let path_and_query = match request.raw_target() {
         None => Cow::Borrowed(&url[Position::BeforePath..Position::AfterQuery]),
         Some(typed) if options.path_as_is => utf8_percent_encode(typed, BREAKS_REQUEST_LINE).into(),
         // A signature covers the query as it was typed, and parsing has escaped its apostrophes.

@@ -64,7 +64,7 @@ impl<'a> Bucket<'a> {
             return Err(Error::new(ErrorKind::InvalidInput, format!("{region:?} is not the name of an S3 region")));
         }
         // The URL no longer shows the dots that were typed.
-        let typed = request.typed_target().unwrap_or_default();
+        let typed = request.raw_target().unwrap_or_default();
         location::check_dots(&percent_decode_str(typed).decode_utf8_lossy())?;
         let location = Location::parse(request.url())?;
         let endpoint = options.endpoint.clone()?;

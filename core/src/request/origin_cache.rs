@@ -7,18 +7,19 @@ use std::cell::Cell;
 use url::{ParseError, Url};
 
 thread_local! {
-    static LAST: Cell<Option<Box<Origin>>> = const { Cell::new(None) };
+    static LAST: Cell<Option<Box<CachedOrigin>>> = const { Cell::new(None) };
 }
 
-struct Origin {
-    written: Box<str>,
+struct CachedOrigin {
+    prefix: Box<str>,
     url: Url,
 }
 
 /// Does what [`Url::parse`] does, for text without control characters.
 pub(super) fn parse(text: &str) -> Result<Url, ParseError> {
     let joined = LAST.try_with(|last| {
-        let origin = last.take().filter(|origin| origin.path_of(text).is_some()).or_else(|| Origin::of(text))?;
+        let origin =
+            last.take().filter(|origin| origin.path_of(text).is_some()).or_else(|| CachedOrigin::parse(text))?;
         let url = origin.path_of(text).map(|path| origin.url.join(path));
         last.set(Some(origin));
         url
@@ -26,19 +27,19 @@ pub(super) fn parse(text: &str) -> Result<Url, ParseError> {
     joined.ok().flatten().unwrap_or_else(|| Url::parse(text))
 }
 
-impl Origin {
+impl CachedOrigin {
     /// Takes only a plain host and port, so no password is ever kept.
-    fn of(text: &str) -> Option<Box<Self>> {
+    fn parse(text: &str) -> Option<Box<Self>> {
         let rest = ["https://", "http://"].iter().find_map(|scheme| text.strip_prefix(scheme))?;
         let (host, _) = rest.split_once('/')?;
         let is_plain = host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte));
-        let written = text.get(..text.len() - rest.len() + host.len()).filter(|_| is_plain && host.len() < 300)?;
-        Some(Box::new(Self { written: written.into(), url: Url::parse(written).ok()? }))
+        let prefix = text.get(..text.len() - rest.len() + host.len()).filter(|_| is_plain && host.len() < 300)?;
+        Some(Box::new(Self { prefix: prefix.into(), url: Url::parse(prefix).ok()? }))
     }
 
     /// What follows this origin in `text`, unless by itself it would not read as a path.
     fn path_of<'a>(&self, text: &'a str) -> Option<&'a str> {
-        let rest = text.strip_prefix(&*self.written)?;
+        let rest = text.strip_prefix(&*self.prefix)?;
         rest.strip_prefix('/').is_some_and(|path| !path.starts_with(['/', '\\'])).then_some(rest)
     }
 }
