@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use url::Url;
 
-use crate::printable;
+use crate::{EntryName, printable};
 
 /// What an [`Entry`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,10 +55,10 @@ enum Text {
 const TEXT_COUNT: usize = Text::Etag as usize + 1;
 
 impl Entry {
-    /// Starts an entry, for a protocol that lists. `name` is the exact name, without any folder.
-    pub fn builder(name: impl Into<Box<[u8]>>, kind: EntryKind) -> EntryBuilder {
+    /// Starts an entry, for a protocol that lists. `name` is the exact name, as text or bytes, without any folder.
+    pub fn builder<Form>(name: impl EntryName<Form>, kind: EntryKind) -> EntryBuilder {
         let entry = Self {
-            text: name.into(),
+            text: name.into_name(),
             starts: [0; TEXT_COUNT],
             has_text: [false; TEXT_COUNT],
             kind,
@@ -72,11 +72,6 @@ impl Entry {
             url: None,
         };
         EntryBuilder { entry, texts: Default::default() }
-    }
-
-    /// [`Entry::builder`] for a name that is text: a `&str` or a `String`.
-    pub fn named(name: impl AsRef<str>, kind: EntryKind) -> EntryBuilder {
-        Self::builder(name.as_ref().as_bytes(), kind)
     }
 
     /// The name for display, made [`printable`].

@@ -28,6 +28,11 @@ impl Response {
         self.inner.check_status().map(|()| self)
     }
 
+    /// See [`crate::Response::error_for_status_ref`].
+    pub fn error_for_status_ref(&self) -> Result<&Self> {
+        self.inner.check_status().map(|()| self)
+    }
+
     /// Returns the next piece of the body, or `None` at its end.
     pub fn chunk(&mut self) -> Result<Option<Bytes>> {
         self.driver.run(self.inner.chunk())

@@ -149,7 +149,7 @@ pub trait Protocol: Send + Sync + 'static {
 ///         Box::pin(async move {
 ///             let page = folder.derive(Method::GET, folder.url()).build()?;
 ///             let text = cx.send(page).await?.error_for_status()?.text().await?;
-///             Ok(Listing::new(text.lines().map(|name| Entry::named(name, EntryKind::File).build()).collect()))
+///             Ok(Listing::new(text.lines().map(|name| Entry::builder(name, EntryKind::File).build()).collect()))
 ///         })
 ///     }
 /// }

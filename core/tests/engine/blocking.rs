@@ -1,8 +1,8 @@
 use std::io::Read;
 use std::time::Duration;
 
-use haulyard_core::ErrorKind;
 use haulyard_core::blocking::Client;
+use haulyard_core::{Body, ErrorKind, HeaderValue, Next, Request, Response, Result, StatusCode};
 
 use crate::fake::{self, drip, ok};
 
@@ -76,6 +76,30 @@ fn a_response_can_be_the_body_of_an_upload_on_the_same_client() {
     let (protocol, seen) = fake::protocol(|_, _| async { drip(3, 4, Duration::from_millis(1), None) });
     let client = Client::builder().protocol(["ftp", "ftps"], protocol).build().unwrap();
     let source = client.get("ftp://a/in").send().unwrap();
-    client.put("ftp://a/out").body(haulyard_core::Body::blocking_reader(source, None)).send().unwrap();
+    client.put("ftp://a/out").body(Body::blocking_reader(source, None)).send().unwrap();
     assert_eq!(seen.lock().unwrap()[1].1, [b'x'; 12]);
+}
+
+#[test]
+fn it_takes_a_base_url_middleware_streams_and_the_http_crates_types() {
+    async fn add_header(mut request: Request, next: Next) -> Result<Response> {
+        request.headers_mut().insert("x-added", HeaderValue::from_static("yes"));
+        next.run(request).await
+    }
+    let (protocol, seen) = fake::protocol(|_, _| async { Ok(fake::reply(404, "x-id", "7")) });
+    let client = Client::builder().protocol(["http", "ftps"], protocol).base_url("http://a/v1").middleware(add_header);
+    let client = client.build().unwrap();
+
+    let body = Body::stream(futures_util::stream::iter(["a", "b"].map(std::io::Result::Ok)), None);
+    let request = http::Request::try_from(client.put("items").query([("page", 2)]).body(body)).unwrap();
+    let response = client.execute(request).unwrap();
+    let error = response.error_for_status_ref().unwrap_err();
+    assert_eq!(error.status(), Some(StatusCode::NOT_FOUND));
+    assert_eq!(error.without_url().to_string(), "the server answered 404 Not Found");
+    assert_eq!(http::Response::from(response).headers()["x-id"], "7");
+
+    let (request, body) = seen.lock().unwrap().remove(0);
+    assert_eq!(request.url().as_str(), "http://a/v1/items?page=2");
+    assert_eq!(request.headers()["x-added"], "yes");
+    assert_eq!(body, b"ab");
 }

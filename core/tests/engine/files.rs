@@ -99,7 +99,7 @@ impl Lister for NameList {
     fn list<'a>(&'a self, folder: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Listing>> {
         Box::pin(async {
             let text = cx.send(folder.derive(Method::GET, folder.url()).build()?).await?.text().await?;
-            Ok(Listing::new(text.lines().map(|name| Entry::named(name, EntryKind::File).build()).collect()))
+            Ok(Listing::new(text.lines().map(|name| Entry::builder(name, EntryKind::File).build()).collect()))
         })
     }
 }
@@ -113,4 +113,22 @@ async fn a_lister_gives_listings_to_a_scheme_and_they_follow_redirects() {
     assert!(client.capabilities("http").unwrap().has(Capability::List));
     let listing = client.get("http://a/pub").list().await.unwrap();
     assert_eq!((&listing).into_iter().map(Entry::name).collect::<Vec<_>>(), ["a", "b"]);
+}
+
+#[test]
+fn an_entry_is_named_by_text_or_bytes_and_a_listing_can_be_borrowed() {
+    fn generic(name: impl Into<Box<[u8]>>) -> Entry {
+        Entry::builder(name, EntryKind::File).build()
+    }
+    let owned = String::from("a");
+    let listing = Listing::new(vec![
+        Entry::builder("a", EntryKind::File).build(),
+        Entry::builder(&owned, EntryKind::File).build(),
+        Entry::builder(String::from_utf8_lossy(b"a"), EntryKind::File).build(),
+        Entry::builder(owned, EntryKind::File).build(),
+        Entry::builder(vec![97], EntryKind::File).build(),
+        generic(*b"a"),
+    ]);
+    let names: Vec<_> = (&listing).into_iter().map(Entry::name).collect();
+    assert_eq!(names, ["a"; 6]);
 }

@@ -48,11 +48,11 @@ mod unlinked;
 pub use haulyard_core::blocking;
 pub use haulyard_core::{
     AsHeaderName, Body, BoxFuture, ByteRange, Bytes, Checksum, ChecksumKind, Client, ClientBuilder, Entry,
-    EntryBuilder, EntryKind, Error, ErrorKind, Event, HeaderMap, HeaderName, HeaderValue, IntoUrl, Limit, Listing,
-    Method, Middleware, Next, Pair, Phase, Progress, Redirects, Request, RequestBuilder, Response, Result, Retry, Sink,
-    Stats, StatusCode, TimeCondition, TimeLimit, TransferOption, Url, Version, date, header, printable, protocol,
-    register_auth_provider, register_auth_scheme, register_hsts_store, register_lister, register_protocol, registry,
-    wildcard,
+    EntryBuilder, EntryKind, EntryName, Error, ErrorKind, Event, HeaderMap, HeaderName, HeaderValue, IntoUrl, Limit,
+    Listing, Method, Middleware, Next, Pair, Phase, Progress, Redirects, Request, RequestBuilder, Response, Result,
+    Retry, Sink, Stats, StatusCode, TimeCondition, TimeLimit, TransferOption, Url, Version, date, header, printable,
+    protocol, register_auth_provider, register_auth_scheme, register_hsts_store, register_lister, register_protocol,
+    registry, wildcard,
 };
 #[cfg(feature = "file")]
 pub use haulyard_file as file;

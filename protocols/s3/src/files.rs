@@ -12,9 +12,9 @@ use crate::listing::{self, Contents};
 
 pub(crate) async fn stat(bucket: &Bucket<'_>) -> Result<Entry> {
     let name = bucket.location.name();
-    let Some(head) = head_or_folder(bucket).await? else { return Ok(Entry::named(name, EntryKind::Dir).build()) };
+    let Some(head) = head_or_folder(bucket).await? else { return Ok(Entry::builder(name, EntryKind::Dir).build()) };
     let etag = head.headers().get(ETAG).and_then(|etag| etag.to_str().ok());
-    let entry = Entry::named(name, EntryKind::File).size(head.content_length()).etag(etag);
+    let entry = Entry::builder(name, EntryKind::File).size(head.content_length()).etag(etag);
     Ok(entry.modified(head.modified()).exact_time(true).build())
 }
 
