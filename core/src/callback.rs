@@ -22,7 +22,9 @@ pub(crate) async fn guard_async<T>(name: &str, call: impl Future<Output = T>) ->
 
 #[cold]
 fn panicked(name: &str, payload: &(dyn Any + Send)) -> Error {
-    let text = payload.downcast_ref::<String>().map(String::as_str);
-    let text = text.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
+    let text = match payload.downcast_ref::<String>() {
+        Some(text) => text.as_str(),
+        None => payload.downcast_ref::<&str>().copied().unwrap_or("no message"),
+    };
     Error::new(ErrorKind::Aborted, format!("{name} panicked: {text}"))
 }

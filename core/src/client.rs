@@ -24,7 +24,7 @@ pub struct Client(pub(crate) Arc<Shared>);
 pub(crate) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
 
 pub(crate) struct Shared {
-    /// Tells this client from others that share its cache.
+    /// Distinguishes this client from others that share its cache.
     pub(crate) serial: u64,
     pub(crate) settings: Arc<Settings>,
     pub(crate) headers: HeaderMap,
@@ -79,7 +79,7 @@ macro_rules! request_methods {
             RequestBuilder::new(self.clone(), &self.shared().settings, method, url)
         }
 
-        /// Starts a job for all that matches a URL whose path is a [pattern](crate::wildcard#patterns).
+        /// Starts a job for all files that match a URL whose path is a [pattern](crate::wildcard#patterns).
         pub fn wildcard(&self, pattern: impl AsRef<str>) -> $crate::wildcard::Wildcard<Self> {
             $crate::wildcard::Wildcard::new(self.clone(), self.shared(), pattern.as_ref())
         }
@@ -102,7 +102,7 @@ impl Client {
     request_methods!();
 
     /// Sends a request of the `http` crate. A URI without a scheme goes below the
-    /// [base URL](ClientBuilder::base_url). The request's HTTP version is not looked at: the protocol's options set it.
+    /// [base URL](ClientBuilder::base_url). The request's HTTP version is ignored: the protocol's options set it.
     ///
     /// The [`Response`] converts to an `http::Response` with `into`, and a [`RequestBuilder`] to an `http::Request`
     /// with `try_into`.

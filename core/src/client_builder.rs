@@ -13,7 +13,7 @@ use crate::hsts::HstsStore;
 use crate::protocol::{Lister, Protocol};
 use crate::registry::{self, Named};
 use crate::settings::{Config, lowercase_names, transfer_setters};
-use crate::{Client, Error, IntoUrl, Middleware, Result};
+use crate::{Client, Error, IntoUrl, Middleware, Result, Url};
 
 /// Configures a [`Client`], or its blocking twin. What is set here is the default of each request.
 ///
@@ -60,14 +60,7 @@ impl<C> ClientBuilder<C> {
     /// With the base `https://example.com/v1`, both `users` and `/users` mean `https://example.com/v1/users`. A path
     /// that leads out of the base with `..` is an error. The base cannot have a query.
     pub fn base_url(mut self, base: impl IntoUrl) -> Self {
-        let base = base.into_url().and_then(|base| {
-            if base.cannot_be_a_base() || base.query().is_some() || base.fragment().is_some() {
-                return Err(
-                    Error::invalid("a base URL needs a host or a path, and no query or fragment").with_url(&base)
-                );
-            }
-            Ok(base)
-        });
+        let base = parse_base_url(base);
         self.config.settings_mut().base_url = self.config.defer_error(base);
         self
     }
@@ -143,7 +136,7 @@ impl<C> ClientBuilder<C> {
         self
     }
 
-    /// Sets the calendar that HSTS, cookies and signatures go by. Time limits do not use it.
+    /// Sets the wall clock for HSTS, cookies and signatures. Time limits do not use it.
     pub fn clock(mut self, now: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
         self.clock = Some(Arc::new(now));
         self
@@ -155,6 +148,7 @@ impl<C> ClientBuilder<C> {
         }
         registry::add_listers(&mut self.listers, &self.protocols)?;
         registry::add_protocols(&mut self.protocols)?;
+        // These flags tell a request's own login from the client's.
         let settings = self.config.settings_mut();
         settings.overrides_auth = false;
         settings.overrides_proxy_auth = false;
@@ -163,6 +157,10 @@ impl<C> ClientBuilder<C> {
         if let (Some(store), Some(clock)) = (&self.hsts, &self.clock) {
             store.set_clock(clock.clone());
         }
+        let cache = match self.cache {
+            Some(cache) => Some(cache),
+            None => registry::create_auth_cache()?,
+        };
         Ok(Client(Arc::new(Shared {
             serial: engine::next_serial(),
             settings: self.config.settings,
@@ -172,7 +170,7 @@ impl<C> ClientBuilder<C> {
             middleware: self.middleware,
             schemes: self.schemes,
             providers: self.providers.into_iter().map(Arc::from).collect(),
-            cache: if self.cache.is_some() { self.cache } else { registry::create_auth_cache()? },
+            cache,
             hsts: self.hsts,
             clock: self.clock.unwrap_or_else(|| Arc::new(SystemTime::now)),
             permits: Permits::new(self.max_transfers, self.max_transfers_per_host),
@@ -181,10 +179,18 @@ impl<C> ClientBuilder<C> {
 }
 
 impl ClientBuilder {
-    /// Builds the client. It fails on a mistake in the settings, or when two plugins claim one name.
+    /// Builds the client. It fails on an invalid setting, or when two plugins claim one name.
     pub fn build(self) -> Result<Client> {
         self.build_client()
     }
+}
+
+fn parse_base_url(base: impl IntoUrl) -> Result<Url> {
+    let base = base.into_url()?;
+    if base.cannot_be_a_base() || base.query().is_some() || base.fragment().is_some() {
+        return Err(Error::invalid("a base URL needs a host or a path, and no query or fragment").with_url(&base));
+    }
+    Ok(base)
 }
 
 impl<C> fmt::Debug for ClientBuilder<C> {

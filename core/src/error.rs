@@ -67,7 +67,7 @@ impl Error {
         self
     }
 
-    /// Attaches a value that tells this failure from others of its kind, for [`Error::detail`]. It is not displayed.
+    /// Attaches a value that distinguishes this failure from others of its kind, for [`Error::detail`]. It is not displayed.
     #[must_use]
     pub fn with_detail(mut self, detail: impl Any + Send + Sync) -> Self {
         self.0.details.push(Arc::new(detail));
@@ -124,8 +124,10 @@ impl Error {
 
     /// The HTTP status, if this error came from [`Response::error_for_status`](crate::Response::error_for_status).
     pub fn status(&self) -> Option<StatusCode> {
-        let code = self.0.code.filter(|_| self.0.kind == ErrorKind::Status)?;
-        StatusCode::from_u16(code).ok()
+        if self.0.kind != ErrorKind::Status {
+            return None;
+        }
+        StatusCode::from_u16(self.0.code?).ok()
     }
 
     /// The latest detail of type `T`, such as a [`TimeLimit`](crate::TimeLimit).
@@ -133,7 +135,7 @@ impl Error {
         self.0.details.iter().rev().find_map(|detail| detail.downcast_ref())
     }
 
-    /// How far the transfer had come, if it had begun.
+    /// The timings and counts of the transfer, if it had begun.
     pub fn stats(&self) -> Option<&Stats> {
         self.0.stats.as_deref()
     }
@@ -226,7 +228,7 @@ pub enum ErrorKind {
     ClientCertificate,
     /// TLS is required and the server does not offer it.
     TlsRequired,
-    /// A time limit ran out.
+    /// A time limit expired.
     Timeout,
     /// The connection broke while sending.
     Send,
@@ -264,7 +266,7 @@ pub enum ErrorKind {
     Write,
     /// A store, such as an HSTS file or a cookie jar, could not be loaded or saved.
     Storage,
-    /// A limit was passed.
+    /// A limit was exceeded.
     Limit(Limit),
     /// A callback stopped the transfer, or panicked.
     Aborted,

@@ -8,7 +8,7 @@ use url::Url;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// A remark for a person, such as the address being tried.
+    /// An informational message, such as the address being tried.
     Note(&'a str),
     /// A request's head or a command, with its line ends. Secrets are masked.
     Sent(&'a [u8]),
@@ -29,7 +29,7 @@ pub enum Event<'a> {
     },
 }
 
-/// How many bytes of the bodies have moved, for [`ClientBuilder::on_progress`](crate::ClientBuilder::on_progress).
+/// How many bytes of the bodies were transferred, for [`ClientBuilder::on_progress`](crate::ClientBuilder::on_progress).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Progress {
     pub(crate) downloaded: u64,

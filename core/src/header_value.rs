@@ -10,9 +10,10 @@ use http::{HeaderName, HeaderValue};
 /// The result is marked sensitive if `value` is a sensitive [`HeaderValue`] or a reference to one, or if the header
 /// is `Authorization`, `Proxy-Authorization` or `Cookie`. It fails if `value` holds a control character.
 pub fn header_value<V: AsRef<[u8]>>(name: &HeaderName, value: V) -> Result<HeaderValue, InvalidHeaderValue> {
-    let mut made = HeaderValue::from_bytes(value.as_ref())?;
-    made.set_sensitive(is_always_secret(name) || as_header_value(&value).is_some_and(HeaderValue::is_sensitive));
-    Ok(made)
+    let was_sensitive = as_header_value(&value).is_some_and(HeaderValue::is_sensitive);
+    let mut parsed = HeaderValue::from_bytes(value.as_ref())?;
+    parsed.set_sensitive(was_sensitive || is_always_secret(name));
+    Ok(parsed)
 }
 
 pub(crate) fn is_always_secret(name: &HeaderName) -> bool {

@@ -1,4 +1,4 @@
-//! Lets an application step in between the engine and a protocol.
+//! Runs an application's code between the engine and a protocol.
 
 use std::fmt;
 use std::sync::Arc;

@@ -81,7 +81,7 @@ impl Default for Settings {
     }
 }
 
-/// What every builder collects: settings, headers, and the first mistake, which surfaces at the end.
+/// What every builder collects: settings, headers, and the first error, which is returned at the end.
 #[derive(Clone, Default)]
 pub(crate) struct Config {
     pub(crate) settings: Arc<Settings>,
@@ -100,23 +100,33 @@ impl Config {
 
     /// Returns the value, or keeps the error for later.
     pub(crate) fn defer_error<T>(&mut self, result: Result<T>) -> Option<T> {
-        result.map_err(|error| _ = self.error.get_or_insert(error)).ok()
+        match result {
+            Ok(value) => Some(value),
+            Err(error) => {
+                self.error.get_or_insert(error);
+                None
+            }
+        }
     }
 
     pub(crate) fn add_header<N: AsHeaderName>(&mut self, name: &N, value: impl AsRef<[u8]>) {
         let name = name.as_ref();
-        if N::HAS_CASE && self.settings.spelling(name).map_or_else(|| !is_title_case(name), |known| known != name) {
-            self.settings_mut().spellings.push(name.into());
+        if N::HAS_CASE {
+            self.remember_spelling(name);
         }
-        let shown = || String::from_utf8_lossy(name);
-        let header = HeaderName::from_bytes(name)
-            .map_err(|_| Error::invalid(format!("{:?} is not a valid header name", shown())))
-            .and_then(|name| match header_value(&name, value) {
-                Ok(value) => Ok((name, value)),
-                Err(_) => Err(Error::invalid(format!("the {} header holds a control character", shown()))),
-            });
-        if let Some((name, value)) = self.defer_error(header) {
+        if let Some((name, value)) = self.defer_error(parse_header(name, value)) {
             self.append_header(name, value);
+        }
+    }
+
+    /// Copying the settings costs an allocation, so the usual spelling is not stored.
+    fn remember_spelling(&mut self, name: &[u8]) {
+        let is_known = match self.settings.spelling(name) {
+            Some(spelling) => spelling == name,
+            None => is_title_case(name),
+        };
+        if !is_known {
+            self.settings_mut().spellings.push(name.into());
         }
     }
 
@@ -129,6 +139,17 @@ impl Config {
     }
 }
 
+fn parse_header(name: &[u8], value: impl AsRef<[u8]>) -> Result<(HeaderName, HeaderValue)> {
+    let text = || String::from_utf8_lossy(name);
+    let Ok(name) = HeaderName::from_bytes(name) else {
+        return Err(Error::invalid(format!("{:?} is not a valid header name", text())));
+    };
+    let Ok(value) = header_value(&name, value) else {
+        return Err(Error::invalid(format!("the {} header holds a control character", text())));
+    };
+    Ok((name, value))
+}
+
 pub(crate) fn lowercase_names(names: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<String> {
     names.into_iter().map(|name| name.as_ref().to_ascii_lowercase()).collect()
 }
@@ -139,13 +160,15 @@ macro_rules! transfer_setters {
         /// Adds a header. A request's own headers replace the client's of the same name.
         ///
         /// Over HTTP/1 a name that is given as text goes out as it is spelled. `Authorization`, `Cookie` and
-        /// a `HeaderValue` that is marked sensitive are kept from traces, and from other origins after a redirect.
+        /// a `HeaderValue` that is marked sensitive are hidden in traces, and are not sent to other origins after
+        /// a redirect.
         pub fn header(mut self, name: impl $crate::AsHeaderName, value: impl AsRef<[u8]>) -> Self {
             self.config.add_header(&name, value);
             self
         }
 
-        /// Adds headers. A value marked sensitive is kept from other origins and from traces.
+        /// Adds headers. A value marked sensitive is hidden in traces, and is not sent to other origins.
+        #[doc(alias = "default_headers")]
         pub fn headers(mut self, headers: &$crate::HeaderMap) -> Self {
             for (name, value) in headers {
                 self.config.append_header(name.clone(), value.clone());
@@ -159,7 +182,8 @@ macro_rules! transfer_setters {
             self
         }
 
-        /// Says how to log in to the server. Credentials go only to the origin that the URL names.
+        /// Sets how to log in to the server. Credentials go only to the origin that the URL names.
+        #[doc(alias = "basic_auth", alias = "bearer_auth")]
         pub fn auth(mut self, auth: impl Into<$crate::auth::Auth>) -> Self {
             let auth = auth.into();
             let settings = self.config.settings_mut();
@@ -168,7 +192,7 @@ macro_rules! transfer_setters {
             self
         }
 
-        /// Says how to log in to the proxy. Credentials go only to the first proxy that a transfer uses.
+        /// Sets how to log in to the proxy. Credentials go only to the first proxy that a transfer uses.
         pub fn proxy_auth(mut self, auth: impl Into<$crate::auth::Auth>) -> Self {
             let auth = auth.into();
             let settings = self.config.settings_mut();
@@ -179,8 +203,8 @@ macro_rules! transfer_setters {
 
         /// Limits one whole transfer, with its redirects and its body. Default: none.
         ///
-        /// Each retry starts anew. No time limit runs while a transfer waits for an auth provider,
-        /// or for a place under the client's caps.
+        /// It restarts with each retry. No time limit runs while a transfer waits for an auth provider,
+        /// or because of `max_transfers`.
         pub fn timeout(mut self, limit: impl Into<Option<std::time::Duration>>) -> Self {
             self.config.settings_mut().timeout = limit.into();
             self
@@ -193,6 +217,7 @@ macro_rules! transfer_setters {
         }
 
         /// Limits how long the server may keep a transfer waiting. Default: 5 minutes.
+        #[doc(alias = "read_timeout")]
         pub fn stall_timeout(mut self, limit: impl Into<Option<std::time::Duration>>) -> Self {
             self.config.settings_mut().stall_timeout = limit.into();
             self
@@ -228,13 +253,13 @@ macro_rules! transfer_setters {
             self
         }
 
-        /// Changes a limit.
+        /// Sets one of the limits on sizes and counts. [`Limit`](crate::Limit) gives each one's unit and default.
         pub fn limit(mut self, limit: $crate::Limit, value: u64) -> Self {
             self.config.settings_mut().limits.push((limit, value));
             self
         }
 
-        /// Calls `callback` each time bytes of a body move. `Break` aborts the transfer.
+        /// Calls `callback` each time a part of a body is sent or received. `Break` aborts the transfer.
         pub fn on_progress(
             mut self,
             callback: impl Fn($crate::Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
@@ -243,7 +268,8 @@ macro_rules! transfer_setters {
             self
         }
 
-        /// Calls `callback` with what is said to the server and by it, apart from bodies.
+        /// Calls `callback` with each request head, command and reply, and with redirects and retries.
+        /// Bodies are left out.
         pub fn on_event(mut self, callback: impl Fn($crate::Event<'_>) + Send + Sync + 'static) -> Self {
             self.config.settings_mut().on_event = Some(std::sync::Arc::new(callback));
             self

@@ -45,7 +45,7 @@ impl Stats {
         self.times[phase as usize]
     }
 
-    /// The bytes moved.
+    /// The bytes transferred.
     pub fn progress(&self) -> Progress {
         self.progress
     }
@@ -70,12 +70,13 @@ impl Stats {
         self.connections
     }
 
-    /// This end of the last connection used.
+    /// The local address of the last connection used.
     pub fn local_address(&self) -> Option<SocketAddr> {
         self.addresses.map(|(local, _)| local)
     }
 
-    /// The far end of the last connection used, which is the proxy if there is one.
+    /// The remote address of the last connection used, which is the proxy's if there is one.
+    #[doc(alias = "remote_addr")]
     pub fn peer_address(&self) -> Option<SocketAddr> {
         self.addresses.map(|(_, peer)| peer)
     }

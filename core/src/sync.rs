@@ -1,16 +1,16 @@
-//! Locks that outlive a panic elsewhere, for plugins.
+//! Locks that stay usable after a panic, for plugins.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Locks `mutex`, even if it is poisoned.
 ///
 /// A panic fails only its own transfer, so what transfers share must stay usable after one. Use this
-/// for data that is whole between any two statements.
+/// for data that is consistent between any two statements.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Makes a value `Sync` by never lending it out through a shared reference.
+/// Makes a value `Sync` by never giving access to it through a shared reference.
 pub(crate) struct Exclusive<T>(Mutex<T>);
 
 impl<T> Exclusive<T> {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
-/// Returns `bytes` as text that cannot steer a terminal or forge a log line.
+/// Returns `bytes` as text that cannot control a terminal or forge a log line.
 ///
 /// Control characters, characters that reorder text, and bytes that are not UTF-8 become escapes.
 ///

@@ -66,6 +66,7 @@ impl Response {
 
     /// Writes the rest of the body to a borrowed writer, on this thread, and returns the bytes written.
     pub fn copy_to(&mut self, writer: &mut (impl Write + ?Sized)) -> Result<u64> {
+        // A command that follows the transfer may delete the server's copy, so it waits until the writer is flushed.
         let runs_follow_up = !self.inner.is_follow_up_deferred() && self.defer_follow_up();
         let mut total = 0;
         while let Some(chunk) = self.chunk()? {

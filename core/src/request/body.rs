@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{Cursor, Read};
+use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
@@ -50,9 +50,11 @@ impl Body {
     /// The file at `path`, which is opened now and read as it is sent. A pipe or device is a stream.
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let read_error = || Error::new(ErrorKind::Read, format!("cannot read {}", path.display()));
-        let file = File::open(path).map_err(|cause| read_error().with_source(cause))?;
-        let metadata = file.metadata().map_err(|cause| read_error().with_source(cause))?;
+        let read_error = |cause: io::Error| {
+            Error::new(ErrorKind::Read, format!("cannot read {}", path.display())).with_source(cause)
+        };
+        let file = File::open(path).map_err(read_error)?;
+        let metadata = file.metadata().map_err(read_error)?;
         if metadata.is_dir() {
             return Err(Error::new(ErrorKind::Read, format!("cannot read {}: it is a folder", path.display())));
         }
@@ -60,9 +62,12 @@ impl Body {
             return Ok(Self::blocking_reader(file, None));
         }
         // A file under /proc has contents, though its size is 0.
-        let mut first = [0];
-        if metadata.len() == 0 && (&file).read(&mut first).map_err(|cause| read_error().with_source(cause))? > 0 {
-            return Ok(Self::blocking_reader(Cursor::new(first).chain(file), None));
+        if metadata.len() == 0 {
+            let mut first = [0];
+            let count = (&file).read(&mut first).map_err(read_error)?;
+            if count > 0 {
+                return Ok(Self::blocking_reader(Cursor::new(first).chain(file), None));
+            }
         }
         Ok(Self::new(Source::File(Arc::new(Mutex::new(file)), metadata.len())))
     }
@@ -78,6 +83,7 @@ impl Body {
     }
 
     /// What `stream` yields. An error from it fails the transfer, as does a `length` that proves wrong.
+    #[doc(alias = "wrap_stream")]
     pub fn stream<B, E>(stream: impl Stream<Item = Result<B, E>> + Send + 'static, length: Option<u64>) -> Self
     where
         B: Into<Bytes>,
@@ -132,7 +138,7 @@ impl Body {
 
     /// Whether the body can still be read whole: it is repeatable, or none of it has been read.
     pub fn is_intact(&self) -> bool {
-        self.source.every_stream(&|unread| unread)
+        self.source.every_stream(&|is_unread| is_unread)
     }
 
     /// Reads the body from its start, to hash it for instance. A protocol sends it with
@@ -167,7 +173,7 @@ impl Source {
         }
     }
 
-    /// Whether `test` holds for each stream in here; it is told whether the stream is unread.
+    /// Whether `test` is true for every stream in the source. Its argument says whether the stream is unread.
     fn every_stream(&self, test: &dyn Fn(bool) -> bool) -> bool {
         match self {
             Self::Stream(stream, _) => test(lock(stream).is_some()),

@@ -34,7 +34,8 @@ impl BodyReader {
     fn poll_source(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>>> {
         loop {
             if let Some(current) = &mut self.current {
-                match ready!(callback::guard("the body's stream", || current.as_mut().poll_chunk(cx))?)? {
+                let poll = callback::guard("the body's stream", || current.as_mut().poll_chunk(cx))?;
+                match ready!(poll)? {
                     Some(chunk) => return Poll::Ready(Ok(Some(chunk))),
                     None => self.current = None,
                 }
@@ -58,13 +59,16 @@ impl BodyReader {
         }
     }
 
-    fn count(&mut self, chunk: Option<&Bytes>) -> Result<()> {
-        let wrong = |how| Error::new(ErrorKind::Read, format!("the body is {how} than its declared length"));
-        self.remaining = match (self.remaining, chunk) {
-            (Some(left), Some(chunk)) => Some(left.checked_sub(chunk.len() as u64).ok_or_else(|| wrong("longer"))?),
-            (Some(1..), None) => return Err(wrong("shorter")),
-            (remaining, _) => remaining,
-        };
+    /// `chunk` is `None` at the end of the body.
+    fn check_length(&mut self, chunk: Option<&Bytes>) -> Result<()> {
+        let Some(remaining) = &mut self.remaining else { return Ok(()) };
+        let mismatch = |how| Error::new(ErrorKind::Read, format!("the body is {how} than its declared length"));
+        match chunk {
+            Some(chunk) if chunk.len() as u64 > *remaining => return Err(mismatch("longer")),
+            Some(chunk) => *remaining -= chunk.len() as u64,
+            None if *remaining > 0 => return Err(mismatch("shorter")),
+            None => {}
+        }
         Ok(())
     }
 }
@@ -81,7 +85,7 @@ impl Chunks for BodyReader {
                     continue;
                 }
             }
-            self.count(chunk.as_ref())?;
+            self.check_length(chunk.as_ref())?;
             return Poll::Ready(Ok(chunk));
         }
     }
@@ -110,7 +114,11 @@ pub(super) fn from_async(reader: impl AsyncRead + Send + 'static) -> impl Chunks
             buffer.reserve(4 * MIN_READ);
         }
         let count = reader.read_buf(&mut buffer).await.map_err(read_error)?;
-        Ok((count > 0).then(|| (buffer.split().freeze(), (reader, buffer))))
+        if count == 0 {
+            return Ok(None);
+        }
+        let chunk = buffer.split().freeze();
+        Ok(Some((chunk, (reader, buffer))))
     })
 }
 
@@ -135,9 +143,13 @@ pub(super) fn from_blocking(reader: impl Read + Send + 'static) -> impl Chunks {
                     result => break result.map_err(read_error)?,
                 }
             };
+            if count == 0 {
+                return Ok(None);
+            }
             buffer.truncate(count);
+            // Each read costs a change of thread, so a fast source gets larger ones.
             let next_size = (count * 4).clamp(MIN_READ, MAX_READ);
-            Ok((count > 0).then(|| (Bytes::from(buffer), (reader, next_size))))
+            Ok(Some((Bytes::from(buffer), (reader, next_size))))
         };
         tokio::task::spawn_blocking(read).await.map_err(read_error)?
     })

@@ -105,7 +105,7 @@ impl<C> RequestBuilder<C> {
         self
     }
 
-    /// Transfers the file only if its time fits.
+    /// Transfers the file only if its modification time meets the condition.
     pub fn condition(mut self, condition: TimeCondition) -> Self {
         self.condition = Some(condition);
         self
@@ -135,18 +135,14 @@ impl<C> RequestBuilder<C> {
     pub(crate) fn finish(self) -> Result<(C, Request)> {
         let Config { settings, mut headers, error } = self.config;
         let Target { mut url, raw } = self.target?;
-        let error = error.or_else(|| match self.range {
-            Some(range) if range.is_empty() => Some(Error::invalid("the range is empty")),
-            Some(_) if self.resume_from > 0 => Some(Error::invalid("a request takes a range or resumes, not both")),
-            _ => None,
-        });
         if let Some(error) = error {
             return Err(error.or_url(&url));
         }
-        if let Some(kind) = self.body.content_type()
-            && let Ok(slot) = headers.try_entry(CONTENT_TYPE)
+        check_range(self.range, self.resume_from).map_err(|error| error.with_url(&url))?;
+        if let Some(content_type) = self.body.content_type()
+            && let Ok(entry) = headers.try_entry(CONTENT_TYPE)
         {
-            slot.or_insert_with(|| kind.clone());
+            entry.or_insert_with(|| content_type.clone());
         }
         let given = Given::take(&mut url, &settings.auth)?;
         let request = Request {
@@ -189,6 +185,14 @@ impl RequestBuilder {
     {
         let (client, request) = self.finish()?;
         operation(client.0, request).await
+    }
+}
+
+fn check_range(range: Option<ByteRange>, resume_from: u64) -> Result<()> {
+    match range {
+        Some(range) if range.is_empty() => Err(Error::invalid("the range is empty")),
+        Some(_) if resume_from > 0 => Err(Error::invalid("a request takes a range or resumes, not both")),
+        _ => Ok(()),
     }
 }
 

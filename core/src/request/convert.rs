@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use url::Position;
+use url::{Position, Url};
 
 use super::target::Target;
 use crate::auth::{Auth, Given};
 use crate::settings::{Config, Settings};
-use crate::{Body, ByteRange, Error, ErrorKind, RequestBuilder, Result, TimeCondition};
+use crate::{Body, ByteRange, Error, ErrorKind, Request, RequestBuilder, Result, TimeCondition};
 
 /// What an [`http::Request`] has no field for. It travels in the extensions.
 #[derive(Clone)]
@@ -37,15 +37,7 @@ impl<C> TryFrom<RequestBuilder<C>> for http::Request<Body> {
             Given::Credentials(_) => {}
             Given::User(user) => _ = url.set_username(&user.replace('%', "%25")),
         }
-        let origin = match request.raw_host() {
-            Some(host) => url[..Position::BeforePath].replacen(url.host_str().unwrap_or(host), host, 1),
-            None => url[..Position::BeforePath].to_owned(),
-        };
-        let uri = |target: &str| http::Uri::try_from(format!("{origin}{target}"));
-        let raw = request.raw_target().and_then(|target| uri(target).ok());
-        let uri = raw.map_or_else(|| uri(&url[Position::BeforePath..Position::AfterQuery]), Ok).map_err(|cause| {
-            Error::new(ErrorKind::InvalidUrl, "the URL is not a valid http::Uri").with_source(cause).with_url(&url)
-        })?;
+        let uri = to_uri(&request, &url)?;
 
         let mut converted = Self::new(request.body);
         *converted.method_mut() = request.method;
@@ -59,6 +51,25 @@ impl<C> TryFrom<RequestBuilder<C>> for http::Request<Body> {
         });
         Ok(converted)
     }
+}
+
+/// Keeps the host and the target as they were written, where a URI can hold them.
+fn to_uri(request: &Request, url: &Url) -> Result<http::Uri> {
+    let mut origin = url[..Position::BeforePath].to_owned();
+    if let Some(raw_host) = request.raw_host()
+        && let Some(parsed_host) = url.host_str()
+    {
+        origin = origin.replacen(parsed_host, raw_host, 1);
+    }
+    if let Some(raw_target) = request.raw_target()
+        && let Ok(uri) = http::Uri::try_from(format!("{origin}{raw_target}"))
+    {
+        return Ok(uri);
+    }
+    let target = &url[Position::BeforePath..Position::AfterQuery];
+    http::Uri::try_from(format!("{origin}{target}")).map_err(|cause| {
+        Error::new(ErrorKind::InvalidUrl, "the URL is not a valid http::Uri").with_source(cause).with_url(url)
+    })
 }
 
 impl<C> RequestBuilder<C> {

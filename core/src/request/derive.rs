@@ -19,17 +19,24 @@ impl Request {
         let mut config = Config::from_settings(&self.settings);
         let target = Target::parse(url, None).map(|target| self.with_own_host(target));
         // Allowing a scheme allows the one that serves it.
-        if let (Ok(target), Some(_)) = (&target, &self.settings.protocols) {
+        if let Ok(target) = &target
+            && self.settings.protocols.is_some()
+        {
             let allowed = config.settings_mut().protocols.get_or_insert_default();
             allowed.push(target.url.scheme().to_owned());
-            allowed.extend((target.url.scheme() == "http").then(|| "https".to_owned()));
+            if target.url.scheme() == "http" {
+                // HSTS may upgrade the request.
+                allowed.push("https".to_owned());
+            }
         }
         RequestBuilder::from_target(self, config, method, target)
     }
 
     /// Keeps the zone of an IPv6 address, which a [`Url`](url::Url) loses.
     fn with_own_host(&self, mut target: Target) -> Target {
-        if let Some(host) = self.raw_host().filter(|_| target.url.host_str() == self.url.host_str()) {
+        if let Some(host) = self.raw_host()
+            && target.url.host_str() == self.url.host_str()
+        {
             Arc::make_mut(target.raw.get_or_insert_default()).host = Some(host.into());
         }
         target

@@ -15,7 +15,7 @@ pub trait IntoUrl: Sealed {
 
 #[expect(unnameable_types, reason = "it seals `IntoUrl`")]
 pub trait Sealed {
-    /// The URL as it was typed, if it is text.
+    /// The URL as it was written, if it is text.
     fn text(&self) -> Option<&str> {
         None
     }
@@ -64,7 +64,7 @@ impl IntoUrl for &Url {
 
 impl IntoUrl for &str {
     fn into_url(self) -> Result<Url> {
-        // `url` would drop these in silence, and so fetch something other than what was named.
+        // `url` would drop these silently, and so fetch something other than what was named.
         if self.bytes().any(|byte| byte.is_ascii_control()) {
             return Err(invalid_url(self, "it holds a control character"));
         }
@@ -98,23 +98,25 @@ pub(crate) fn without_secrets(url: &Url) -> Url {
     let _ = shown.set_password(None);
     let _ = shown.set_username("");
     // With its scheme left out, `user:password@host` reads as the scheme `user`.
-    if let Some((_, place)) = url.as_str().rsplit_once('@').filter(|_| url.cannot_be_a_base()) {
-        shown = Url::parse(&format!("{}:***@{place}", url.scheme())).unwrap_or(shown);
+    if url.cannot_be_a_base()
+        && let Some((_, after_login)) = url.as_str().rsplit_once('@')
+    {
+        shown = Url::parse(&format!("{}:***@{after_login}", url.scheme())).unwrap_or(shown);
     }
     shown
 }
 
-/// In a malformed URL a password can hold anything, so all before the last `@` is hidden.
 pub(crate) fn malformed(text: &str) -> Error {
     invalid_url(text, "it cannot be parsed")
 }
 
+/// In a malformed URL a password can hold anything, so everything before the last `@` is hidden.
 pub(crate) fn invalid_url(text: &str, reason: &str) -> Error {
     let shown = match text.rsplit_once('@') {
-        Some((before, after)) => {
-            let scheme = before.split_once("://").map(|(scheme, _)| scheme).filter(|scheme| !scheme.contains(':'));
-            format!("{}***@{after}", scheme.map(|scheme| format!("{scheme}://")).unwrap_or_default())
-        }
+        Some((before, after)) => match before.split_once("://") {
+            Some((scheme, _)) if !scheme.contains(':') => format!("{scheme}://***@{after}"),
+            _ => format!("***@{after}"),
+        },
         None => text.to_owned(),
     };
     Error::new(ErrorKind::InvalidUrl, format!("\"{shown}\" is not a valid URL: {reason}"))

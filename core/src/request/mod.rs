@@ -65,9 +65,9 @@ impl Request {
         self.raw_host().or(self.url.host_str())
     }
 
-    /// The path and query exactly as they were typed, or as a redirect gave them, if parsing the URL changed them.
+    /// The path and query exactly as the application or a redirect wrote them, if parsing the URL changed them.
     ///
-    /// Parsing folds `..` and escapes `'`, which breaks a signed URL. The text may hold spaces and non-ASCII
+    /// Parsing resolves `..` and escapes `'`, which breaks a signed URL. The text may hold spaces and non-ASCII
     /// characters, but no control characters.
     pub fn raw_target(&self) -> Option<&str> {
         self.raw.as_ref()?.target.as_deref()
@@ -135,7 +135,7 @@ impl Request {
         self.listed.as_deref()
     }
 
-    /// Whether another download from this server is likely to follow at once, so that getting ready pays.
+    /// Whether another download from this server is likely to follow at once, so that preparing for it is worthwhile.
     pub fn more_follow(&self) -> bool {
         self.more_follow
     }
@@ -240,7 +240,7 @@ impl From<Range<u64>> for ByteRange {
     }
 }
 
-/// Transfers a file only if its time fits, compared in whole seconds.
+/// A condition on a file's modification time, which is compared in whole seconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TimeCondition {
@@ -252,6 +252,7 @@ pub enum TimeCondition {
 
 impl TimeCondition {
     /// The status to answer, with no body, if a file last changed at `modified` fails the condition.
+    #[doc(alias = "evaluate")]
     pub fn refusal(self, modified: SystemTime) -> Option<http::StatusCode> {
         let seconds = |time: SystemTime| time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |age| age.as_secs());
         match self {

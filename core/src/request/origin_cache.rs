@@ -1,10 +1,13 @@
-//! Parses a URL without parsing its host again, if it has the origin of the one before.
+//! Parses a URL without parsing its host again, if it has the same origin as the previous one.
 //!
-//! Most do, and the host is two thirds of the cost.
+//! Most URLs do, and the host is two thirds of the cost.
 
 use std::cell::Cell;
 
 use url::{ParseError, Url};
+
+/// More than the longest DNS name with a port.
+const MAX_HOST_LENGTH: usize = 300;
 
 thread_local! {
     static LAST: Cell<Option<Box<CachedOrigin>>> = const { Cell::new(None) };
@@ -17,14 +20,22 @@ struct CachedOrigin {
 
 /// Does what [`Url::parse`] does, for text without control characters.
 pub(super) fn parse(text: &str) -> Result<Url, ParseError> {
-    let joined = LAST.try_with(|last| {
-        let origin =
-            last.take().filter(|origin| origin.path_of(text).is_some()).or_else(|| CachedOrigin::parse(text))?;
-        let url = origin.path_of(text).map(|path| origin.url.join(path));
-        last.set(Some(origin));
-        url
-    });
-    joined.ok().flatten().unwrap_or_else(|| Url::parse(text))
+    // The cache is gone while the thread's destructors run.
+    match LAST.try_with(|cache| parse_with_cache(cache, text)) {
+        Ok(Some(result)) => result,
+        _ => Url::parse(text),
+    }
+}
+
+/// Returns `None` if the URL needs a full parse.
+fn parse_with_cache(cache: &Cell<Option<Box<CachedOrigin>>>, text: &str) -> Option<Result<Url, ParseError>> {
+    let origin = match cache.take() {
+        Some(origin) if origin.path_of(text).is_some() => origin,
+        _ => CachedOrigin::parse(text)?,
+    };
+    let url = origin.path_of(text).map(|path| origin.url.join(path));
+    cache.set(Some(origin));
+    url
 }
 
 impl CachedOrigin {
@@ -33,14 +44,19 @@ impl CachedOrigin {
         let rest = ["https://", "http://"].iter().find_map(|scheme| text.strip_prefix(scheme))?;
         let (host, _) = rest.split_once('/')?;
         let is_plain = host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte));
-        let prefix = text.get(..text.len() - rest.len() + host.len()).filter(|_| is_plain && host.len() < 300)?;
+        if !is_plain || host.len() > MAX_HOST_LENGTH {
+            return None;
+        }
+        let prefix = text.get(..text.len() - rest.len() + host.len())?;
         Some(Box::new(Self { prefix: prefix.into(), url: Url::parse(prefix).ok()? }))
     }
 
     /// What follows this origin in `text`, unless by itself it would not read as a path.
     fn path_of<'a>(&self, text: &'a str) -> Option<&'a str> {
         let rest = text.strip_prefix(&*self.prefix)?;
-        rest.strip_prefix('/').is_some_and(|path| !path.starts_with(['/', '\\'])).then_some(rest)
+        let after_slash = rest.strip_prefix('/')?;
+        // A second slash would start another host.
+        if after_slash.starts_with(['/', '\\']) { None } else { Some(rest) }
     }
 }
 

@@ -7,7 +7,7 @@ use url::{ParseError, Position, Url};
 use super::into_url::invalid_url;
 use crate::{IntoUrl, Result};
 
-/// What was typed, where it differs from the parsed URL.
+/// What was written, where it differs from the parsed URL.
 #[derive(Clone, Default)]
 pub(crate) struct RawParts {
     /// An IPv6 address with its zone, or a name whose last label is a number.
@@ -32,7 +32,7 @@ impl Target {
         }
     }
 
-    /// The target of a redirect from `base`, whose typed host is `base_host`. `location` is ASCII.
+    /// The target of a redirect from `base`, whose raw host is `base_host`. `location` is ASCII.
     pub(crate) fn redirected(base: &Url, base_host: Option<&str>, location: &str) -> Result<Self> {
         let url = match base.join(location) {
             Ok(url) => url.into_url()?,
@@ -41,7 +41,10 @@ impl Target {
         };
         let without_fragment = location.split('#').next().unwrap_or(location);
         let query = without_fragment.split_once('?').map(|(_, query)| query);
-        let target = query.filter(|query| Some(*query) != url.query()).map(|query| format!("{}?{query}", url.path()));
+        let target = match query {
+            Some(query) if Some(query) != url.query() => Some(format!("{}?{query}", url.path())),
+            _ => None,
+        };
         let host = base_host.filter(|_| url.host() == base.host());
         Ok(Self::new(url, host, target.as_deref()))
     }
@@ -63,12 +66,13 @@ impl Target {
         let (url, host) = match text.into_url() {
             Ok(url) if url.as_str() == text => return Ok(url.into()),
             Ok(url) => (url, None),
-            Err(error) => with_unusual_host(text).map(|(url, host)| (url, Some(host))).ok_or(error)?,
+            Err(error) => {
+                let (url, host) = with_unusual_host(text).ok_or(error)?;
+                (url, Some(host))
+            }
         };
-        let target = split(text).map(|[_, _, rest]| rest.trim_end_matches(' ').split('#').next().unwrap_or(rest));
-        let parsed = &url[Position::BeforePath..Position::AfterQuery];
-        let target = target.map(|rest| if rest.starts_with('/') { rest.to_owned() } else { format!("/{rest}") });
-        let target = target.filter(|target| target != parsed);
+        let parsed_target = &url[Position::BeforePath..Position::AfterQuery];
+        let target = raw_target(text).filter(|target| target != parsed_target);
         Ok(Self::new(url, host.as_deref(), target.as_deref()))
     }
 
@@ -85,6 +89,13 @@ impl From<Url> for Target {
     }
 }
 
+/// The path and the query in `text`, starting with a slash.
+fn raw_target(text: &str) -> Option<String> {
+    let [_, _, rest] = split(text)?;
+    let target = rest.trim_end_matches(' ').split('#').next()?;
+    Some(if target.starts_with('/') { target.to_owned() } else { format!("/{target}") })
+}
+
 /// Parses a URL whose host the `url` crate refuses, and returns it with the host to connect to.
 fn with_unusual_host(text: &str) -> Option<(Url, String)> {
     let [start, host_and_port, rest] = split(text)?;
@@ -92,7 +103,7 @@ fn with_unusual_host(text: &str) -> Option<(Url, String)> {
         Some(bracketed) => {
             let (inside, port) = bracketed.split_once(']')?;
             let (address, zone) = inside.split_once('%')?;
-            // RFC 6874 writes the % as %25, and people leave it as it is.
+            // RFC 6874 writes the % as %25, but people often write a bare %.
             let zone = zone.strip_prefix("25").filter(|rest| !rest.is_empty()).unwrap_or(zone);
             if zone.is_empty() || !zone.bytes().all(is_name_byte) {
                 return None;
@@ -118,7 +129,11 @@ fn is_name_byte(byte: u8) -> bool {
 
 /// Splits a URL into what comes before its host, its host and port, and the rest.
 fn split(text: &str) -> Option<[&str; 3]> {
-    let authority = text.find("://").filter(|&colon| text.find(':') == Some(colon))? + 3;
+    let colon = text.find(':')?;
+    if !text[colon..].starts_with("://") {
+        return None;
+    }
+    let authority = colon + "://".len();
     let end = text[authority..].find(['/', '\\', '?', '#']).map_or(text.len(), |length| authority + length);
     let host = text[authority..end].rfind('@').map_or(authority, |at| authority + at + 1);
     (end > host).then(|| [&text[..host], &text[host..end], &text[end..]])
@@ -139,7 +154,8 @@ fn join_base(base: &Url, relative: &str) -> Result<String> {
         format!("{}/{}", start.trim_end_matches('/'), relative.trim_start_matches('/'))
     };
     let folder = format!("{}/", base.path().trim_end_matches('/'));
-    if !format!("{}/", joined.as_str().into_url()?.path()).starts_with(&folder) {
+    let path = format!("{}/", joined.as_str().into_url()?.path());
+    if !path.starts_with(&folder) {
         return Err(invalid_url(relative, "it leads out of the base URL"));
     }
     Ok(joined)
