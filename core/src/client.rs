@@ -17,7 +17,40 @@ use crate::{Body, ClientBuilder, IntoUrl, Middleware, RequestBuilder, Response, 
 
 /// Transfers URLs on a tokio runtime that has I/O and time enabled.
 ///
-/// A clone is cheap and shares the connections, the credential cache and the HSTS store.
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use haulyard::Client;
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// let client = Client::new()?;
+/// let response = client.get("https://example.com/tides").send().await?;
+/// assert_eq!(response.error_for_status()?.text().await?, "06:42 high");
+///
+/// // The same calls serve every protocol.
+/// client.put("ftp://example.com/in/note.txt").body("Hello").send().await?;
+/// client.close().await?;
+/// # Ok(())
+/// # }
+/// ```
+///
+/// Create one client and keep it, because it holds the connections. A clone is cheap and shares the connections, the
+/// credential cache and the HSTS store.
+///
+/// # Defaults
+///
+/// A client follows redirects, never retries, and uses the proxy that the environment names. It waits 60 seconds for
+/// a connection and 5 minutes for a silent server. [`ClientBuilder`] lists all the defaults.
+///
+/// # Dropping
+///
+/// Requests and responses keep working after their client is dropped. Idle connections close when the last of them
+/// and the last clone are gone. [`Client::close`] closes them cleanly, and reports a failure to save the HSTS store.
+///
+/// # Errors
+///
+/// [`Client::new`] fails if two linked plugins claim the same name. A method that starts a request never fails:
+/// an invalid URL is reported when the [request](RequestBuilder#errors) is sent.
 #[derive(Clone)]
 pub struct Client(pub(crate) Arc<Shared>);
 

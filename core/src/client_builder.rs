@@ -15,9 +15,57 @@ use crate::registry::{self, Named};
 use crate::settings::{Config, lowercase_names, transfer_setters};
 use crate::{Client, Error, IntoUrl, Middleware, Result, Url};
 
-/// Configures a [`Client`], or its blocking twin. What is set here is the default of each request.
+/// Configures an async or a blocking [`Client`]. What is set here is the default of each request.
 ///
-/// A plugin that is handed over here wins over a linked one. A mistake surfaces in `build`.
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use std::time::Duration;
+///
+/// use haulyard::auth::Auth;
+/// use haulyard::{Client, Retry};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// let client = Client::builder()
+///     .base_url("https://api.example.com/v1")
+///     .auth(Auth::bearer("token"))
+///     .header("User-Agent", "tides/1.0")
+///     .timeout(Duration::from_secs(30))
+///     .retry(Retry::times(3))
+///     .build()?;
+///
+/// let response = client.get("/ports").send().await?;
+/// assert_eq!(response.url().as_str(), "https://api.example.com/v1/ports");
+/// # Ok(())
+/// # }
+/// ```
+///
+/// TLS, proxies and each protocol's own settings are values for [`option`](Self::option). A plugin that is passed to
+/// the builder wins over a linked one.
+///
+/// # Defaults
+///
+/// | Setting | Default |
+/// |---|---|
+/// | [`timeout`](Self::timeout) | None |
+/// | [`connect_timeout`](Self::connect_timeout) | 60 seconds |
+/// | [`stall_timeout`](Self::stall_timeout) | 5 minutes |
+/// | [`redirects`](Self::redirects) | Up to 50, to `http` and `https` |
+/// | [`retry`](Self::retry) | Never |
+/// | [`max_transfers`](Self::max_transfers), [`rate_limit`](Self::rate_limit) | No cap |
+/// | [`limit`](Self::limit) | See [`Limit`](crate::Limit) |
+/// | [`hsts`](Self::hsts), auth providers, cookies, decompression | Off |
+/// | Proxy | From `https_proxy` and the like |
+/// | Trusted certificates | Mozilla's list |
+///
+/// # Dropping
+///
+/// Neither the builder nor `build` opens a connection, so there is nothing to cancel.
+///
+/// # Errors
+///
+/// Setters never fail. `build` returns the first error among them, such as an invalid header or base URL, or the
+/// unknown name of a plugin. It also fails if two linked plugins claim the same name.
 #[derive(Clone)]
 #[must_use]
 pub struct ClientBuilder<C = Client> {

@@ -16,19 +16,38 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why something failed.
 ///
-/// It displays as one line: the URL and what failed. The cause is its [`source`](error::Error::source), which `{:#}`
-/// and `{:?}` add to the line. The line holds no password and no control character. Its wording is not a promise;
-/// match on [`Error::kind`].
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use haulyard::{ErrorKind, StatusCode};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// # let client = haulyard::Client::new()?;
+/// let response = client.get("https://example.com/missing").send().await?;
+/// let error = response.error_for_status().unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Status);
+/// assert_eq!(error.status(), Some(StatusCode::NOT_FOUND));
+/// assert!(!error.is_retryable());
+/// assert_eq!(error.to_string(), "https://example.com/missing: the server answered 404 Not Found");
+/// assert_eq!(error.without_url().to_string(), "the server answered 404 Not Found");
+/// # Ok(())
+/// # }
+/// ```
+///
+/// It displays as one line: the URL and what failed. The line holds no password and no control character. Its wording
+/// is not a promise; match on [`Error::kind`]. The cause is its [`source`](error::Error::source), which `{:#}` and
+/// `{:?}` add to the line:
 ///
 /// ```
-/// use haulyard_core::{Error, ErrorKind};
-///
+/// # use haulyard_core::{Error, ErrorKind};
 /// let error = Error::new(ErrorKind::Write, "cannot save a.csv").with_source(std::io::Error::other("disk full"));
-/// assert_eq!(error.kind(), ErrorKind::Write);
-/// assert!(!error.is_retryable());
 /// assert_eq!(format!("{error}"), "cannot save a.csv");
 /// assert_eq!(format!("{error:#}"), "cannot save a.csv: disk full");
 /// ```
+///
+/// By default an error is [retryable](Error::is_retryable) if its kind is `Resolve`, `ResolveProxy`, `Connect`, `Busy`,
+/// `Timeout`, `Send`, `Receive`, `EmptyReply` or `Incomplete`. Cancelling a transfer by dropping it gives no error;
+/// stopping it from a callback gives [`ErrorKind::Aborted`].
 #[derive(Clone)]
 pub struct Error(Box<Inner>);
 

@@ -4,6 +4,8 @@
 //! feature. Plugins depend on this crate alone: see [`protocol`], [`auth`] and [`hsts`] for the
 //! traits, and [`registry`] for how they are found.
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 pub mod auth;
 #[cfg(feature = "blocking")]
 pub mod blocking;

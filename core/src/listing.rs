@@ -3,6 +3,31 @@
 use crate::Entry;
 
 /// A folder's entries in the server's order, and the lines that could not be read.
+///
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use haulyard::EntryKind;
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// # let client = haulyard::Client::new()?;
+/// let listing = client.get("ftp://example.com/pub/").list().await?;
+/// for entry in &listing {
+///     println!("{} has {:?} bytes", entry.name(), entry.size());
+/// }
+/// assert_eq!(listing.iter().filter(|entry| entry.kind() == EntryKind::File).count(), 1);
+/// # Ok(())
+/// # }
+/// ```
+///
+/// A listing is complete and in memory, so it holds no connection. Dropping the future of `list` cancels it. By default
+/// the server's listing may have 128 MiB ([`Limit::ListingSize`](crate::Limit::ListingSize)).
+///
+/// # Errors
+///
+/// `list` fails with [`NotFound`](crate::ErrorKind::NotFound) for a missing folder, and with
+/// [`Unsupported`](crate::ErrorKind::Unsupported) if the protocol cannot list. A line that cannot be parsed is not an
+/// error: check [`Listing::unreadable`] before you conclude that a file is absent.
 #[derive(Clone, Debug, Default)]
 pub struct Listing {
     entries: Vec<Entry>,

@@ -9,46 +9,50 @@ use crate::{BoxFuture, Request, Response, Result};
 
 /// Wraps each attempt that goes to a protocol. It may change the request, answer it, or look at the response.
 ///
-/// An async function or closure that takes a [`Request`] and a [`Next`] is a middleware. Add one with
-/// [`ClientBuilder::middleware`](crate::ClientBuilder::middleware).
-///
-/// ```
-/// use haulyard_core::{Bytes, Client, HeaderValue, Next, Request, Response, Result, StatusCode};
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use haulyard::{Bytes, Client, HeaderValue, Next, Request, Response, Result, StatusCode};
 ///
 /// async fn add_key(mut request: Request, next: Next) -> Result<Response> {
-///     if request.url().host_str() == Some("api.example.com") {
+///     if request.url().origin().ascii_serialization() == "https://api.example.com" {
 ///         request.headers_mut().insert("x-api-key", HeaderValue::from_static("secret"));
 ///     }
 ///     next.run(request).await
 /// }
 ///
 /// // This one answers from memory, as an application's unit test might.
-/// async fn canned(request: Request, _: Next) -> Result<Response> {
+/// async fn mock(request: Request, _: Next) -> Result<Response> {
 ///     let answer = if request.headers().contains_key("x-api-key") { "welcome" } else { "who is it?" };
 ///     Ok(Response::new(StatusCode::OK).with_body(Bytes::from(answer)))
 /// }
 ///
-/// # struct Stand;
-/// # impl haulyard_core::protocol::Protocol for Stand {
-/// #     fn transfer<'a>(&'a self, _: &'a Request, _: &'a haulyard_core::protocol::Context)
-/// #     -> haulyard_core::BoxFuture<'a, Result<Response>> { unreachable!() }
-/// # }
 /// # #[tokio::main(flavor = "current_thread")]
-/// # async fn main() -> Result<()> {
-/// let builder = Client::builder().middleware(add_key).middleware(canned);
-/// # let builder = builder.protocol(["https"], Stand);
-/// let client = builder.build()?;
+/// # async fn main() -> haulyard::Result<()> {
+/// let client = Client::builder().middleware(add_key).middleware(mock).build()?;
 /// assert_eq!(client.get("https://api.example.com/").send().await?.text().await?, "welcome");
+/// assert_eq!(client.get("https://other.example/").send().await?.text().await?, "who is it?");
 /// # Ok(())
 /// # }
 /// ```
 ///
-/// A change lasts for one attempt. After a redirect or a retry the middleware is asked again, with the request as
+/// An async function or closure that takes a [`Request`] and a [`Next`] is a middleware. A client has none by default;
+/// add one with [`ClientBuilder::middleware`](crate::ClientBuilder::middleware).
+///
+/// A change lasts for one attempt. After a redirect or a retry the middleware is called again, with the request as
 /// the application made it and the new URL, so a secret that it adds goes only where it decides.
 ///
 /// It sees every transfer, and each request that a plugin makes with [`Context::send`]. It does not see listings or
-/// file operations, apart from the requests that those make. It runs under the transfer's time limits, and holds
-/// the transfer's place under the client's caps: see [`Next::context`].
+/// file operations, apart from the requests that those make. While it runs, the transfer counts against
+/// `max_transfers`: see [`Next::context`].
+///
+/// # Cancelling
+///
+/// Its future is dropped when the transfer is cancelled or a time limit expires, so code after an `await` may not run.
+///
+/// # Errors
+///
+/// Its error fails the attempt, which is retried if the error is [retryable](crate::Error::is_retryable) and the
+/// [policy](crate::Retry) allows it. A panic becomes [`ErrorKind::Aborted`](crate::ErrorKind::Aborted).
 pub trait Middleware: Send + Sync + 'static {
     /// Answers `request`, usually by passing it to [`Next::run`].
     fn handle(&self, request: Request, next: Next) -> BoxFuture<'_, Result<Response>>;

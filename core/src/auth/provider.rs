@@ -46,6 +46,12 @@ use crate::{BoxFuture, Error, ErrorKind, Result, TransferOption};
 /// let client = Client::builder().auth_provider(Partner).build()?;
 /// # Ok::<(), haulyard_core::Error>(())
 /// ```
+///
+/// A client has no provider by default, and a provider [serves](Self::serves) only `http` and `https` by default.
+///
+/// # Errors
+///
+/// A provider's error fails the transfer that asked. To let the next provider try, return [`Answer::Pass`].
 pub trait AuthProvider: DynClone + Send + Sync + 'static {
     /// Whether to ask this provider about a URL scheme; for a proxy, that is the proxy's own.
     /// Default: `http` and `https`.

@@ -19,10 +19,36 @@ use crate::client::{Shared, request_methods};
 use crate::files::{client_file_operations, request_file_operations};
 use crate::{Body, ClientBuilder, IntoUrl, Request, RequestBuilder, Result, engine};
 
-/// Transfers URLs, and returns when it is done.
+/// Transfers URLs from code that is not async.
+///
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use haulyard::blocking::Client;
+///
+/// # fn main() -> haulyard::Result<()> {
+/// let client = Client::new()?;
+/// let text = client.get("https://example.com/tides").send()?.error_for_status()?.text()?;
+/// assert_eq!(text, "06:42 high");
+/// # Ok(())
+/// # }
+/// ```
 ///
 /// A clone is cheap and shares the connections, the credential cache and the HSTS store. Any
 /// number of threads can use it at once.
+///
+/// # Defaults
+///
+/// They are [the async client's](ClientBuilder#defaults). In particular, a whole transfer has no time limit.
+///
+/// # Cancelling
+///
+/// A call ends early when a time limit expires, or when `on_progress` returns `Break`. Dropping a [`Response`] cancels
+/// the rest of its body. The client has no worker thread, so a transfer advances only during a call.
+///
+/// # Errors
+///
+/// [Those of the async client](RequestBuilder#errors), and [`ErrorKind::Runtime`](crate::ErrorKind::Runtime) for a
+/// call from async code.
 #[derive(Clone, Debug)]
 pub struct Client {
     pub(crate) inner: crate::Client,

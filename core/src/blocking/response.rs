@@ -12,6 +12,26 @@ use crate::response::sink::unwritable;
 use crate::{Result, Sink};
 
 /// The answer to a blocking request. Its head is that of the [`crate::Response`] it dereferences to.
+///
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use std::io::{BufRead, BufReader};
+///
+/// # fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let client = haulyard::blocking::Client::new()?;
+/// let response = client.get("https://example.com/tides").send()?.error_for_status()?;
+/// for line in BufReader::new(response).lines() {
+///     assert_eq!(line?, "06:42 high");
+/// }
+/// # Ok(())
+/// # }
+/// ```
+///
+/// It has the async response's [defaults](crate::Response#defaults). Dropping it cancels the rest of the transfer.
+///
+/// # Errors
+///
+/// [Those of the async response](crate::Response#errors). [`Read`] wraps them in an [`io::Error`].
 #[derive(Debug)]
 pub struct Response {
     inner: crate::Response,

@@ -15,7 +15,41 @@ use crate::request::target::Target;
 use crate::settings::lowercase_names;
 use crate::{Body, Error, ErrorKind, Event, Limit, Phase, Request, Response, Result, callback};
 
-/// How redirects are followed. [`Limit::Redirects`] caps their number.
+/// How redirects are followed.
+///
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use haulyard::{Client, Redirects};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// let same_origin = Redirects::follow().filter(|from, to| from.origin() == to.origin());
+/// let client = Client::builder().redirects(same_origin).build()?;
+///
+/// let moved = client.get("https://example.com/old").send().await?;
+/// assert_eq!(moved.url().path(), "/new");
+///
+/// let not_followed = client.get("https://example.com/away").send().await?;
+/// assert_eq!(not_followed.status(), 302);
+/// assert_eq!(not_followed.headers()["location"], "https://other.example/");
+/// # Ok(())
+/// # }
+/// ```
+///
+/// # Defaults
+///
+/// A client uses [`Redirects::follow`], up to 50 times ([`Limit::Redirects`]). Credentials, `Authorization`, `Cookie`
+/// and sensitive headers go only to the first origin, and no `Referer` is added.
+///
+/// # Cancelling
+///
+/// All the redirects of a request are one transfer: they share its `timeout`, and dropping its future stops them.
+///
+/// # Errors
+///
+/// [`ErrorKind::Limit`] for too many redirects, [`ErrorKind::UnsupportedProtocol`] for one to a scheme that is not
+/// allowed, [`ErrorKind::InvalidUrl`] for a malformed `Location`, and [`ErrorKind::Replay`] if the body is a stream
+/// and would have to be sent again.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Redirects {

@@ -13,9 +13,40 @@ use crate::{Error, ErrorKind, Event, Request, Response};
 
 /// When to repeat a request that failed.
 ///
-/// It covers errors that are [retryable](Error::is_retryable) and the statuses 408, 429, 500, 502,
-/// 503, 504, 522 and 524, until the response is handed over. A request that is not idempotent, such as a
-/// POST, is repeated only if it cannot have reached the server.
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use std::time::Duration;
+///
+/// use haulyard::{Client, Retry};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// let retry = Retry::times(3).backoff(Duration::from_millis(50), Duration::from_secs(5));
+/// let client = Client::builder().retry(retry).build()?;
+///
+/// // The server answers 503 once.
+/// let response = client.get("https://example.com/busy").send().await?;
+/// assert_eq!(response.status(), 200);
+/// assert_eq!(response.stats().retries(), 1);
+/// # Ok(())
+/// # }
+/// ```
+///
+/// # Defaults
+///
+/// A client without a policy never retries. A policy covers errors that are [retryable](Error::is_retryable) and the
+/// statuses 408, 429, 500, 502, 503, 504, 522 and 524, until `send` returns. A request that is not idempotent, such
+/// as a POST, is repeated only if it cannot have reached the server.
+///
+/// # Cancelling
+///
+/// Dropping the request's future ends the wait and the retries. `timeout` limits each attempt, and
+/// [`within`](Self::within) limits when the last one may start.
+///
+/// # Errors
+///
+/// When the retries run out, the caller gets the last error or response. A request whose body is a stream that has
+/// been read is not repeated.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Retry {

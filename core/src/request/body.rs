@@ -19,6 +19,45 @@ use crate::{Error, ErrorKind, Result};
 
 /// What a request sends: bytes, a file, a stream, or several of them in a row.
 ///
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use haulyard::Body;
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// # let _folder = enter_temp_dir();
+/// # std::fs::write("tides.csv", "06:42 high").unwrap();
+/// # let client = haulyard::Client::new()?;
+/// // Text and bytes convert to a body.
+/// client.put("https://example.com/note.txt").body("Hello").send().await?;
+///
+/// // A file is read while it is sent.
+/// let file = Body::file("tides.csv")?;
+/// assert_eq!(file.length(), Some(10));
+/// client.put("ftp://example.com/in/tides.csv").body(file).send().await?;
+///
+/// // A download can be the body of an upload.
+/// let source = client.get("ftp://example.com/pub/tides.csv").send().await?;
+/// let length = source.content_length();
+/// let echo = client.put("https://example.com/echo").body(Body::chunks(source, length)).send().await?;
+/// assert_eq!(echo.text().await?, "06:42 high");
+/// # Ok(())
+/// # }
+/// ```
+///
+/// # Defaults
+///
+/// The default is [`Body::empty`]. A body has no `Content-Type` unless [`Body::with_content_type`] sets one.
+///
+/// # Dropping
+///
+/// Clones share one file or stream, which is closed when the last is dropped. If the transfer is cancelled while a
+/// [blocking reader](Body::blocking_reader) is in a call to `read`, that call still finishes on its own thread.
+///
+/// # Errors
+///
+/// [`ErrorKind::Read`] if the source fails, or is longer or shorter than its declared length.
+///
 /// Bytes and files can be sent again, after a challenge, a redirect or a retry. A stream cannot:
 /// once any of it has been read, needing it again fails with [`ErrorKind::Replay`].
 #[derive(Clone, Default)]

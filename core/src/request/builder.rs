@@ -16,10 +16,49 @@ use crate::files::request_file_operations;
 use crate::settings::{Config, Settings, transfer_setters};
 use crate::{Body, ByteRange, Client, Error, IntoUrl, Pair, Request, Response, Result, TimeCondition, engine};
 
-/// One request, for a [`Client`] or its blocking twin. A mistake surfaces when it is sent.
+/// One request of an async or a blocking [`Client`].
+///
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use std::time::Duration;
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// # let client = haulyard::Client::new()?;
+/// let response = client
+///     .post("https://example.com/echo")
+///     .query([("page", 2)])
+///     .form([("port", "St Ives")])
+///     .timeout(Duration::from_secs(10))
+///     .send()
+///     .await?;
+/// assert_eq!(response.url().query(), Some("page=2"));
+/// assert_eq!(response.text().await?, "port=St+Ives");
+/// # Ok(())
+/// # }
+/// ```
 ///
 /// A clone is a request of its own, with the same callbacks. A body that can be read only once
 /// goes to whichever is sent first.
+///
+/// # Defaults
+///
+/// A request starts with no body, and with its [client's settings](crate::ClientBuilder#defaults). A setter here
+/// replaces the client's value for this request only.
+///
+/// # Cancelling
+///
+/// Nothing is sent before `send`. Dropping the future of `send` cancels the transfer, but the server may already
+/// have acted on the request, and may keep a part of an upload.
+///
+/// # Errors
+///
+/// Setters never fail. `send` returns the first error among them before it connects:
+/// [`InvalidUrl`](crate::ErrorKind::InvalidUrl), or [`InvalidInput`](crate::ErrorKind::InvalidInput) for a header, a
+/// range or a value that cannot be serialized. After that, it fails if no response arrives.
+///
+/// An HTTP status such as 404 is a response, not an error: call [`Response::error_for_status`]. FTP, SFTP and `file`
+/// fail with kinds such as [`NotFound`](crate::ErrorKind::NotFound).
 #[derive(Clone)]
 #[must_use = "nothing happens until the request is sent"]
 pub struct RequestBuilder<C = Client> {

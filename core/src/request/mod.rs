@@ -23,7 +23,8 @@ use crate::auth::{Credentials, Given};
 use crate::settings::Settings;
 use crate::{Body, Entry, Limit, TransferOption};
 
-/// One request, as a [`Protocol`](crate::protocol::Protocol) gets it.
+/// One request, as a [`Protocol`](crate::protocol::Protocol) or a [`Middleware`](crate::Middleware) gets it.
+/// An application makes requests with a [`RequestBuilder`](crate::RequestBuilder).
 ///
 /// HTTP's methods serve every protocol: GET downloads, PUT uploads, HEAD describes and DELETE deletes.
 #[derive(Clone)]

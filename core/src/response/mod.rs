@@ -26,10 +26,44 @@ use crate::engine::watchdog::Watchdog;
 use crate::protocol::{Chunks, Context};
 use crate::{Error, ErrorKind, Limit, Result, Sink, Stats};
 
-/// The answer to a request. Its body arrives as it is read; dropping it cancels the rest.
+/// The answer to a request. Its head has arrived, and its body arrives as it is read.
 ///
-/// The end of the body means that the transfer is whole and confirmed. An error while reading is
-/// final, and is returned again by each later read.
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// # let client = haulyard::Client::new()?;
+/// let mut response = client.get("https://example.com/tides").send().await?.error_for_status()?;
+/// assert_eq!(response.headers()["content-type"], "text/plain");
+///
+/// let mut size = 0;
+/// while let Some(chunk) = response.chunk().await? {
+///     size += chunk.len();
+/// }
+/// assert_eq!(size, 10);
+/// # Ok(())
+/// # }
+/// ```
+///
+/// [`text`](Self::text), [`bytes`](Self::bytes) and `json` read the whole body into memory, and
+/// [`save_to`](Self::save_to) writes it to a file. A response is also a `Stream` and an `AsyncRead`.
+///
+/// # Defaults
+///
+/// A body that is read into memory may have 512 MiB ([`Limit::BodyInMemory`]). One that is streamed has no limit.
+/// The request's time limits apply until the body ends.
+///
+/// # Dropping
+///
+/// Dropping a response cancels the rest of the transfer, and may close its connection. Until then, or until the body
+/// ends, it counts against [`max_transfers`](crate::ClientBuilder::max_transfers).
+///
+/// # Errors
+///
+/// The end of the body means that the transfer is whole and confirmed: a body that is cut short fails, usually with
+/// [`ErrorKind::Incomplete`]. An error while reading is final. It is not retried, and each later read returns it again.
+///
+/// A status of 400 or above is an error only through [`error_for_status`](Self::error_for_status).
 pub struct Response(Box<Parts>);
 
 /// Boxed, since a response is moved through every layer on its way to the caller.

@@ -15,7 +15,36 @@ use crate::storage::{self, Replacement};
 use crate::sync::Exclusive;
 use crate::{Error, ErrorKind, Response, Result, callback};
 
-/// Where a body goes.
+/// Where [`Response::write_to`] writes a body: a file, a writer or an async writer.
+///
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// use haulyard::Sink;
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// # let _folder = enter_temp_dir();
+/// # let client = haulyard::Client::new()?;
+/// let mut response = client.get("https://example.com/tides").send().await?.error_for_status()?;
+/// let size = response.write_to(Sink::file("tides.txt")).await?;
+/// assert_eq!(size, 10);
+///
+/// let mut response = client.get("https://example.com/tides").send().await?.error_for_status()?;
+/// response.write_to(Sink::writer(std::io::stdout())).await?;
+/// # Ok(())
+/// # }
+/// ```
+///
+/// A sink has no settings. It takes the body whatever the status is, so check that first.
+///
+/// # Cancelling
+///
+/// If the transfer fails or is cancelled, [`Sink::file`] removes its temporary file and leaves an earlier file as it
+/// was. A writer keeps what it has been given.
+///
+/// # Errors
+///
+/// [`ErrorKind::Write`] if the file or the writer fails, and [`ErrorKind::Aborted`] if the writer panics.
 pub struct Sink(Exclusive<Option<Kind>>);
 
 enum Kind {

@@ -20,8 +20,22 @@ use crate::settings::{Config, transfer_setters};
 use crate::sync::Exclusive;
 use crate::{Client, Entry, IntoUrl, Progress, Result};
 
-/// A job that copies all that matches a [pattern](super#patterns), for a [`Client`] or its
-/// blocking twin. A mistake surfaces when it is run.
+/// A job that copies all files that match a [pattern](super#patterns), for an async or a blocking [`Client`].
+/// An invalid pattern or setting is reported when it is run.
+///
+/// ```standalone_crate
+/// # include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/doc/setup.rs"));
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> haulyard::Result<()> {
+/// # let _folder = enter_temp_dir();
+/// # let client = haulyard::Client::new()?;
+/// let report = client.wildcard("ftp://example.com/pub/*.csv").save_to("inbox").await?;
+/// assert_eq!(report.saved().len(), 1);
+/// # Ok(())
+/// # }
+/// ```
+///
+/// A job can also move files, and upload them:
 ///
 /// ```no_run
 /// # use std::time::{Duration, SystemTime};

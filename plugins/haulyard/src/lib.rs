@@ -1,4 +1,4 @@
-//! URL transfers over HTTP and FTP, with wildcards, credentials on challenge and HSTS.
+//! URL transfers over HTTP, FTP, SFTP, WebDAV and S3, with wildcards, credentials on challenge and HSTS.
 //!
 //! ```rust,no_run
 //! #[tokio::main]
@@ -16,10 +16,12 @@
 //! | To | Start at |
 //! |---|---|
 //! | Download or upload, over any protocol | [`Client`], [`RequestBuilder`], [`Response`] |
-//! | Fetch all files that match a pattern | [`wildcard`] |
+//! | Call a REST API | [`ClientBuilder::base_url`], [`RequestBuilder::query`], [`Middleware`] |
+//! | Describe, rename or remove a file | [`Client::stat`], [`Client::rename`], [`Client::remove`] |
+//! | Fetch, upload or mirror all files that match a pattern | [`wildcard`] |
 //! | Log in when a server or proxy asks | [`auth`] |
 //! | Remember which hosts need TLS | [`hsts`] |
-//! | Set what one protocol has, TLS or a proxy | [`ClientBuilder::option`], with a type from `http`, `ftp` or `net` |
+//! | Set what one protocol has, TLS or a proxy | [`ClientBuilder::option`], with a type from `net` or the protocol's module |
 //! | Handle a failure | [`Error`], [`ErrorKind`], [`Retry`], [`Limit`] |
 //! | Write a plugin | [`protocol`], [`auth::AuthProvider`], [`hsts::HstsStore`], [`registry`] |
 //!
@@ -34,13 +36,26 @@
 //! | `ftp` | yes | `ftp` and `ftps` URLs |
 //! | `auth` | yes | The credential cache, Basic, Bearer, Digest and .netrc |
 //! | `hsts` | yes | The memory, file, callback and preload stores |
-//! | `blocking` | | `blocking::Client`, for code that is not async |
+//! | `sftp` | | `sftp` URLs |
+//! | `webdav` | | `dav` and `davs` URLs |
+//! | `s3` | | `s3` URLs |
+//! | `index` | | Listings, and so wildcards, for `http` and `https`, from a server's index pages |
 //! | `file` | | `file` URLs |
-//! | `json` | | JSON bodies, through serde |
+//! | `blocking` | | `blocking::Client`, for code that is not async |
+//! | `serde` | | Queries and forms from `Serialize` types |
+//! | `json` | | JSON bodies, and `serde` |
 //! | `compression` | | gzip, deflate, brotli and zstd |
-//! | `cookies` | | A cookie jar, in curl's format |
+//! | `cookies` | | A cookie jar in curl's format, and a response's cookies |
+//! | `sse` | | Server-sent events |
+//! | `tracing` | | A `tracing` span for each transfer |
+//! | `oauth2` | | A provider that fetches and renews OAuth 2.0 tokens |
 //! | `git-credential` | | A provider that asks git's credential helpers, and so the system's keychain |
 //! | `ntlm`, `negotiate`, `sigv4` | | Those auth schemes |
+//! | `legacy-keys` | | TLS client keys that are encrypted with Triple DES, or in PEM with a `DEK-Info` header |
+//!
+//! The crate `haulyard-tower` makes a client a tower `Service`.
+
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod unlinked;
 
@@ -62,13 +77,13 @@ pub use haulyard_ftp as ftp;
 pub use haulyard_git_credential as git_credential;
 #[cfg(feature = "http")]
 pub use haulyard_http as http;
+#[cfg(feature = "index")]
+pub use haulyard_index as index;
 #[cfg(feature = "negotiate")]
 pub use haulyard_negotiate as negotiate;
 #[cfg(any(feature = "ftp", feature = "http", feature = "sftp"))]
 pub use haulyard_net as net;
 // rustc drops a dependency that no source names, and its registrations with it.
-#[cfg(feature = "index")]
-pub use haulyard_index as index;
 #[cfg(feature = "ntlm")]
 use haulyard_ntlm as _;
 #[cfg(feature = "oauth2")]

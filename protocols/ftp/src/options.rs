@@ -20,6 +20,15 @@ use crate::{Active, Command};
 ///     .create_dirs(true)
 ///     .command(Command::after_transfer("SITE CHMOD 640 report.csv"));
 /// ```
+///
+/// By default transfers are binary and passive, try `EPSV` first, and create no folders. TLS is set by [`Security`].
+///
+/// Cancelling a transfer closes its connection. A part of an upload may then remain on the server.
+///
+/// # Errors
+///
+/// Setters never fail. When the server refuses a step, [`Error::code`](haulyard_core::Error::code) is its reply code,
+/// and [`FtpStep`](crate::FtpStep) tells which step it was.
 #[derive(Clone)]
 #[must_use]
 pub struct FtpOptions {

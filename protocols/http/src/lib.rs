@@ -1,5 +1,7 @@
 //! HTTP/1.1 and HTTP/2 for Haulyard. Linking this crate registers `http` and `https`.
 
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
 mod connections;
 #[cfg(feature = "cookies")]
 mod cookies;

@@ -16,6 +16,16 @@ use http::HeaderName;
 /// let client = Client::builder().option(options).build()?;
 /// # Ok::<(), haulyard_core::Error>(())
 /// ```
+///
+/// By default HTTP/2 is used if the server picks it in the TLS handshake, and otherwise HTTP/1.1. Bodies are not
+/// decompressed. Over HTTP/1.1, an upload above 1 MiB or of unknown size waits up to a second for `100 Continue`.
+///
+/// Cancelling a transfer closes its HTTP/1 connection, or resets its HTTP/2 stream.
+///
+/// # Errors
+///
+/// Setters never fail. A request that the options make impossible, such as a body of unknown size over HTTP/1.0, fails
+/// when it is sent. [`HttpFailure`](crate::HttpFailure) tells some failures of the protocol apart.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct HttpOptions {
