@@ -1,29 +1,30 @@
-// The program that runs an example: `FOLDER CA_FILE HTTP_PORT HTTPS_PORT FTP_PORT NAME`. The test adds `run`.
+// The program that runs the example that `EXAMPLE` names. Without that, it prints its own path. The test adds `run`.
 
 use haulyard::net::{Routing, Tls};
 
 fn main() {
-    let name = argument(6);
-    std::env::set_current_dir(format!("{}/{name}", argument(1))).unwrap();
-    // SAFETY: there is no other thread yet.
-    unsafe {
-        std::env::set_var("NETRC", ".netrc");
-        std::env::set_var("no_proxy", "*");
-    }
+    let Ok(name) = std::env::var("EXAMPLE") else {
+        return print!("{}", std::env::current_exe().unwrap().display());
+    };
+    std::thread::spawn(|| {
+        std::thread::sleep(std::time::Duration::from_secs(60));
+        eprintln!("the example does not end");
+        std::process::exit(1);
+    });
     run(&name);
-    println!("{name} ran");
 }
 
+/// Sends every connection to loopback, whatever its host and port.
 fn routing() -> Routing {
-    let to =
-        |routing: Routing, port, index| routing.connect_to(None, port, Some("127.0.0.1"), argument(index).parse().ok());
-    to(to(to(Routing::new(), Some(21), 5), Some(443), 4), None, 3)
+    let ports = [(Some(21), "FTP_PORT"), (Some(22), "SSH_PORT"), (Some(443), "HTTPS_PORT"), (None, "HTTP_PORT")];
+    let mut routing = Routing::new();
+    for (port, variable) in ports {
+        let local_port = std::env::var(variable).unwrap().parse().unwrap();
+        routing = routing.connect_to(None, port, Some("127.0.0.1"), Some(local_port));
+    }
+    routing
 }
 
 fn trust() -> Tls {
-    Tls::new().ca_file(argument(2))
-}
-
-fn argument(index: usize) -> String {
-    std::env::args().nth(index).unwrap()
+    Tls::new().ca_file(std::env::var("CA_FILE").unwrap())
 }
