@@ -7,9 +7,18 @@ pub(super) struct Case {
     pub(super) line: usize,
     pub(super) script: String,
     pub(super) exit_code: i32,
-    pub(super) is_compared: bool,
+    pub(super) compared: Compared,
     /// Each is a keyword and the rest of its line.
     details: Vec<(String, String)>,
+}
+
+/// Under which of its names `haul` must do what curl does.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Compared {
+    #[default]
+    Never,
+    AsCurl,
+    Always,
 }
 
 impl Case {
@@ -32,8 +41,13 @@ pub(super) fn load(table: &str) -> Vec<Case> {
     for (line, text) in (1..).zip(text.lines()).filter(|(_, text)| !text.is_empty() && !text.starts_with('#')) {
         let (word, rest) = text.trim_start().split_once(' ').unwrap_or((text.trim_start(), ""));
         match (word.parse(), rest.split_once(' '), cases.last_mut()) {
-            (Ok(exit_code), Some((mark @ ("$" | "!"), script)), _) => {
-                cases.push(Case { line, script: script.into(), exit_code, is_compared: mark == "$", details: vec![] });
+            (Ok(exit_code), Some((mark @ ("$" | "~" | "!"), script)), _) => {
+                let compared = match mark {
+                    "$" => Compared::Always,
+                    "~" => Compared::AsCurl,
+                    _ => Compared::Never,
+                };
+                cases.push(Case { line, script: script.into(), exit_code, compared, details: vec![] });
             }
             (_, _, Some(case)) if word == ">" => case.script += &format!("\n {rest}"),
             (_, _, Some(case)) if KEYWORDS.contains(&word) => case.details.push((word.into(), rest.into())),

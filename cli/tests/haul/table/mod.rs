@@ -8,11 +8,12 @@ mod stage;
 mod web_servers;
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use haulyard_test_servers::{Certs, curl};
 
+use self::case::{Case, Compared};
 use self::record::Record;
 use crate::HAUL;
 
@@ -38,7 +39,9 @@ fn every_option_has_a_case_and_every_shared_one_is_compared() {
     assert!(names.len() > 150, "{names:?}");
     let is_covered = |name: &&str| {
         let is_shared = theirs.split([' ', ',']).any(|word| word == *name) && !NEVER_ALIKE.contains(name);
-        cases.iter().any(|case| (case.is_compared || !is_shared) && case.script.split(' ').any(|word| word == *name))
+        cases.iter().any(|case| {
+            (case.compared != Compared::Never || !is_shared) && case.script.split(' ').any(|word| word == *name)
+        })
     };
     let bare: Vec<_> = names.into_iter().filter(|name| !is_covered(name)).collect();
     assert!(bare.is_empty(), "no case has {bare:?}");
@@ -48,18 +51,30 @@ fn every_option_has_a_case_and_every_shared_one_is_compared() {
 const NEVER_ALIKE: &[&str] = &["-h", "--help", "-V", "--version", "--skip-existing", "--show-headers"];
 
 fn check(table: &str) {
-    let (certs, curl, only) = (Certs::new(), curl(), std::env::var("CASE").unwrap_or_default());
+    let certs = Certs::new();
+    let curl = curl().map(|curl| PathBuf::from(curl.get_program()));
+    let only = std::env::var("CASE").unwrap_or_default();
     let mut report = String::new();
     for case in case::load(table).iter().filter(|case| case.script.contains(&only)) {
-        let Some(ours) = Record::of(case, Path::new(HAUL), &certs) else { continue };
-        let mut faults = ours.unmet(case);
-        let theirs = curl.as_ref().filter(|_| case.is_compared);
-        if let Some(theirs) = theirs.and_then(|curl| Record::of(case, Path::new(curl.get_program()), &certs)) {
-            faults.extend(ours.differences(&theirs, case));
-        }
+        let faults = faults(case, curl.as_deref(), &certs).unwrap_or_default();
         if !faults.is_empty() {
             writeln!(report, "\n{table}.txt:{}: {}\n  {}", case.line, case.script, faults.join("\n  ")).unwrap();
         }
     }
     assert!(report.is_empty(), "{report}");
+}
+
+/// `None` if a server cannot be had.
+fn faults(case: &Case, curl: Option<&Path>, certs: &Certs) -> Option<Vec<String>> {
+    let as_haul = Record::of(case, Path::new(HAUL), "haul", certs)?;
+    let mut faults = as_haul.unmet(case);
+    let Some(curl) = curl.filter(|_| case.compared != Compared::Never) else { return Some(faults) };
+    let reference = Record::of(case, curl, "curl", certs)?;
+    let differences = Record::of(case, Path::new(HAUL), "curl", certs)?.differences(&reference, case);
+    if case.compared == Compared::Always {
+        let own = as_haul.differences(&reference, case);
+        faults.extend(own.into_iter().filter(|it| !differences.contains(it)).map(|it| format!("named haul, {it}")));
+    }
+    faults.extend(differences);
+    Some(faults)
 }

@@ -22,17 +22,18 @@ pub(super) struct Record {
 }
 
 impl Record {
-    pub(super) fn of(case: &Case, program: &Path, certs: &Certs) -> Option<Self> {
+    /// Runs the case with `program` under `name`. `None` if a server cannot be had.
+    pub(super) fn of(case: &Case, program: &Path, name: &str, certs: &Certs) -> Option<Self> {
         let (stage, top) = (Stage::new(case, certs)?, tempfile::tempdir().unwrap());
         let (top, work) = (top.path(), top.path().join("work"));
         fs::create_dir(&work).unwrap();
         fs::write(work.join("a.txt"), "alpha\r\nbeta & gamma\n").unwrap();
         fs::write(work.join("b.bin"), b"\x00\x01\xff\n").unwrap();
-        symlink(program, top.join("haul")).unwrap();
+        symlink(program, top.join(name)).unwrap();
         // curl draws its meter even where there is no terminal.
         fs::write(top.join(".curlrc"), "no-progress-meter").unwrap();
         let ran = Command::new("setsid")
-            .args(["--wait", "timeout", "60", "sh", "-c", &case.script])
+            .args(["--wait", "timeout", "60", "sh", "-c", &case.script.replace("haul ", &format!("{name} "))])
             .env_clear()
             .env("PATH", format!("{}:{}", top.display(), std::env::var("PATH").unwrap()))
             .envs([("CURL_HOME", top), ("HOME", &work)])
