@@ -1,12 +1,15 @@
 //! Expands `{a,b}` and `[1-9]` in a URL, one result at a time, so that a huge range needs no memory.
 
 use std::net::Ipv6Addr;
+use std::sync::Arc;
 
 use crate::failure::{Failure, MALFORMED, Result};
 
 /// Text with sets and ranges in it.
 pub(crate) struct Glob {
     parts: Vec<Part>,
+    /// For each set and range, the name that `{<name>a,b}` gave it, or an empty one.
+    names: Arc<[String]>,
     count: u64,
 }
 
@@ -20,18 +23,22 @@ enum Part {
 pub(crate) struct Expansion {
     pub(crate) text: String,
     choices: Vec<String>,
+    names: Arc<[String]>,
 }
 
 impl Glob {
     pub(crate) fn literal(text: &str) -> Self {
-        Self { parts: vec![Part::Text(text.to_owned())], count: 1 }
+        Self { parts: vec![Part::Text(text.to_owned())], names: Arc::default(), count: 1 }
     }
 
     pub(crate) fn parse(text: &str) -> Result<Self> {
         if !text.contains(SPECIAL) {
             return Ok(Self::literal(text));
         }
-        let (mut parts, mut count, mut rest) = (Vec::new(), 1u64, text);
+        let mut parts = Vec::new();
+        let mut names = Vec::new();
+        let mut count = 1u64;
+        let mut rest = text;
         while !rest.is_empty() {
             // The URL itself stays out of the message, since it may hold a password.
             let malformed = |why| {
@@ -41,10 +48,17 @@ impl Glob {
             };
             let (part, after) = next_part(rest).map_err(malformed)?;
             count = count.checked_mul(part.count()).ok_or_else(|| malformed("too many combinations"))?;
+            if !matches!(part, Part::Text(_)) {
+                let (name, _) = split_name(&rest[1..]);
+                if !name.is_empty() && names.iter().any(|other| other == name) {
+                    return Err(malformed("a name that is used twice"));
+                }
+                names.push(name.to_owned());
+            }
             parts.push(part);
             rest = after;
         }
-        Ok(Self { parts, count })
+        Ok(Self { parts, names: names.into(), count })
     }
 
     pub(crate) fn count(&self) -> u64 {
@@ -53,7 +67,8 @@ impl Glob {
 
     /// The result at `index`. The last set or range changes fastest.
     pub(crate) fn expand(&self, index: u64) -> Expansion {
-        let (mut expansion, mut period) = (Expansion { text: String::new(), choices: Vec::new() }, self.count);
+        let mut expansion = Expansion { text: String::new(), choices: Vec::new(), names: self.names.clone() };
+        let mut period = self.count;
         for part in &self.parts {
             period /= part.count();
             let position = index / period % part.count();
@@ -86,19 +101,28 @@ impl Part {
 }
 
 impl Expansion {
-    /// Replaces `#1`, `#2` and so on. A number that names no set or range stays as it is.
+    /// Replaces `#1`, `#2` and so on, and `#<name>`. One that stands for no set or range stays as it is.
     pub(crate) fn fill(&self, template: &[u8]) -> Vec<u8> {
         let mut pieces = template.split(|byte| *byte == b'#');
         let mut name = pieces.next().unwrap_or_default().to_vec();
         for piece in pieces {
-            let (digits, rest) = piece.split_at(piece.iter().take_while(|byte| byte.is_ascii_digit()).count());
-            let number = String::from_utf8_lossy(digits).parse::<usize>().ok();
-            match number.and_then(|number| self.choices.get(number.checked_sub(1)?)) {
-                Some(choice) => name.extend([choice.as_bytes(), rest].concat()),
-                None => name.extend([b"#", piece].concat()),
-            }
+            let (start, rest) = self.split_reference(piece).unwrap_or(("#", piece));
+            name.extend(start.as_bytes());
+            name.extend(rest);
         }
         name
+    }
+
+    /// Returns what the text after a `#` stands for, and the rest of it.
+    fn split_reference<'a>(&'a self, text: &'a [u8]) -> Option<(&'a str, &'a [u8])> {
+        for (name, choice) in self.names.iter().zip(&self.choices).filter(|(name, _)| !name.is_empty()) {
+            if let Some(rest) = text.strip_prefix(format!("<{name}>").as_bytes()) {
+                return Some((choice, rest));
+            }
+        }
+        let (digits, rest) = text.split_at(text.iter().take_while(|byte| byte.is_ascii_digit()).count());
+        let number: usize = str::from_utf8(digits).ok()?.parse().ok()?;
+        Some((self.choices.get(number.checked_sub(1)?)?, rest))
     }
 }
 
@@ -106,19 +130,23 @@ type Parsed<'a> = Result<(Part, &'a str), &'static str>;
 
 fn next_part(text: &str) -> Parsed<'_> {
     if let Some(rest) = text.strip_prefix('{') {
-        return set(rest);
+        return set(split_name(rest).1);
     }
     if let Some(rest) = text.strip_prefix('[') {
         let (inside, rest) = rest.split_once(']').ok_or("an unclosed bracket")?;
         let is_address = inside.split('%').next().is_some_and(|address| address.parse::<Ipv6Addr>().is_ok());
-        let part =
-            if inside.is_empty() || is_address { Some(Part::Text(format!("[{inside}]"))) } else { range(inside) };
+        let part = if inside.is_empty() || is_address {
+            Some(Part::Text(format!("[{inside}]")))
+        } else {
+            range(split_name(inside).1)
+        };
         return Ok((part.ok_or("a malformed range")?, rest));
     }
     if text.starts_with(['}', ']']) {
         return Err("a bracket that closes nothing");
     }
-    let (mut literal, mut rest) = (String::new(), text.chars());
+    let mut literal = String::new();
+    let mut rest = text.chars();
     while !rest.as_str().starts_with(SPECIAL) {
         match rest.next() {
             Some('\\') if rest.as_str().starts_with(SPECIAL) => literal.extend(rest.next()),
@@ -129,8 +157,18 @@ fn next_part(text: &str) -> Parsed<'_> {
     Ok((Part::Text(literal), rest.as_str()))
 }
 
+/// Takes `<name>` off the start. The name is empty if there is none.
+fn split_name(text: &str) -> (&str, &str) {
+    let split = text.strip_prefix('<').and_then(|text| text.split_once('>'));
+    split
+        .filter(|(name, _)| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric()))
+        .unwrap_or(("", text))
+}
+
 fn set(text: &str) -> Parsed<'_> {
-    let (mut items, mut item, mut rest) = (Vec::new(), String::new(), text.chars());
+    let mut items = Vec::new();
+    let mut item = String::new();
+    let mut rest = text.chars();
     loop {
         match rest.next().ok_or("an unclosed brace")? {
             '}' if text.starts_with('}') => return Err("an empty set"),

@@ -1,10 +1,10 @@
 //! `haul`, a command that transfers URLs. It maps curl's options, and a few of its own, onto the `haulyard` crate.
 
 mod failure;
-mod generate;
 mod glob;
 mod help;
 mod options;
+mod program;
 mod run;
 mod terminal;
 mod write_out;
@@ -13,25 +13,22 @@ use std::process::ExitCode;
 
 use crate::failure::Result;
 use crate::options::Value;
-use crate::options::about::Info;
-use crate::terminal::Console;
+use crate::terminal::{Console, stdout};
 
 fn main() -> ExitCode {
-    let words = std::env::args_os().skip(1).map(|word| Value(word.into_encoded_bytes()));
-    let outcome = options::parse(words).and_then(|invocation| match &invocation.run.info {
-        Some(info) => print(info).map(|()| 0),
-        None => Ok(run::run(invocation)),
-    });
-    ExitCode::from(outcome.unwrap_or_else(|failure| {
+    let code = try_main().unwrap_or_else(|failure| {
         Console::default().error(&failure);
         failure.code
-    }))
+    });
+    ExitCode::from(code)
 }
 
-fn print(info: &Info) -> Result<()> {
-    terminal::stdout::print(&match info {
-        Info::Help(topic) => help::help(topic.as_deref())?.into_bytes(),
-        Info::Version => help::version().into_bytes(),
-        Info::Generate(what) => generate::generate(what)?,
-    })
+/// Returns the exit code of a run, which has reported its own failures.
+fn try_main() -> Result<u8> {
+    let words = std::env::args_os().skip(1).map(|word| Value(word.into_encoded_bytes()));
+    let invocation = options::parse(words)?;
+    let Some(info) = &invocation.run.info else { return Ok(run::run(invocation)) };
+    stdout::print(&help::text(info)?)?;
+    stdout::check_close()?;
+    Ok(0)
 }

@@ -3,11 +3,13 @@
 use std::path::PathBuf;
 
 use haulyard::auth::{Auth, Credentials, Netrc};
+use haulyard::negotiate::{Delegation, Negotiate};
 use haulyard::sigv4::SigV4;
 
-use super::RunOptions;
 use super::spec::{Section, add, set, switch, value};
+use super::{Options, RunOptions, Value};
 use crate::failure::{Failure, READ, Result};
+use crate::program;
 use crate::terminal::prompt;
 
 #[derive(Default)]
@@ -15,6 +17,7 @@ pub(crate) struct AuthOptions {
     pub(crate) server: Login,
     pub(crate) proxy: Login,
     pub(crate) sigv4: Option<SigV4>,
+    pub(crate) negotiate: Negotiate,
     netrc: bool,
     netrc_optional: bool,
     netrc_file: Option<PathBuf>,
@@ -56,6 +59,8 @@ impl Login {
     pub(crate) fn auth(&self, whose: &str, omits_header: bool, run: &RunOptions) -> Result<Auth> {
         let waits = self.any_scheme || (self.schemes.is_empty() && (run.ask || !run.credential_helpers.is_empty()));
         let auth = self.credentials(whose, waits)?.map_or_else(Auth::new, Auth::from);
+        // The user has named the token and the URL together.
+        let auth = auth.allow_cleartext(self.token.is_some());
         Ok(match self.schemes.as_slice() {
             _ if omits_header => auth.schemes([""; 0]),
             _ if waits => auth,
@@ -69,6 +74,7 @@ impl Login {
         let negotiates = self.schemes.contains(&NEGOTIATE);
         let mut credentials = match self.user.as_deref().map(|user| user.split_once(':').ok_or(user)) {
             Some(Ok(("", ""))) if negotiates || any_scheme => Some(Credentials::ambient()),
+            Some(Ok(("", ""))) if program::is_curl() => None,
             Some(Ok((user, password))) => Some(Credentials::new(user, password)),
             Some(Err(user)) if self.token.is_none() => Some(Credentials::new(user, prompt::password(whose, user)?)),
             _ => (negotiates && self.schemes.len() == 1).then(Credentials::ambient),
@@ -83,6 +89,17 @@ impl Login {
         self.schemes.retain(|other| *other != scheme);
         self.schemes.extend(is_allowed.then_some(scheme));
     }
+}
+
+fn set_delegation(options: &mut Options, value: Value) -> Result<()> {
+    let delegation = match value.lossy().to_ascii_lowercase().as_str() {
+        "none" => Delegation::Never,
+        "policy" => Delegation::Policy,
+        "always" => Delegation::Always,
+        _ => return options.run.warnings.mistake(value.is_not("none, policy or always")),
+    };
+    options.auth.negotiate = options.auth.negotiate.clone().delegation(delegation);
+    Ok(())
 }
 
 const BASIC: &str = "Basic";
@@ -100,6 +117,11 @@ pub(super) const SECTION: Section = Section {
         switch("digest", "Log in with Digest", |o, on| o.auth.server.allow("Digest", on)),
         switch("ntlm", "Log in with NTLM", |o, on| o.auth.server.allow("NTLM", on)),
         switch("negotiate", "Log in with your Kerberos ticket", |o, on| o.auth.server.allow(NEGOTIATE, on)),
+        value("service-name", "NAME", "Ask for a Kerberos ticket to this service (HTTP)", |o, v| {
+            o.auth.negotiate = o.auth.negotiate.clone().service(v.text()?);
+            Ok(())
+        }),
+        value("delegation", "none|policy|always", "Let the server use your Kerberos ticket", set_delegation),
         switch("anyauth", "Wait for the server's offer, and take the strongest", |o, on| o.auth.server.any_scheme = on),
         value("oauth2-bearer", "TOKEN", "Log in with this Bearer token", |o, v| {
             o.auth.server.allow("Bearer", true);
@@ -110,7 +132,9 @@ pub(super) const SECTION: Section = Section {
             set(&mut o.auth.sigv4, v.text()?.parse()?)
         }),
         switch("netrc", "Take logins from ~/.netrc", |o, on| o.auth.netrc = on).short('n'),
-        value("netrc-file", "FILE", "Take logins from this .netrc", |o, v| set(&mut o.auth.netrc_file, v.file()?)),
+        value("netrc-file", "FILE", "Take logins from this .netrc", |o, v| {
+            set(&mut o.auth.netrc_file, v.input_file()?)
+        }),
         switch("netrc-optional", "Like --netrc, but the file may be missing", |o, on| o.auth.netrc_optional = on),
         switch("ask", "Prompt when a server or proxy wants a login", |o, on| o.run.ask = on),
         value("credential-helper", "PROGRAM", "Ask this git credential helper, and tell it what worked", |o, v| {
@@ -122,6 +146,10 @@ pub(super) const SECTION: Section = Section {
         switch("proxy-digest", "Like --digest, for the proxy", |o, on| o.auth.proxy.allow("Digest", on)),
         switch("proxy-ntlm", "Like --ntlm, for the proxy", |o, on| o.auth.proxy.allow("NTLM", on)),
         switch("proxy-negotiate", "Like --negotiate, for the proxy", |o, on| o.auth.proxy.allow(NEGOTIATE, on)),
+        value("proxy-service-name", "NAME", "Like --service-name, for the proxy", |o, v| {
+            o.auth.negotiate = o.auth.negotiate.clone().proxy_service(v.text()?);
+            Ok(())
+        }),
         switch("proxy-anyauth", "Like --anyauth, for the proxy", |o, on| o.auth.proxy.any_scheme = on),
     ],
     examples: &[(

@@ -1,17 +1,23 @@
 //! The lines of a `--config` file: an option, then perhaps a value.
 
 use super::Value;
+use super::warnings::Warnings;
 use crate::failure::{Failure, Result};
 
 /// The lines that hold an option, with their numbers.
 pub(super) fn lines(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
+    let lines = numbered_lines(text).map(|(number, line)| (number, trim_end(trim_start(line, b""))));
+    lines.filter(|(_, line)| !matches!(line.first(), None | Some(b'#' | b'/' | b'*')))
+}
+
+/// Splits at each LF or, in text that has none, at each CR.
+pub(super) fn numbered_lines(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     let end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
-    let lines = text.split(move |byte| *byte == end).map(|line| trim_end(trim_start(line, b"")));
-    (1..).zip(lines).filter(|(_, line)| !matches!(line.first(), None | Some(b'#' | b'/' | b'*')))
+    (1..).zip(text.split(move |byte| *byte == end))
 }
 
 /// Returns the option, with its dashes, and its value.
-pub(super) fn parse_line(line: &[u8]) -> Result<(Vec<u8>, Option<Value>)> {
+pub(super) fn parse_line(line: &[u8], warnings: &mut Warnings) -> Result<(Vec<u8>, Option<Value>)> {
     let has_dashes = line.starts_with(b"-");
     let separators: &[u8] = if has_dashes { b"" } else { b"=:" };
     let end = (0..line.len()).find(|at| strip_gap(&line[*at..], separators).is_some());
@@ -22,13 +28,15 @@ pub(super) fn parse_line(line: &[u8]) -> Result<(Vec<u8>, Option<Value>)> {
     let rest = trim_start(rest, separators);
     let value = match rest {
         [] | [b'#', ..] => None,
-        _ if rest.starts_with("“".as_bytes()) => {
-            return Err(Failure::usage("the value is in curly quotes").with_fix("use straight ones"));
-        }
-        [b'"', quoted @ ..] => Some(unquote(quoted)?),
+        [b'"', quoted @ ..] => Some(unquote(quoted, warnings)?),
         _ => {
+            if rest.starts_with("“".as_bytes()) {
+                warnings.mistake(Failure::usage("the value is in curly quotes").with_fix("use straight ones"))?;
+            } else if rest.starts_with(b"'") {
+                warnings.add("the single quotes are part of the value; to quote it, use double ones");
+            }
             let (word, after) = rest.split_at(rest.iter().position(u8::is_ascii_whitespace).unwrap_or(rest.len()));
-            expect_end(after)?;
+            expect_end(after, warnings)?;
             Some(word.to_vec())
         }
     };
@@ -60,11 +68,12 @@ fn trim_end(mut text: &[u8]) -> &[u8] {
     text
 }
 
-fn unquote(quoted: &[u8]) -> Result<Vec<u8>> {
-    let (mut value, mut bytes) = (Vec::with_capacity(quoted.len()), quoted.iter());
+fn unquote(quoted: &[u8], warnings: &mut Warnings) -> Result<Vec<u8>> {
+    let mut value = Vec::with_capacity(quoted.len());
+    let mut bytes = quoted.iter();
     while let Some(byte) = bytes.next() {
         value.push(match byte {
-            b'"' => return expect_end(bytes.as_slice()).map(|()| value),
+            b'"' => return expect_end(bytes.as_slice(), warnings).map(|()| value),
             b'\\' => match bytes.next() {
                 Some(b't') => b'\t',
                 Some(b'n') => b'\n',
@@ -76,13 +85,14 @@ fn unquote(quoted: &[u8]) -> Result<Vec<u8>> {
             other => *other,
         });
     }
-    Err(Failure::usage("the closing quote is missing"))
+    warnings.mistake(Failure::usage("the closing quote is missing"))?;
+    Ok(value)
 }
 
-fn expect_end(rest: &[u8]) -> Result<()> {
+fn expect_end(rest: &[u8], warnings: &mut Warnings) -> Result<()> {
     match trim_start(rest, b"") {
         [] | [b'#', ..] => Ok(()),
-        _ => Err(text_follows()),
+        _ => warnings.mistake(text_follows()),
     }
 }
 
@@ -97,8 +107,8 @@ mod tests {
             let value: Vec<u8> = (0..random.usize(..10)).map(|_| b"a \"\\#=:\t\xff"[random.usize(..9)]).collect();
             let escape = |byte: &u8| if b"\"\\".contains(byte) { vec![b'\\', *byte] } else { vec![*byte] };
             let line = [&b"data = \""[..], &value.iter().flat_map(escape).collect::<Vec<_>>(), b"\" # why"].concat();
-            assert!(parse_line(&value).map_or(true, |(option, _)| option.starts_with(b"-")));
-            assert_eq!(parse_line(&line).unwrap(), (b"--data".to_vec(), Some(Value(value))));
+            assert!(parse_line(&value, &mut Warnings::default()).map_or(true, |(option, _)| option.starts_with(b"-")));
+            assert_eq!(parse_line(&line, &mut Warnings::default()).unwrap(), (b"--data".to_vec(), Some(Value(value))));
         }
     }
 }

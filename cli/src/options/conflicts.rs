@@ -1,13 +1,14 @@
 //! Refuses options that contradict one another, or that would be ignored.
 
 use super::Options;
+use super::warnings::Warnings;
 use crate::failure::{Failure, Result};
 
 /// An option's name, and whether it was given.
 pub(super) type Given = (&'static str, bool);
 
-pub(super) fn check(options: &Options) -> Result<()> {
-    let Options { output, request, data, flow, .. } = options;
+pub(super) fn check(options: &Options, warnings: &mut Warnings) -> Result<()> {
+    let Options { output, request, data, .. } = options;
     let posts = ("--data", data.posts_fields());
     let form = ("--form", !data.parts.is_empty());
     let uploads = ("--upload-file", data.has_uploads());
@@ -21,13 +22,12 @@ pub(super) fn check(options: &Options) -> Result<()> {
     excludes(posts, &[form, uploads, head])?;
     excludes(form, &[uploads, head])?;
     excludes(uploads, &[head])?;
-    excludes(("--fail", flow.fails), &[("--fail-with-body", flow.fails_with_body)])?;
     excludes(resumes, &[range, header_name, no_clobber, removes])?;
     if data.in_query && data.small_fields().is_none() {
         return Err(Failure::usage("--get cannot put a file of over 1 MiB in a URL"));
     }
     if data.uploads.len() > options.urls.len() {
-        return Err(Failure::usage("each --upload-file needs a URL of its own"));
+        warnings.mistake(Failure::usage("each --upload-file needs a URL of its own"))?;
     }
     Ok(())
 }

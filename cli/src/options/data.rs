@@ -9,12 +9,15 @@ use super::spec::{Section, add, switch, value};
 use super::value::{read, split_once};
 use super::{Options, Value, form};
 use crate::failure::{Failure, Result};
+use crate::program;
 
 #[derive(Default)]
 pub(crate) struct DataOptions {
     /// With the separators between them.
     pub(super) fields: Vec<Piece>,
     pub(super) is_json: bool,
+    pub(crate) converts_line_ends: bool,
+    escapes_with_backslash: bool,
     pub(super) in_query: bool,
     queries: Vec<Vec<u8>>,
     pub(super) parts: Vec<(Vec<u8>, Part)>,
@@ -48,7 +51,12 @@ impl DataOptions {
     /// The body to POST. A form adds its boundary to a `Content-Type` among the `headers`.
     pub(crate) fn take_body(&mut self, headers: &mut HeaderMap) -> Result<Option<Body>> {
         if !self.parts.is_empty() {
-            let form = self.parts.drain(..).fold(Form::new(), |form, (name, part)| form.part(name, part));
+            let form = self
+                .parts
+                .drain(..)
+                .fold(Form::new().backslash_escapes(self.escapes_with_backslash), |form, (name, part)| {
+                    form.part(name, part)
+                });
             if let Some(kind) = headers.get_mut(CONTENT_TYPE) {
                 let with_boundary = [kind.as_bytes(), b"; boundary=", form.boundary().as_bytes()].concat();
                 *kind = HeaderValue::from_bytes(&with_boundary).map_err(Failure::usage)?;
@@ -76,10 +84,21 @@ impl DataOptions {
 }
 
 fn append(options: &mut Options, separator: &[u8], piece: Piece) -> Result<()> {
-    if !options.data.fields.is_empty() {
+    // curl puts no separator after fields that are all empty.
+    let has_content = |piece: &Piece| !program::is_curl() || !matches!(piece, Piece::Bytes(bytes) if bytes.is_empty());
+    if options.data.fields.iter().any(has_content) {
         options.data.fields.push(Piece::Bytes(separator.to_vec()));
     }
     add(&mut options.data.fields, piece)
+}
+
+fn append_text(options: &mut Options, value: Value) -> Result<()> {
+    let is_file = value.0.starts_with(b"@");
+    let mut text = value.or_file()?;
+    if is_file {
+        text.retain(|byte| !b"\r\n\0".contains(byte));
+    }
+    append(options, b"&", Piece::Bytes(text))
 }
 
 /// The value itself or, after `@`, exactly what that file holds.
@@ -109,13 +128,8 @@ pub(super) const SECTION: Section = Section {
     topic: "data",
     title: "Sending data",
     options: &[
-        value("data", "DATA", "POST these fields; @FILE reads them, without line ends", |o, v| {
-            let is_file = v.0.starts_with(b"@");
-            let mut piece = v.or_file()?;
-            piece.retain(|byte| !is_file || !b"\r\n\0".contains(byte));
-            append(o, b"&", Piece::Bytes(piece))
-        })
-        .short('d'),
+        value("data", "DATA", "POST these fields; @FILE reads them, without line ends", append_text).short('d'),
+        value("data-ascii", "DATA", "The same as --data", append_text),
         value("data-raw", "DATA", "Like --data, but @ is ordinary", |o, v| append(o, b"&", Piece::Bytes(v.0))),
         value("data-binary", "DATA", "Like --data, but @FILE is sent exactly", |o, v| append(o, b"&", exact(v)?)),
         value("data-urlencode", "DATA", "Like --data, encoding the text of name=text or name@FILE", |o, v| {
@@ -135,15 +149,19 @@ pub(super) const SECTION: Section = Section {
         }),
         value("form", "NAME=VALUE", "POST a multipart field; @FILE attaches, <FILE reads", |o, v| {
             let (name, content) = form::split_name(&v.0)?;
-            add(&mut o.data.parts, (name.to_vec(), form::parse(content)?))
+            add(&mut o.data.parts, (name.to_vec(), form::parse(content, &mut o.run.warnings)?))
         })
         .short('F'),
         value("form-string", "NAME=TEXT", "Like --form, but @, < and ; are ordinary", |o, v| {
             let (name, content) = form::split_name(&v.0)?;
             add(&mut o.data.parts, (name.to_vec(), Part::new(content.to_vec())))
         }),
+        switch("form-escape", "Escape quotes in a form's names with \\, not %", |o, on| {
+            o.data.escapes_with_backslash = on
+        }),
         value("upload-file", "FILE", "Upload FILE to the next URL; - is stdin", |o, v| add(&mut o.data.uploads, v))
             .short('T'),
+        switch("crlf", "Send each LF of an upload as CRLF", |o, on| o.data.converts_line_ends = on),
     ],
     examples: &[
         ("Call an API", "haul --json '{\"depth\": 12}' https://example.com/soundings"),

@@ -6,11 +6,14 @@ use haulyard::{Redirects, Retry, StatusCode, registry};
 
 use super::spec::{Action, Section, Spec, set, switch, value};
 use super::{Options, Value};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
+use crate::program;
 
 #[derive(Default)]
 pub(crate) struct FlowOptions {
     pub(crate) follows: bool,
+    /// With `--follow`, a redirect may change the method of `--request`.
+    changes_method: bool,
     trusts_redirects: bool,
     pub(crate) max_redirects: Option<u64>,
     /// After 301, 302 and 303.
@@ -20,7 +23,7 @@ pub(crate) struct FlowOptions {
     pub(crate) fails: bool,
     pub(crate) fails_with_body: bool,
     pub(crate) max_time: Option<Duration>,
-    pub(crate) connect_timeout: Option<Duration>,
+    connect_timeout: Option<Duration>,
     speed_time: Option<u64>,
     speed_limit: Option<u64>,
     pub(crate) rate_limit: Option<u64>,
@@ -45,7 +48,7 @@ impl FlowOptions {
         let kept = statuses.into_iter().zip(flow.keeps_post).filter(|(status, keeps)| *keeps || stays(*status));
         kept.fold(Redirects::follow(), |policy, (status, _)| policy.keep_post(status))
             .protocols(flow.redirect_protocols.as_deref().unwrap_or(REDIRECT_PROTOCOLS))
-            .keep_method(options.request.method.is_some())
+            .keep_method(options.request.method.is_some() && !flow.changes_method)
             .trust_all_hosts(flow.trusts_redirects)
             .referer(options.request.auto_referer)
     }
@@ -58,13 +61,20 @@ impl FlowOptions {
         self.retry_max_time.filter(|limit| !limit.is_zero()).map_or(retry, |limit| retry.within(limit))
     }
 
+    /// The time that connecting may take, if not the library's default.
+    pub(crate) fn connect_timeout(&self) -> Option<Duration> {
+        let curl_default = program::is_curl().then_some(Duration::from_secs(300));
+        self.connect_timeout.filter(|limit| !limit.is_zero()).or(curl_default)
+    }
+
     /// How long a transfer may be slower than how many bytes a second, if not the default.
     pub(crate) fn stall(&self) -> Option<(Option<Duration>, u64)> {
         if self.speed_time.or(self.speed_limit).is_none() {
-            // Whoever sets --max-time has said how long to wait.
-            return self.max_time.map(|_| (None, 0));
+            // Whoever sets --max-time has said how long to wait, and curl has no default limit.
+            return (self.max_time.is_some() || program::is_curl()).then_some((None, 0));
         }
-        let (seconds, speed) = (self.speed_time.unwrap_or(30), self.speed_limit.unwrap_or(1));
+        let seconds = self.speed_time.unwrap_or(30);
+        let speed = self.speed_limit.unwrap_or(1);
         Some(((seconds > 0 && speed > 0).then(|| Duration::from_secs(seconds)), speed))
     }
 }
@@ -80,7 +90,38 @@ fn protocols(list: Value, start: &[&'static str]) -> Result<Vec<&'static str>> {
             allowed.extend(registry::protocols().into_iter().filter(named));
         }
     }
+    if allowed.is_empty() && program::is_curl() {
+        return Err(Failure::usage("no protocol is left"));
+    }
     Ok(allowed)
+}
+
+fn set_fail(options: &mut Options, is_on: bool) {
+    options.flow.fails = is_on;
+    if is_on && std::mem::take(&mut options.flow.fails_with_body) {
+        options.run.warnings.add("--fail replaces the earlier --fail-with-body");
+    }
+}
+
+fn set_fail_with_body(options: &mut Options, is_on: bool) {
+    options.flow.fails_with_body = is_on;
+    if is_on && std::mem::take(&mut options.flow.fails) {
+        options.run.warnings.add("--fail-with-body replaces the earlier --fail");
+    }
+}
+
+/// Reads a rate such as `10`, `2/s` or `5/15m`, and returns the time between two starts. The default unit is an hour.
+fn start_interval(rate: &Value) -> Result<Duration> {
+    let text = rate.lossy();
+    let (count, period) = text.split_once('/').unwrap_or((&text, "h"));
+    let parse = || {
+        let (units, seconds) = [("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)]
+            .into_iter()
+            .find_map(|(unit, seconds)| Some((period.strip_suffix(unit)?, seconds)))?;
+        let units: u32 = if units.is_empty() { 1 } else { units.parse().ok()? };
+        Duration::from_secs(u64::from(units) * seconds).checked_div(count.parse().ok()?)
+    };
+    parse().ok_or_else(|| rate.is_not("a rate, such as 2/s, 10/m or 5/15s"))
 }
 
 const REDIRECT_PROTOCOLS: &[&str] = &["http", "https", "ftp", "ftps"];
@@ -89,9 +130,18 @@ pub(super) const SECTION: Section = Section {
     topic: "flow",
     title: "Flow",
     options: &[
-        switch("location", "Follow redirects", |o, on| o.flow.follows = on).short('L'),
+        switch("location", "Follow redirects", |o, on| {
+            o.flow.follows = on;
+            o.flow.changes_method = false;
+        })
+        .short('L'),
+        switch("follow", "Like --location, but a redirect may turn -X into GET", |o, on| {
+            o.flow.follows = on;
+            o.flow.changes_method = on;
+        }),
         switch("location-trusted", "Follow redirects, and take the login to every host", |o, on| {
-            (o.flow.follows, o.flow.trusts_redirects) = (on, on);
+            o.flow.follows = on;
+            o.flow.trusts_redirects = on;
         }),
         value("max-redirs", "N", "Follow at most N redirects (50; -1 for any number)", |o, v| {
             set(&mut o.flow.max_redirects, if v.0 == b"-1" { u64::MAX } else { v.number()? })
@@ -105,9 +155,8 @@ pub(super) const SECTION: Section = Section {
         value("proto-redir", "LIST", "Allow these protocols after a redirect", |o, v| {
             set(&mut o.flow.redirect_protocols, protocols(v, REDIRECT_PROTOCOLS)?)
         }),
-        switch("fail", "Exit with 22, and drop the body, on a status of 400 or above", |o, on| o.flow.fails = on)
-            .short('f'),
-        switch("fail-with-body", "Like --fail, but keep the body", |o, on| o.flow.fails_with_body = on),
+        switch("fail", "Exit with 22 on a status of 400 or above, and drop the body", set_fail).short('f'),
+        switch("fail-with-body", "Like --fail, but keep the body", set_fail_with_body),
         switch("fail-early", "Stop at the first transfer that fails", |o, on| o.run.fail_early = on),
         value("max-time", "SECONDS", "Limit each transfer's time", |o, v| set(&mut o.flow.max_time, v.seconds()?))
             .short('m'),
@@ -126,9 +175,7 @@ pub(super) const SECTION: Section = Section {
             set(&mut o.flow.rate_limit, v.size()?)
         }),
         value("max-filesize", "SIZE", "Refuse a larger download", |o, v| set(&mut o.flow.max_size, v.size()?)),
-        value("retry", "N", "Try N more times after a timeout or a passing refusal", |o, v| {
-            set(&mut o.flow.retries, v.number()?)
-        }),
+        value("retry", "N", "Try N more times after a temporary failure", |o, v| set(&mut o.flow.retries, v.number()?)),
         value("retry-delay", "SECONDS", "Wait this long between tries, not 1, 2, 4, ... s", |o, v| {
             set(&mut o.flow.retry_delay, v.seconds()?)
         }),
@@ -142,8 +189,23 @@ pub(super) const SECTION: Section = Section {
             o.run.parallel_max = Some(v.number()?).filter(|count| *count > 0);
             Ok(())
         }),
+        value("parallel-max-host", "N", "Run at most N at once on one host", |o, v| {
+            o.run.parallel_max_host = Some(v.number()?).filter(|count| *count > 0);
+            Ok(())
+        }),
+        value("rate", "N/UNIT", "Start at most N transfers of a series in a s, m, h or d", |o, v| {
+            set(&mut o.run.start_interval, start_interval(&v)?)
+        }),
         Spec::new("next", "Start afresh with other options and URLs", Action::Next).short(':'),
         Spec::new("config", "Read options from FILE, one a line", Action::Config).short('K'),
+        switch("disable", "As the first option, skip the .curlrc that is read under the name curl", |_, _| {})
+            .short('q'),
+        value(
+            "variable",
+            "NAME=TEXT",
+            "Set {{NAME}} for --expand-OPTION; NAME@FILE reads it, %NAME imports it",
+            |o, v| o.run.variables.set(&v.0, &mut o.run.warnings),
+        ),
         switch("globoff", "Take {} and [] in URLs as written", |o, on| o.flow.glob_off = on).short('g'),
     ],
     examples: &[

@@ -5,13 +5,14 @@ use haulyard::http::Part;
 
 use super::Value;
 use super::value::{read, read_text, split_once};
+use super::warnings::Warnings;
 use crate::failure::{Failure, Result};
 
 pub(super) fn split_name(field: &[u8]) -> Result<(&[u8], &[u8])> {
     split_once(field, b'=').ok_or_else(|| Failure::usage("the = is missing").with_fix("write NAME=VALUE"))
 }
 
-pub(super) fn parse(content: &[u8]) -> Result<Part> {
+pub(super) fn parse(content: &[u8], warnings: &mut Warnings) -> Result<Part> {
     match content {
         [b'@', rest @ ..] => {
             let mut scanner = Scanner { rest, ends: b";," };
@@ -19,14 +20,14 @@ pub(super) fn parse(content: &[u8]) -> Result<Part> {
             while parts.is_empty() || scanner.eat(b",") {
                 let path = Value(scanner.word()).path();
                 let part = if path == *"-" { Part::new(read(&path)?).file_name("-") } else { Part::file(&path)? };
-                parts.push(scanner.attributes(part)?);
+                parts.push(scanner.attributes(part, warnings)?);
             }
             Ok(<[Part; 1]>::try_from(parts).map_or_else(Part::mixed, |[part]| part))
         }
         [b'<', rest @ ..] => {
             let mut scanner = Scanner { rest, ends: b";" };
             let path = Value(scanner.word()).path();
-            scanner.attributes(Part::new(if path == *"-" { read(&path)?.into() } else { Body::file(&path)? }))
+            scanner.attributes(Part::new(if path == *"-" { read(&path)?.into() } else { Body::file(&path)? }), warnings)
         }
         [b'('] | [b'(', b';', ..] => {
             Err(Failure::usage("haul has no nested parts").with_fix("to send a bracket, use --form-string"))
@@ -34,7 +35,7 @@ pub(super) fn parse(content: &[u8]) -> Result<Part> {
         rest => {
             let mut scanner = Scanner { rest, ends: b";" };
             let text = scanner.word();
-            scanner.attributes(Part::new(text))
+            scanner.attributes(Part::new(text), warnings)
         }
     }
 }
@@ -46,7 +47,7 @@ struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
-    fn attributes(&mut self, mut part: Part) -> Result<Part> {
+    fn attributes(&mut self, mut part: Part, warnings: &mut Warnings) -> Result<Part> {
         // Set while the last attribute was the type, which `;charset=...` then belongs to.
         let mut kind: Option<Vec<u8>> = None;
         while self.eat(b";") {
@@ -63,7 +64,7 @@ impl<'a> Scanner<'a> {
                 kind = Some([&last_kind, &b";"[..], self.bare()].concat());
             } else if !self.word().is_empty() {
                 let unknown = Failure::usage("what follows the ; is not type=, filename= or headers=");
-                return Err(unknown.with_fix("put the value in double quotes, or use --form-string"));
+                warnings.mistake(unknown.with_fix("put the value in double quotes, or use --form-string"))?;
             }
             if let Some(kind) = &kind {
                 part = part.content_type(kind)?;
@@ -89,7 +90,8 @@ impl<'a> Scanner<'a> {
     }
 
     fn quoted(&mut self) -> Option<Vec<u8>> {
-        let (mut word, mut rest) = (Vec::new(), self.rest.trim_ascii_start().strip_prefix(b"\"")?);
+        let mut rest = self.rest.trim_ascii_start().strip_prefix(b"\"")?;
+        let mut word = Vec::new();
         loop {
             match rest {
                 [] => return None,

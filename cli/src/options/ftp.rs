@@ -2,7 +2,7 @@
 
 use haulyard::ftp::{self, Active, Command, Security};
 
-use super::network::field;
+use super::network::split_host;
 use super::request::Resume;
 use super::spec::{Section, add, choice, set, switch, value};
 use super::{Options, Value};
@@ -69,7 +69,7 @@ impl FtpOptions {
 fn parse_active(value: Value) -> Result<Active> {
     let text = value.lossy();
     let is_bare_ipv6 = text.parse::<std::net::Ipv6Addr>().is_ok();
-    let (address, ports) = field(&text).filter(|_| !is_bare_ipv6).unwrap_or((text.trim_matches(['[', ']']), ""));
+    let (address, ports) = split_host(&text).filter(|_| !is_bare_ipv6).unwrap_or((text.trim_matches(['[', ']']), ""));
     let active = if matches!(address, "" | "-") { Active::new() } else { Active::new().address(address) };
     let (first, last) = ports.split_once('-').unwrap_or((ports, ports));
     match (first.parse(), last.parse()) {

@@ -139,7 +139,7 @@ fn moment(value: &Value) -> Result<SystemTime> {
     let from_file = || value.clone().path().metadata().ok()?.modified().ok();
     let time = match age(&text) {
         Some(age) => SystemTime::now().checked_sub(age),
-        None => date::parse(&text).or_else(from_file),
+        None => date::parse(&*text).or_else(from_file),
     };
     time.ok_or_else(|| value.is_not("an age such as 90s, 15m, 12h or 7d, a date or a file"))
 }

@@ -2,14 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
-use std::path::PathBuf;
 
 use haulyard::ErrorKind;
-use haulyard::net::{IpVersion, Proxy, Routing};
+use haulyard::net::{IpVersion, Proxy, Routing, Tls};
 
-use super::request::{Header, parse_headers};
+use super::headers::{self, Header};
 use super::spec::{Section, choice, set, switch, value};
-use super::{Options, Value, tls};
+use super::{Options, Value};
 use crate::failure::{Failure, Result};
 
 #[derive(Default)]
@@ -18,7 +17,6 @@ pub(crate) struct NetworkOptions {
     tunnels: bool,
     no_proxy: Option<String>,
     proxy_headers: Vec<Header>,
-    proxy_ca: Option<PathBuf>,
     routing: Routing,
     /// By host and port. As in curl, they outlast `--next`.
     pub(super) addresses: BTreeMap<(String, u16), Vec<IpAddr>>,
@@ -30,8 +28,8 @@ impl NetworkOptions {
         rules.fold(self.routing.clone(), |routing, ((host, port), list)| routing.resolve(host, *port, list.clone()))
     }
 
-    pub(crate) fn proxy(&self) -> Result<Proxy> {
-        let mut proxy = Proxy::from_env().always_tunnel(self.tunnels).tls(tls::trusting(self.proxy_ca.clone()));
+    pub(crate) fn proxy(&self, tls: Tls) -> Result<Proxy> {
+        let mut proxy = Proxy::from_env().always_tunnel(self.tunnels).tls(tls);
         if let Some(url) = &self.proxy {
             proxy = proxy.url(url).map_err(|error| match error.kind() {
                 ErrorKind::Unsupported => Failure::new(7, error),
@@ -62,13 +60,13 @@ fn route(options: &mut Options, change: impl FnOnce(Routing) -> Routing) {
 fn resolve(options: &mut Options, value: Value) -> Result<()> {
     let text = value.lossy().to_ascii_lowercase();
     if let Some(place) = text.strip_prefix('-') {
-        let place = field(place).and_then(|(host, port)| Some((host.to_owned(), port.parse().ok()?)));
+        let place = split_host(place).and_then(|(host, port)| Some((host.to_owned(), port.parse().ok()?)));
         options.network.addresses.remove(&place.ok_or_else(|| malformed(&value, "-HOST:PORT"))?);
         return Ok(());
     }
     let rule = || {
-        let (host, rest) = field(text.strip_prefix('+').unwrap_or(&text))?;
-        let (port, addresses) = field(rest)?;
+        let (host, rest) = split_host(text.strip_prefix('+').unwrap_or(&text))?;
+        let (port, addresses) = split_host(rest)?;
         let addresses = addresses.split(',').map(|address| address.trim_matches(['[', ']']).parse().ok());
         Some((host, port.parse().ok()?, addresses.collect::<Option<Vec<IpAddr>>>()?))
     };
@@ -81,9 +79,9 @@ fn connect_to(options: &mut Options, value: Value) -> Result<()> {
     let text = value.lossy();
     let port = |text: &str| if text.is_empty() { Some(None) } else { text.parse::<u16>().ok().map(Some) };
     let rule = || {
-        let (from_host, rest) = field(&text)?;
-        let (from_port, rest) = field(rest)?;
-        let (to_host, to_port) = field(rest).unwrap_or((rest, ""));
+        let (from_host, rest) = split_host(&text)?;
+        let (from_port, rest) = split_host(rest)?;
+        let (to_host, to_port) = split_host(rest).unwrap_or((rest, ""));
         let [from_host, to_host] = [from_host, to_host].map(|host| Some(host).filter(|host| !host.is_empty()));
         Some((from_host, port(from_port)?, to_host, port(to_port)?))
     };
@@ -93,7 +91,7 @@ fn connect_to(options: &mut Options, value: Value) -> Result<()> {
 }
 
 /// Splits at the first colon that is not inside the brackets of an IPv6 address.
-pub(super) fn field(text: &str) -> Option<(&str, &str)> {
+pub(super) fn split_host(text: &str) -> Option<(&str, &str)> {
     match text.strip_prefix('[') {
         Some(rest) => rest.split_once("]:"),
         None => text.split_once(':'),
@@ -101,7 +99,7 @@ pub(super) fn field(text: &str) -> Option<(&str, &str)> {
 }
 
 fn malformed(value: &Value, form: &str) -> Failure {
-    Failure { code: 49, ..value.is_not(form) }
+    value.is_not(form).with_code(49)
 }
 
 #[cfg(unix)]
@@ -127,10 +125,7 @@ pub(super) const SECTION: Section = Section {
             set(&mut o.network.no_proxy, v.text()?)
         }),
         value("proxy-header", "HEADER", "Send this header to the proxy", |o, v| {
-            parse_headers(v, &mut o.network.proxy_headers)
-        }),
-        value("proxy-cacert", "FILE", "Trust only these certificates for an https proxy", |o, v| {
-            set(&mut o.network.proxy_ca, v.file()?)
+            headers::parse(v, &mut o.network.proxy_headers, &mut o.run.warnings)
         }),
         value("socks5", "HOST:PORT", "Use this SOCKS5 proxy, and look names up here", |o, v| set_socks(o, "socks5", v)),
         value("socks5-hostname", "HOST:PORT", "Use this SOCKS5 proxy, and let it look names up", |o, v| {

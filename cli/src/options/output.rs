@@ -1,10 +1,10 @@
-//! Where bodies, headers and messages go.
+//! Where bodies and headers go.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::Value;
-use super::spec::{Section, add, set, switch, value};
+use super::spec::{Section, add, choice, set, switch, value};
 use super::value::read_lines;
 use crate::write_out::Template;
 
@@ -25,6 +25,8 @@ pub(crate) struct OutputOptions {
     pub(crate) dump_header: Option<PathBuf>,
     pub(crate) write_out: Option<Arc<Template>>,
     pub(crate) unbuffered: bool,
+    pub(crate) hides_connect_headers: bool,
+    pub(crate) sets_attributes: bool,
 }
 
 /// What one `-o` or `-O` says.
@@ -33,6 +35,7 @@ pub(crate) enum Target {
     /// It may hold `#1`, or be `-`.
     Named(Value),
     RemoteName,
+    Discard,
 }
 
 pub(super) const SECTION: Section = Section {
@@ -44,12 +47,13 @@ pub(super) const SECTION: Section = Section {
             add(&mut o.output.targets, Target::Named(v))
         })
         .short('o'),
-        switch("remote-name", "Save the next URL under the last part of its path", |o, on| {
+        switch("remote-name", "Save the next URL under its own name", |o, on| {
             if on || o.output.remote_name_all {
                 o.output.targets.push(if on { Target::RemoteName } else { Target::Stdout });
             }
         })
         .short('O'),
+        choice("out-null", "Discard the next URL's body", |o| o.output.targets.push(Target::Discard)),
         switch("remote-name-all", "Treat each later URL as if it had -O", |o, on| o.output.remote_name_all = on),
         switch("remote-header-name", "With -O, prefer the name in Content-Disposition", |o, on| {
             o.output.header_name = on;
@@ -63,24 +67,30 @@ pub(super) const SECTION: Section = Section {
         switch("skip-existing", "Do not transfer a file that is already here", |o, on| o.output.skip_existing = on),
         switch("remove-on-error", "Delete what a failed transfer saved", |o, on| o.output.remove_on_error = on),
         switch("remote-time", "Give a saved file the server's time", |o, on| o.output.remote_time = on).short('R'),
+        switch("xattr", "Note the URL and the type in a saved file's attributes", |o, on| {
+            o.output.sets_attributes = on
+        }),
         switch("include", "Put the response's headers before its body", |o, on| o.output.shows_headers = on).short('i'),
         switch("show-headers", "The same as --include", |o, on| o.output.shows_headers = on),
-        value("dump-header", "FILE", "Save the headers, or FTP's replies, in FILE", |o, v| {
+        value("dump-header", "FILE", "Save the headers, or FTP's replies, in FILE; % is stderr", |o, v| {
             set(&mut o.output.dump_header, v.file()?)
         })
         .short('D'),
+        switch("suppress-connect-headers", "Leave a proxy's answer to CONNECT out of -i and -D", |o, on| {
+            o.output.hides_connect_headers = on
+        }),
         value("write-out", "FORMAT", "Print facts after each transfer, such as %{http_code}", |o, v| {
             let format = match v.0.strip_prefix(b"@") {
                 Some(name) => read_lines(name)?.concat(),
                 None => v.0,
             };
-            set(&mut o.output.write_out, Template::parse(&format, &mut o.run.warnings).into())
+            let template = Template::parse(&format);
+            for name in template.unknown_variables() {
+                o.run.warnings.add(format_args!("there is no variable \"{name}\"; --help variables lists them"));
+            }
+            set(&mut o.output.write_out, template.into())
         })
         .short('w'),
-        switch("silent", "Show no progress, warnings or errors", |o, on| o.run.console.silent = on).short('s'),
-        switch("show-error", "Show errors in spite of -s", |o, on| o.run.console.show_error = on).short('S'),
-        switch("verbose", "Show the conversation, with secrets masked", |o, on| o.run.verbose = on).short('v'),
-        switch("no-progress-meter", "Show no progress", |o, on| o.run.console.hides_progress = on),
         switch("no-buffer", "Write each piece of a body on its own", |o, on| o.output.unbuffered = on).short('N'),
     ],
     examples: &[

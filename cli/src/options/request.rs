@@ -3,20 +3,24 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use haulyard::header::{ACCEPT, COOKIE, IF_NONE_MATCH, REFERER, USER_AGENT};
+use haulyard::header::{ACCEPT, CONTENT_TYPE, COOKIE, IF_NONE_MATCH, REFERER, USER_AGENT};
 use haulyard::http::{HttpOptions, HttpVersion};
-use haulyard::{ByteRange, HeaderMap, HeaderName, HeaderValue, TimeCondition};
+use haulyard::{ByteRange, HeaderMap, HeaderName, HeaderValue, TimeCondition, registry};
 
+use super::headers::{self, Header, header_value};
 use super::spec::{Section, add, choice, set, switch, value};
-use super::value::{read_lines, read_text, split_once};
-use super::{Options, Value, date};
+use super::value::{read_lines, read_text};
+use super::{Options, UrlArgument, Value, date};
 use crate::failure::{Failure, Result};
+use crate::program;
 
 #[derive(Default)]
 pub(crate) struct RequestOptions {
     /// For FTP it is the command that lists.
     pub(crate) method: Option<String>,
     pub(crate) head: bool,
+    pub(crate) default_scheme: Option<String>,
+    pub(crate) refuses_login_in_url: bool,
     headers: Vec<Header>,
     user_agent: Option<HeaderValue>,
     referer: Option<HeaderValue>,
@@ -32,13 +36,13 @@ pub(crate) struct RequestOptions {
     pub(crate) cookie_jar: Option<PathBuf>,
     continue_timeout: Option<Duration>,
     version: Option<HttpVersion>,
-}
-
-pub(super) struct Header {
-    pub(super) name: HeaderName,
-    spelling: Vec<u8>,
-    /// `None` leaves the header out.
-    pub(super) value: Option<HeaderValue>,
+    pub(crate) drops_session_cookies: bool,
+    is_raw: bool,
+    asks_transfer_encoding: bool,
+    allows_http09: bool,
+    pub(super) ignores_length: bool,
+    keeps_path: bool,
+    target: Option<String>,
 }
 
 pub(crate) struct Ranges {
@@ -58,12 +62,14 @@ impl RequestOptions {
     /// The headers to send. One from `-H` replaces what another option would have sent.
     pub(crate) fn headers(options: &Options) -> Result<HeaderMap> {
         let request = &options.request;
-        let own_name = HeaderValue::from_static(concat!("haul/", env!("CARGO_PKG_VERSION")));
+        let own_name = header_value(program::user_agent().as_bytes())?;
+        let json = || HeaderValue::from_static("application/json");
         let implied = [
             (USER_AGENT, Some(request.user_agent.clone().unwrap_or(own_name))),
             (REFERER, request.referer.clone()),
             (COOKIE, Some(header_value(&request.cookies.join(&b"; "[..]))?)),
-            (ACCEPT, options.data.is_json.then(|| HeaderValue::from_static("application/json"))),
+            (ACCEPT, options.data.is_json.then(json)),
+            (CONTENT_TYPE, (options.data.is_json && options.data.in_query && program::is_curl()).then(json)),
             (IF_NONE_MATCH, request.etag_compare.as_deref().map(saved_etag).transpose()?),
         ];
         let is_free = |name: &HeaderName| request.headers.iter().all(|given| given.name != name);
@@ -78,7 +84,16 @@ impl RequestOptions {
     }
 
     pub(crate) fn http(&self) -> HttpOptions {
-        let mut http = HttpOptions::new().decompress(self.compressed);
+        let mut http = HttpOptions::new()
+            .decompress(self.compressed)
+            .raw(self.is_raw)
+            .transfer_compression(self.asks_transfer_encoding)
+            .allow_http09(self.allows_http09)
+            .ignore_content_length(self.ignores_length)
+            .path_as_is(self.keeps_path);
+        if let Some(target) = &self.target {
+            http = http.request_target(target);
+        }
         for header in self.headers.iter().filter(|header| header.value.is_none()) {
             http = http.omit_header(header.name.clone());
         }
@@ -109,31 +124,6 @@ fn saved_etag(file: &Path) -> Result<HeaderValue> {
     header_value(if text.trim_ascii().is_empty() { b"\"\"" } else { &text })
 }
 
-fn header_value(bytes: &[u8]) -> Result<HeaderValue> {
-    // A header that is pasted from a web page may have a no-break space after its colon.
-    let bytes = bytes.strip_prefix("\u{a0}".as_bytes()).unwrap_or(bytes);
-    HeaderValue::from_bytes(bytes.trim_ascii()).map_err(|_| Failure::usage("a header cannot hold a control character"))
-}
-
-/// Reads `Name: value`, `Name:` to leave a header out, `Name;` to send it empty, or `@file` with one a line.
-pub(super) fn parse_headers(value: Value, headers: &mut Vec<Header>) -> Result<()> {
-    let lines = match value.0.strip_prefix(b"@") {
-        Some(name) => read_lines(name)?,
-        None => vec![value.0],
-    };
-    for line in lines.iter().map(|line| line.trim_ascii()).filter(|line| !line.is_empty()) {
-        let (name, value) = match (split_once(line, b':'), line.strip_suffix(b";")) {
-            (Some((name, value)), _) => (name, Some(header_value(value)?).filter(|value| !value.is_empty())),
-            (None, Some(name)) => (name, Some(HeaderValue::from_static(""))),
-            (None, None) => return Err(Failure::usage("the colon is missing").with_fix("write \"Name: value\"")),
-        };
-        let spelling = name.to_vec();
-        let name = HeaderName::from_bytes(name).map_err(|_| Value(name.to_vec()).is_not("a header's name"))?;
-        headers.push(Header { name, spelling, value });
-    }
-    Ok(())
-}
-
 fn parse_ranges(value: Value) -> Result<Ranges> {
     let one = |text: &str| match text.split_once('-').unwrap_or((text, "")) {
         ("", count) => count.parse().ok().map(ByteRange::Last),
@@ -151,10 +141,12 @@ fn parse_ranges(value: Value) -> Result<Ranges> {
 /// A value that is neither a date nor a file is no mistake: on a first run the file is yet to be fetched.
 fn set_condition(options: &mut Options, value: Value) -> Result<()> {
     let when = Value(value.0.strip_prefix(b"-").or(value.0.strip_prefix(b"+")).unwrap_or(&value.0).to_vec());
-    let time = date::parse(&when.lossy()).or_else(|| when.clone().path().metadata().ok()?.modified().ok());
+    let time = date::parse(&when.0).or_else(|| when.clone().path().metadata().ok()?.modified().ok());
     if time.is_none() {
-        let warning = format!("--time-cond: \"{}\" is neither a date nor a file, so no condition is set", when.lossy());
-        options.run.warnings.push(warning);
+        options
+            .run
+            .warnings
+            .add(format_args!("\"{}\" is neither a date nor a file, so no condition is set", when.lossy()));
     }
     let condition =
         if value.0.starts_with(b"-") { TimeCondition::UnmodifiedSince } else { TimeCondition::ModifiedSince };
@@ -162,22 +154,52 @@ fn set_condition(options: &mut Options, value: Value) -> Result<()> {
     Ok(())
 }
 
+/// Reads a URL, or `@file` with one a line.
+fn add_urls(options: &mut Options, value: Value) -> Result<()> {
+    let Some(name) = value.0.strip_prefix(b"@") else {
+        options.add_url(value.url());
+        return Ok(());
+    };
+    for line in read_lines(name)?.iter().map(|line| line.trim_ascii()) {
+        if !line.is_empty() && !line.starts_with(b"#") {
+            options.urls.push(UrlArgument {
+                text: Value(line.to_vec()).url(),
+                uses_remote_name: true,
+                is_literal: true,
+            });
+        }
+    }
+    Ok(())
+}
+
+fn set_default_scheme(options: &mut Options, value: Value) -> Result<()> {
+    let scheme = value.lossy().to_ascii_lowercase();
+    if !registry::protocols().contains(&scheme.as_str()) {
+        return Err(value.is_not("a protocol that haul speaks").with_code(1));
+    }
+    set(&mut options.request.default_scheme, scheme)
+}
+
 pub(super) const SECTION: Section = Section {
     topic: "request",
     title: "Request",
     options: &[
-        value("url", "URL", "A URL to transfer, as in a --config file", |o, v| {
-            o.add_url(v.url());
-            Ok(())
+        value("url", "URL", "A URL to transfer; @FILE saves each URL in FILE, as -O does", add_urls),
+        value("proto-default", "SCHEME", "Use this protocol for a URL that names none", set_default_scheme),
+        switch("disallow-username-in-url", "Refuse a URL that holds a login", |o, on| {
+            o.request.refuses_login_in_url = on
         }),
         value("request", "METHOD", "Use this HTTP method, or this FTP command to list", |o, v| {
             set(&mut o.request.method, v.text()?)
         })
         .short('X'),
-        switch("head", "Fetch only the headers", |o, on| (o.request.head, o.output.shows_headers) = (on, on))
-            .short('I'),
+        switch("head", "Fetch only the headers", |o, on| {
+            o.request.head = on;
+            o.output.shows_headers = on;
+        })
+        .short('I'),
         value("header", "HEADER", "Send 'Name: value'; 'Name:' drops one; @FILE reads many", |o, v| {
-            parse_headers(v, &mut o.request.headers)
+            headers::parse(v, &mut o.request.headers, &mut o.run.warnings)
         })
         .short('H'),
         value("user-agent", "NAME", "Send this User-Agent", |o, v| set(&mut o.request.user_agent, header_value(&v.0)?))
@@ -201,6 +223,17 @@ pub(super) const SECTION: Section = Section {
             set(&mut o.request.etag_compare, v.file()?)
         }),
         switch("compressed", "Ask for a compressed body, and unpack it", |o, on| o.request.compressed = on),
+        switch("tr-encoding", "Ask for a compressed Transfer-Encoding, and unpack it", |o, on| {
+            o.request.asks_transfer_encoding = on
+        }),
+        switch("raw", "Leave the body chunked and compressed, as it came", |o, on| o.request.is_raw = on),
+        switch("ignore-content-length", "Read until the server closes, whatever size it names", |o, on| {
+            o.request.ignores_length = on
+        }),
+        switch("path-as-is", "Send /../ and /./ in the path as typed", |o, on| o.request.keeps_path = on),
+        value("request-target", "TARGET", "Send this in place of the URL's path, such as *", |o, v| {
+            set(&mut o.request.target, v.url())
+        }),
         value("cookie", "DATA", "Send 'name=value', or the cookies in a file", |o, v| match v.0.contains(&b'=') {
             true => add(&mut o.request.cookies, v.0),
             false => add(&mut o.request.cookie_files, v.path()),
@@ -210,9 +243,14 @@ pub(super) const SECTION: Section = Section {
             set(&mut o.request.cookie_jar, v.file()?)
         })
         .short('c'),
-        value("expect100-timeout", "SECONDS", "Wait this long for leave to send a large body (1)", |o, v| {
+        switch("junk-session-cookies", "Drop the session cookies that -b reads", |o, on| {
+            o.request.drops_session_cookies = on
+        })
+        .short('j'),
+        value("expect100-timeout", "SECONDS", "Wait this long for 100 Continue before a large body (1)", |o, v| {
             set(&mut o.request.continue_timeout, v.seconds()?)
         }),
+        switch("http0.9", "Accept an answer that has no head", |o, on| o.request.allows_http09 = on),
         choice("http1.0", "Speak HTTP/1.0", |o| o.request.version = Some(HttpVersion::Http10)).short('0'),
         choice("http1.1", "Speak HTTP/1.1", |o| o.request.version = Some(HttpVersion::Http11)),
         choice("http2", "Speak HTTP/2 where TLS agrees on it (the default)", |o| {

@@ -18,16 +18,18 @@ pub(crate) struct Spec {
     pub(crate) short: Option<char>,
     pub(crate) long: &'static str,
     pub(crate) help: &'static str,
-    pub(super) action: Action,
+    pub(crate) action: Action,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Action {
+pub(crate) enum Action {
     /// Has an opposite, with `no-` added or taken away.
     Switch(fn(&mut Options, bool)),
     /// Picks one of several ways, so it has no opposite.
     Choice(fn(&mut Options)),
     Value(&'static str, fn(&mut Options, Value) -> Result<()>),
+    /// Asks for what `haul` does in any case.
+    AlreadySo,
     Next,
     Config,
     Help,

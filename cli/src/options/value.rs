@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::failure::{Failure, Result};
+use crate::program;
 
 /// One word of the command line. It need not be UTF-8.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -35,6 +36,15 @@ impl Value {
         if self.0.is_empty() { Err(Failure::usage("the file name is empty")) } else { Ok(self.path()) }
     }
 
+    /// As the name of a file. curl wants it to exist even if it is never read.
+    pub(crate) fn input_file(self) -> Result<PathBuf> {
+        let path = self.file()?;
+        if program::is_curl() && !path.exists() {
+            return Err(Failure::usage(format_args!("{} does not exist", path.display())));
+        }
+        Ok(path)
+    }
+
     pub(crate) fn number<T: std::str::FromStr>(&self) -> Result<T> {
         self.lossy().trim().parse().map_err(|_| self.is_not("a whole number in the allowed range"))
     }
@@ -44,14 +54,9 @@ impl Value {
         seconds.ok_or_else(|| self.is_not("a number of seconds, such as 30 or 0.5"))
     }
 
-    /// As bytes, with an optional unit that counts in 1,024s.
+    /// As bytes, with an optional unit that counts in 1,024s, such as `500`, `64k` or `2.5M`.
     pub(crate) fn size(&self) -> Result<u64> {
-        let text = self.lossy().to_ascii_lowercase();
-        let digits = text.trim_end_matches(|letter: char| letter.is_ascii_alphabetic());
-        let shift = ["b", "k", "m", "g", "t"].iter().position(|unit| text.strip_prefix(digits) == Some(unit));
-        let scale = if digits == text { Some(1) } else { shift.map(|shift| 1u64 << (10 * shift)) };
-        let size = digits.parse::<u64>().ok().zip(scale).and_then(|(count, scale)| count.checked_mul(scale));
-        size.ok_or_else(|| self.is_not("a size, such as 500, 64k or 2M"))
+        parse_size(&self.lossy().to_ascii_lowercase()).ok_or_else(|| self.is_not("a size, such as 500, 64k or 2M"))
     }
 
     /// The value itself or, after `@`, what that file holds.
@@ -69,6 +74,18 @@ impl Value {
     pub(crate) fn lossy(&self) -> std::borrow::Cow<'_, str> {
         String::from_utf8_lossy(&self.0)
     }
+}
+
+fn parse_size(text: &str) -> Option<u64> {
+    let number = text.trim_end_matches(|letter: char| letter.is_ascii_alphabetic());
+    let unit = if number == text { "b" } else { &text[number.len()..] };
+    let scale = 1u64 << (10 * ["b", "k", "m", "g", "t", "p"].iter().position(|known| *known == unit)?);
+    let Some((whole, fraction)) = number.split_once('.') else { return number.parse::<u64>().ok()?.checked_mul(scale) };
+    if scale == 1 || fraction.is_empty() || !fraction.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let extra = format!("0.{fraction}").parse::<f64>().ok()? * scale as f64;
+    whole.parse::<u64>().ok()?.checked_mul(scale)?.checked_add(extra as u64)
 }
 
 /// Reads a file, or standard input for `-`.
@@ -101,6 +118,7 @@ mod tests {
     fn sizes_take_units_and_refuse_overflow() {
         let size = |text: &str| Value(text.into()).size().ok();
         assert_eq!([size("7"), size("7b"), size("2K"), size("3m")], [7, 7, 2048, 3 << 20].map(Some));
+        assert_eq!([size("2.5M"), size("1.5"), size("1.k")], [Some(5 << 19), None, None]);
         assert_eq!([size(""), size("k"), size("-1"), size("1kb"), size("99999999999t")], [None; 5]);
     }
 

@@ -3,42 +3,51 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use haulyard::{IntoUrl, Url};
 use percent_encoding::percent_encode;
 
-use crate::failure::Result;
 use crate::options::data::RESERVED;
+use crate::program;
 
-pub(super) fn complete(text: &str, upload: Option<&Path>, query: Option<&str>) -> Result<Url> {
-    let mut text = with_scheme(text);
-    // `url` would take a backslash for a slash, which is right only in a Windows path.
-    if text.contains('\\') && !(cfg!(windows) && text.starts_with("file:")) {
-        let (place, rest) = text.split_at(text.find(['?', '#']).unwrap_or(text.len()));
-        text = Cow::Owned(place.replace('\\', "%5C") + rest);
+/// It stays text, since the library sends a query exactly as it was typed.
+pub(super) fn complete(text: &str, upload: Option<&Path>, added_query: Option<&str>) -> String {
+    let text = with_scheme(text);
+    let (rest, fragment) = text.split_at(text.find('#').unwrap_or(text.len()));
+    let (place, query) = rest.split_at(rest.find('?').unwrap_or(rest.len()));
+    let mut place = place.to_owned();
+    let mut query = query.to_owned();
+    // The library would take a backslash for a slash, which is right only in a Windows path.
+    if !(cfg!(windows) && text.starts_with("file:")) {
+        place = place.replace('\\', "%5C");
     }
-    let mut url = (&*text).into_url()?;
-    if let Some(query) = url.query().filter(|_| is_ftp(&text)) {
-        let path = format!("{}%3F{query}", url.path());
-        url.set_query(None);
-        url.set_path(&path);
+    if has_no_queries(&text) {
+        place += &std::mem::take(&mut query).replace('?', "%3F");
     }
-    if let Some(name) = upload.filter(|file| !is_stdin(file)).and_then(Path::file_name)
-        && (url.path().is_empty() || url.path().ends_with('/'))
-    {
-        url.set_path(&format!("{}{}", url.path(), percent_encode(name.as_encoded_bytes(), RESERVED)));
+    // curl 8 takes a URL with a query as complete.
+    let may_add_name = query.is_empty() || !program::is_curl();
+    if let Some(name) = upload.filter(|file| may_add_name && !is_stdin(file)).and_then(Path::file_name) {
+        if !place.split_once(":/").is_some_and(|(_, rest)| rest.trim_start_matches('/').contains('/'))
+            && !place.starts_with("file:")
+        {
+            place.push('/');
+        }
+        if place.ends_with('/') {
+            place.extend(percent_encode(name.as_encoded_bytes(), RESERVED));
+        }
     }
-    if let Some(query) = query {
-        let own = url.query().unwrap_or("");
-        let separator = if own.is_empty() || own.ends_with('&') { "" } else { "&" };
-        url.set_query(Some(&[own, separator, query].concat()));
+    if let Some(added) = added_query {
+        if query.is_empty() {
+            query.push('?');
+        } else if query != "?" && !query.ends_with('&') {
+            query.push('&');
+        }
+        query += &added.replace('#', "%23");
     }
-    Ok(url)
+    [&place, &query, fragment].concat()
 }
 
 /// Without a scheme a URL is `http`, or `ftp` if its host starts with `ftp.`.
 pub(super) fn with_scheme(text: &str) -> Cow<'_, str> {
-    let is_scheme = |name: &str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
-    if text.split_once(":/").is_some_and(|(name, _)| is_scheme(name)) {
+    if has_scheme(text) {
         return Cow::Borrowed(text);
     }
     let host = text.split('/').next().and_then(|authority| authority.rsplit('@').next()).unwrap_or(text);
@@ -46,11 +55,29 @@ pub(super) fn with_scheme(text: &str) -> Cow<'_, str> {
     Cow::Owned([if is_ftp { "ftp://" } else { "http://" }, text].concat())
 }
 
-/// FTP has no queries, so its `?` is part of the path.
-pub(super) fn is_ftp(text: &str) -> bool {
-    with_scheme(text)
-        .split_once(':')
-        .is_some_and(|(name, _)| ["ftp", "ftps"].iter().any(|ftp| name.eq_ignore_ascii_case(ftp)))
+pub(super) fn has_scheme(text: &str) -> bool {
+    let is_scheme = |name: &str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
+    text.split_once(":/").is_some_and(|(name, _)| is_scheme(name))
+}
+
+/// Whether a `?` is part of the path, as in FTP. curl cuts the URL there in any protocol.
+pub(super) fn has_no_queries(text: &str) -> bool {
+    !program::is_curl() && has_scheme_among(text, &["ftp", "ftps", "sftp"])
+}
+
+/// Whether requests for this URL are made in HTTP, and so have a method and headers.
+pub(super) fn is_http(text: &str) -> bool {
+    has_scheme_among(text, &["http", "https", "dav", "davs"])
+}
+
+pub(super) fn has_login(text: &str) -> bool {
+    let rest = text.split_once(":/").map_or(text, |(_, rest)| rest.strip_prefix('/').unwrap_or(rest));
+    rest.split(['/', '?', '#']).next().is_some_and(|authority| authority.contains('@'))
+}
+
+pub(super) fn has_scheme_among(text: &str, schemes: &[&str]) -> bool {
+    let text = with_scheme(text);
+    text.split_once(':').is_some_and(|(name, _)| schemes.iter().any(|scheme| name.eq_ignore_ascii_case(scheme)))
 }
 
 pub(super) fn is_stdin(upload: &Path) -> bool {

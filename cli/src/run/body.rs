@@ -1,7 +1,7 @@
 //! Moves a response's body to its output.
 
 use futures_util::FutureExt;
-use haulyard::{Response, Sink};
+use haulyard::{ErrorKind, Response, Sink};
 
 use super::output::Output;
 use crate::failure::{Failure, Result, WRITE};
@@ -9,39 +9,58 @@ use crate::terminal::{Console, escape_lines};
 
 /// Writes on this thread, which costs no copy and no hop. Small chunks that are ready together share one write.
 pub(super) async fn write_inline(response: &mut Response, output: &mut Output<'_>, gathers: bool) -> Result<()> {
-    let (mut batch, mut size) = (Vec::new(), 0);
-    loop {
-        let ready = if batch.is_empty() { Some(response.chunk().await) } else { response.chunk().now_or_never() };
-        match ready {
-            Some(Ok(Some(chunk))) => {
-                size += chunk.len();
-                batch.push(chunk);
-                if gathers && size < BATCH_SIZE && batch.len() < BATCH_CHUNKS {
-                    continue;
+    let mut batch = Vec::new();
+    while let Some(first) = response.chunk().await? {
+        let mut size = first.len();
+        batch.push(first);
+        let mut failure = None;
+        while gathers && size < BATCH_SIZE && batch.len() < BATCH_CHUNKS {
+            match response.chunk().now_or_never() {
+                Some(Ok(Some(chunk))) => {
+                    size += chunk.len();
+                    batch.push(chunk);
                 }
+                Some(Err(error)) => {
+                    failure = Some(error);
+                    break;
+                }
+                Some(Ok(None)) | None => break,
             }
-            Some(end) => return output.drain(&mut batch).and(end.map(drop).map_err(Failure::from)),
-            None => {}
         }
-        output.drain(&mut batch)?;
-        size = 0;
+        // What arrived before a failure is still written.
+        output.write(&batch)?;
+        batch.clear();
+        if let Some(error) = failure {
+            return Err(error.into());
+        }
     }
+    Ok(())
 }
 
 /// Writes on another thread, so that a slow disk or a full pipe holds nothing else up.
-pub(super) async fn write_aside(response: &mut Response, output: &mut Output<'_>) -> Result<()> {
+pub(super) async fn write_on_thread(response: &mut Response, output: &mut Output<'_>) -> Result<()> {
     let Some(first) = response.chunk().await? else { return Ok(()) };
-    let file = output.open()?;
+    let Some(file) = output.open()? else { return write_inline(response, output, true).await };
     let mut writer = file.clone();
+    let first_size = first.len() as u64;
     let written = tokio::task::spawn_blocking(move || std::io::Write::write_all(&mut writer, &first)).await;
-    written.unwrap_or_else(|cause| Err(cause.into())).map_err(|cause| output.unwritable(cause))?;
-    response.write_to(Sink::writer(file)).await?;
+    written.unwrap_or_else(|cause| Err(cause.into())).map_err(|cause| output.fail(cause))?;
+    let rest = response.write_to(Sink::writer(file)).await;
+    if rest.as_ref().is_err_and(|error| error.kind() == ErrorKind::Write) {
+        output.keep_old_file();
+    }
+    output.add_delivered(first_size + rest?);
     Ok(())
+}
+
+/// Reads what is ready of a body that is not wanted, which frees the connection for the next URL.
+pub(super) fn discard_ready(response: &mut Response) {
+    while let Some(Ok(Some(_))) = response.chunk().now_or_never() {}
 }
 
 /// How a body may be shown on a terminal.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Showing {
+pub(super) enum Display {
     /// As it is, because `-o -` asked for that.
     Raw,
     /// As it is, unless it starts like binary data.
@@ -54,16 +73,17 @@ pub(super) async fn show(
     response: &mut Response,
     output: &mut Output<'_>,
     console: &Console,
-    how: Showing,
+    how: Display,
 ) -> Result<()> {
-    let (mut unchecked, mut line) = (2000, Vec::new());
+    let mut unchecked = 2000;
+    let mut line = Vec::new();
     while let Some(chunk) = response.chunk().await? {
-        if how == Showing::Text && chunk.iter().take(unchecked).any(|byte| *byte == 0) {
+        if how == Display::Text && chunk.iter().take(unchecked).any(|byte| *byte == 0) {
             let refusal = Failure::new(WRITE, "the body is binary, and would garble the terminal");
             return Err(refusal.with_fix("save it with -o FILE, or show it with -o -"));
         }
         unchecked = unchecked.saturating_sub(chunk.len());
-        if how != Showing::Names {
+        if how != Display::Names {
             console.above_bars(&chunk, || output.write(&[&chunk]))?;
             continue;
         }

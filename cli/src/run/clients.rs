@@ -15,14 +15,20 @@ use crate::terminal::prompt::Prompt;
 pub(super) struct Clients {
     hsts: Option<Arc<dyn HstsStore>>,
     helpers: Vec<String>,
+    max_per_host: Option<usize>,
     prompt: Option<Prompt>,
     built: HashMap<Option<NetrcFile>, Client>,
 }
 
 impl Clients {
     pub(super) fn new(run: &RunOptions, console: &'static Console) -> Result<Self> {
-        let (helpers, prompt) = (run.credential_helpers.clone(), run.ask.then(|| Prompt::new(console)));
-        Ok(Self { hsts: tls::hsts(run)?, helpers, prompt, built: HashMap::new() })
+        Ok(Self {
+            hsts: tls::hsts(run)?,
+            helpers: run.credential_helpers.clone(),
+            max_per_host: run.parallel_max_host,
+            prompt: run.ask.then(|| Prompt::new(console)),
+            built: HashMap::new(),
+        })
     }
 
     /// Its providers are asked in this order: the .netrc, the helpers, the person.
@@ -31,6 +37,9 @@ impl Clients {
             return Ok(client.clone());
         }
         let mut builder = ssh::add_providers(Client::builder());
+        if let Some(count) = self.max_per_host {
+            builder = builder.max_transfers_per_host(count);
+        }
         if let Some(store) = &self.hsts {
             builder = builder.hsts(store.clone());
         }
@@ -46,7 +55,7 @@ impl Clients {
         Ok(self.built.entry(netrc).or_insert(builder.build()?).clone())
     }
 
-    /// Says goodbye to the servers, and saves HSTS.
+    /// Closes the connections, and saves HSTS.
     pub(super) async fn close(&self) -> Result<()> {
         for client in self.built.values() {
             client.close().await?;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use haulyard::IntoUrl;
 use haulyard::http::CookieJar;
 
 use super::address;
@@ -29,16 +30,28 @@ impl Jars {
             return Ok(None);
         }
         let files = request.cookie_files.iter().chain(&request.cookie_jar).filter(|file| *file != "" && *file != "-");
-        let jar = self.sharing(
-            files
-                .map(|file| file.canonicalize().or_else(|_| std::path::absolute(file)).unwrap_or_else(|_| file.clone()))
-                .collect(),
-        );
-        request.cookie_files.iter().try_for_each(|file| load(&jar, file, urls, console))?;
+        let full_path = |file: &PathBuf| {
+            file.canonicalize().or_else(|_| std::path::absolute(file)).unwrap_or_else(|_| file.clone())
+        };
+        let files: BTreeSet<_> = files.map(full_path).collect();
+        let was_open = self.0.iter().any(|(known, _)| !known.is_disjoint(&files));
+        let jar = self.find_or_create(files);
+        for file in request.cookie_files.iter().filter(|file| *file != "") {
+            if file == "-" || file.exists() {
+                load(&jar, file, urls, console)?;
+            } else if request.cookie_jar.as_ref() != Some(file) && !was_open {
+                // The jar that this run saves is missing on a first run, which is no mistake.
+                console
+                    .warn(format_args!("--cookie: {} does not exist, so no cookies are read from it", file.display()));
+            }
+        }
+        if request.drops_session_cookies && !request.cookie_files.is_empty() {
+            jar.clear_session_cookies();
+        }
         Ok(Some(jar))
     }
 
-    fn sharing(&mut self, files: BTreeSet<PathBuf>) -> CookieJar {
+    fn find_or_create(&mut self, files: BTreeSet<PathBuf>) -> CookieJar {
         let fits = |known: &BTreeSet<_>| files.is_empty() || known.is_empty() || !known.is_disjoint(&files);
         let found = self.0.iter().rposition(|(known, _)| fits(known));
         let (mut known, jar) = found.map_or_else(|| (BTreeSet::new(), CookieJar::new()), |index| self.0.remove(index));
@@ -55,7 +68,7 @@ fn load(jar: &CookieJar, file: &Path, urls: &[Glob], console: &Console) -> Resul
         }
     } else if let Some(heads) = saved_heads(file) {
         load_heads(jar, &heads, urls, console);
-    } else if !file.as_os_str().is_empty() {
+    } else {
         jar.load(file).map_err(|error| Failure::new(READ, error))?;
     }
     Ok(())
@@ -70,11 +83,14 @@ fn saved_heads(file: &Path) -> Option<Vec<u8>> {
 /// A saved head does not say who sent it. curl gives a cookie without a domain to every host; here it goes
 /// to those on the command line.
 fn load_heads(jar: &CookieJar, heads: &[u8], urls: &[Glob], console: &Console) {
-    let home = |url: &Glob| address::complete(&url.expand(0).text, None, None).ok()?.join("/").ok();
-    let homes: BTreeSet<_> = urls.iter().filter_map(home).collect();
+    let origin = |url: &Glob| address::complete(&url.expand(0).text, None, None).into_url().ok()?.join("/").ok();
+    let origins: BTreeSet<_> = urls.iter().filter_map(origin).collect();
     for line in heads.split(|byte| *byte == b'\n').filter(|line| !jar.load_bytes(line).is_empty()) {
         let Some(cookie) = set_cookie(line) else { continue };
-        homes.iter().filter_map(|home| jar.set(home, cookie.trim_ascii()).err()).for_each(|error| console.warn(error));
+        origins
+            .iter()
+            .filter_map(|origin| jar.set(origin, cookie.trim_ascii()).err())
+            .for_each(|error| console.warn(error));
     }
 }
 

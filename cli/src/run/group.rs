@@ -6,15 +6,18 @@ use haulyard::auth::Auth;
 use haulyard::header::AUTHORIZATION;
 use haulyard::http::{CookieJar, HttpOptions};
 use haulyard::net::{Proxy, Routing, Tls};
+use haulyard::s3::S3Options;
 use haulyard::{Body, Client, HeaderMap, Redirects, ftp};
 
+use super::address;
 use super::clients::Clients;
 use super::cookies::Jars;
-use super::trace::HeaderDump;
+use super::header_dump::HeaderDump;
 use crate::failure::Result;
 use crate::glob::Glob;
 use crate::options::flow::FlowOptions;
 use crate::options::ftp::FtpOptions;
+use crate::options::output::Target;
 use crate::options::request::RequestOptions;
 use crate::options::{Options, RunOptions, ssh};
 use crate::terminal::Console;
@@ -33,6 +36,8 @@ pub(super) struct Group {
     pub(super) http: HttpOptions,
     pub(super) ftp: ftp::FtpOptions,
     pub(super) ssh: ssh::Settings,
+    /// Set only if it may be needed, since it reads files.
+    pub(super) s3: Option<S3Options>,
     pub(super) tls: Tls,
     pub(super) proxy: Proxy,
     pub(super) routing: Routing,
@@ -53,12 +58,16 @@ impl Group {
             console.warn("there are more -o and -O options than URLs");
         }
         let is_literal = options.flow.glob_off || options.jobs.wildcard;
-        let glob = |text: &str| if is_literal { Ok(Glob::literal(text)) } else { Glob::parse(text) };
-        let uploads =
-            options.data.uploads.iter().map(|file| (!file.0.is_empty()).then(|| glob(&file.lossy())).transpose());
+        let glob =
+            |text: &str, is_listed| if is_literal || is_listed { Ok(Glob::literal(text)) } else { Glob::parse(text) };
+        let uploads = options
+            .data
+            .uploads
+            .iter()
+            .map(|file| (!file.0.is_empty()).then(|| glob(&file.lossy(), false)).transpose());
         let mut headers = RequestOptions::headers(&options)?;
-        let urls: Vec<_> = options.urls.iter().map(|(url, _)| glob(url)).collect::<Result<_>>()?;
-        let (request, output) = (&options.request, &options.output);
+        let urls: Vec<_> = options.urls.iter().map(|url| glob(&url.text, url.is_literal)).collect::<Result<_>>()?;
+        let Options { request, output, .. } = &options;
         let jar = jars.open(request, &urls, console)?;
         let auth = options.auth.server.auth("user", request.omits(&AUTHORIZATION), run)?;
         let dump = output.dump_header.as_deref().map(|path| HeaderDump::create(path, output.create_dirs));
@@ -76,9 +85,10 @@ impl Group {
             redirects: FlowOptions::redirects(&options),
             http: options.request.http(),
             ftp: FtpOptions::options(&options),
-            tls: options.tls.tls(),
-            proxy: options.network.proxy()?,
+            tls: options.tls.for_server(),
+            proxy: options.network.proxy(options.proxy_tls.for_proxy())?,
             jar,
+            s3: may_use_s3(&options).then(S3Options::from_env),
             proxy_auth: options.auth.proxy.auth("proxy user", false, run)?,
             options,
         })
@@ -86,21 +96,53 @@ impl Group {
 
     /// Whether Ctrl-C leaves something to save or to remove.
     pub(super) fn cleans_up(&self) -> bool {
-        self.options.jobs.wildcard || self.options.output.remove_on_error || self.options.request.cookie_jar.is_some()
+        let may_leave_s3_parts = self.s3.is_some() && self.options.data.has_uploads();
+        may_leave_s3_parts
+            || self.options.jobs.wildcard
+            || self.options.output.remove_on_error
+            || self.options.request.cookie_jar.is_some()
+    }
+
+    /// Whether a download may be written beside a file that it replaces.
+    pub(super) fn may_replace_a_file(&self) -> bool {
+        let folder = self.options.output.folder.clone().unwrap_or_default();
+        (0..self.urls.len()).any(|index| match self.target(index) {
+            Target::Named(name) => name.0.contains(&b'#') || folder.join(name.clone().path()).is_file(),
+            Target::RemoteName => true,
+            Target::Stdout | Target::Discard => false,
+        })
+    }
+
+    /// Where the URL at `index` is saved.
+    pub(super) fn target(&self, index: usize) -> &Target {
+        let fallback = if self.options.urls[index].uses_remote_name { &Target::RemoteName } else { &Target::Stdout };
+        self.options.output.targets.get(index).unwrap_or(fallback)
+    }
+
+    /// How many transfers the upload of the URL at `index` stands for. Without an upload it is one.
+    pub(super) fn upload_count(&self, index: usize) -> u64 {
+        self.uploads.get(index).and_then(Option::as_ref).map_or(1, Glob::count)
     }
 
     /// How many files the URLs name. A pattern's are not known yet.
     pub(super) fn file_count(&self) -> u64 {
-        let uploads = |index| self.uploads.get(index).and_then(Option::as_ref).map_or(1, Glob::count);
-        let counts = self.urls.iter().enumerate().map(|(index, url)| url.count().saturating_mul(uploads(index)));
+        let counts =
+            self.urls.iter().enumerate().map(|(index, url)| url.count().saturating_mul(self.upload_count(index)));
         if self.options.jobs.wildcard { 0 } else { counts.fold(0, u64::saturating_add) }
     }
+}
+
+/// A job may have a bucket as its target, too.
+fn may_use_s3(options: &Options) -> bool {
+    let names_s3 = options.urls.iter().any(|url| address::has_scheme_among(&url.text, &["s3"]));
+    names_s3 || options.jobs.wildcard || options.request.default_scheme.as_deref() == Some("s3")
 }
 
 /// Gives a group's settings to a request or a wildcard job, whose setters have the same names but no common trait.
 macro_rules! configure {
     ($builder:expr, $group:expr) => {{
-        let (group, flow) = ($group, &$group.options.flow);
+        let group = $group;
+        let flow = &group.options.flow;
         let mut builder = $builder
             .redirects(group.redirects.clone())
             .option(group.http.clone())
@@ -110,6 +152,7 @@ macro_rules! configure {
             .option(group.tls.clone())
             .option(group.proxy.clone())
             .option(group.routing.clone())
+            .option(group.options.auth.negotiate.clone())
             .auth(group.auth.clone())
             .proxy_auth(group.proxy_auth.clone())
             .timeout(flow.max_time.filter(|limit| !limit.is_zero()))
@@ -120,13 +163,16 @@ macro_rules! configure {
                 None => builder.header(name, value),
             };
         }
+        if let Some(s3) = &group.s3 {
+            builder = builder.option(s3.clone());
+        }
         if let Some(jar) = &group.jar {
             builder = builder.option(jar.clone());
         }
         if let Some(scope) = &group.options.auth.sigv4 {
             builder = builder.option(scope.clone());
         }
-        if let Some(limit) = flow.connect_timeout.filter(|limit| !limit.is_zero()) {
+        if let Some(limit) = flow.connect_timeout() {
             builder = builder.connect_timeout(limit);
         }
         if let Some((limit, speed)) = flow.stall() {

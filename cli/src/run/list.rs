@@ -1,6 +1,6 @@
 //! `--list-json`: a folder's entries, or a pattern's matches, as one JSON object a line.
 
-use haulyard::{Entry, EntryKind, Url, printable};
+use haulyard::{Entry, EntryKind, IntoUrl, Url, printable};
 use percent_encoding::percent_encode;
 use serde_json::Value as Json;
 
@@ -15,7 +15,9 @@ use crate::terminal::Console;
 use crate::write_out::Facts;
 
 pub(super) async fn print(run: &Run, task: &Task<'_>, facts: &mut Facts) -> Result<()> {
-    let (mut output, trace, began) = (Output::plan(task)?, Trace::new(run, task.group), std::time::Instant::now());
+    let mut output = Output::plan(run, task);
+    let trace = Trace::new(run, task.group);
+    let began = std::time::Instant::now();
     if output.is_skipped() {
         return Ok(());
     }
@@ -25,10 +27,12 @@ pub(super) async fn print(run: &Run, task: &Task<'_>, facts: &mut Facts) -> Resu
             .map_err(|failure| wildcard::explain_pattern(failure, &task.url.text)),
         false => folder(run, task, trace.as_ref(), &mut output).await,
     };
-    (facts.elapsed, facts.file) = (began.elapsed(), output.path().map(Into::into));
+    facts.elapsed = began.elapsed();
+    facts.file = output.path().map(Into::into);
+    facts.delivered = output.delivered();
     outcome?;
     trace.map_or(Ok(()), |trace| trace.check())?;
-    output.keep(None)
+    output.finish(false)
 }
 
 async fn folder(
@@ -37,7 +41,7 @@ async fn folder(
     trace: Option<&std::sync::Arc<Trace>>,
     output: &mut Output<'_>,
 ) -> Result<()> {
-    let mut url = address::complete(&task.url.text, None, None)?;
+    let mut url = address::complete(&task.url.text, None, None).into_url()?;
     if !url.path().ends_with('/') {
         url.set_path(&format!("{}/", url.path()));
     }
@@ -51,7 +55,7 @@ async fn folder(
         }
         failure => failure,
     })?;
-    let url = bare(url);
+    let url = without_login_and_query(url);
     output.open()?;
     for entries in listing.entries().chunks(256) {
         let line = |entry: &Entry| line(entry, format!("{url}{}", percent_encode(entry.name_bytes(), RESERVED)));
@@ -66,7 +70,8 @@ async fn folder(
 
 /// The first failure is returned, and any later ones are reported here.
 async fn matches(run: &Run, pattern: haulyard::wildcard::Wildcard, output: &mut Output<'_>) -> Result<()> {
-    let (mut matches, mut first_failure) = (pattern.matches(), None);
+    let mut matches = pattern.matches();
+    let mut first_failure = None;
     while let Some(found) = matches.next().await {
         match found.map_err(|error| wildcard::explain(&error)) {
             Ok(found) => output.write(&[line(&found, found.url().into())])?,
@@ -83,8 +88,9 @@ pub(super) fn show_unreadable(console: &Console, line: &[u8]) {
     console.warn(format_args!("cannot read this line of the listing: {}", printable(line)));
 }
 
-fn bare(mut url: Url) -> Url {
-    let _ = (url.set_password(None), url.set_username(""));
+fn without_login_and_query(mut url: Url) -> Url {
+    let _ = url.set_password(None);
+    let _ = url.set_username("");
     url.set_query(None);
     url.set_fragment(None);
     url

@@ -1,219 +1,324 @@
 //! Where one task's bytes go. A file is opened only once there is something to put in it.
 
-use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::io::{self, IoSlice, IsTerminal, Seek, SeekFrom, Write};
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, IoSlice, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, LazyLock};
-use std::time::SystemTime;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
-use haulyard::Bytes;
-
-use super::remote_name;
+use super::output_file::{OutputFile, create_folder_of};
 use super::task::Task;
-use crate::failure::{Failure, Result, WRITE};
+use super::{Run, remote_name};
+use crate::failure::{Failure, Result};
 use crate::options::Value;
 use crate::options::output::{OutputOptions, Target};
-use crate::terminal::stdout;
+use crate::program;
+use crate::terminal::{Console, stdout};
 
 pub(super) struct Output<'a> {
     options: &'a OutputOptions,
-    /// `None` is standard output.
+    console: &'a Console,
+    /// `None` is standard output, unless the bytes are discarded.
     path: Option<PathBuf>,
-    file: Option<Arc<File>>,
-    /// Whether the server may still choose the name.
-    awaits_name: bool,
-    /// Whether the server did choose it.
-    is_server_named: bool,
+    naming: Naming,
+    discards: bool,
+    file: Option<OutputFile>,
+    /// Whether a file that is being replaced stays until the new one has been closed.
+    keeps_old_file: bool,
     /// Whether a resumed download adds to the file.
     appends: bool,
     /// The file's length when it was opened.
     start: u64,
-    is_kept: bool,
+    delivered: u64,
+    is_finished: bool,
+}
+
+/// Who chose the file's name.
+#[derive(Clone, Copy, PartialEq)]
+enum Naming {
+    User,
+    /// With `-J`, the server may yet do so.
+    Undecided,
+    Server,
+    /// An earlier attempt made the file, so it may be replaced.
+    EarlierAttempt,
 }
 
 impl<'a> Output<'a> {
-    pub(super) fn plan(task: &Task<'a>) -> Result<Self> {
+    pub(super) fn plan(run: &Run, task: &Task<'a>) -> Self {
         let options = &task.group.options.output;
-        let awaits_name = options.header_name && matches!(task.target, Target::RemoteName);
         let name = match task.target {
-            Target::Stdout => None,
+            Target::Stdout | Target::Discard => None,
             Target::Named(name) if name.0 == b"-" => None,
             Target::Named(name) => Some(task.url.fill(&name.0)),
-            Target::RemoteName => match remote_name::of_url(&task.url.text) {
-                None if !awaits_name => return Err(nameless()),
-                name => name.map(Vec::from),
-            },
+            Target::RemoteName => remote_name::of_url(&task.url.text).map(Vec::from),
         };
-        let path = name.map(|name| place(options, name));
-        Ok(Self {
+        // `-N` is for a file that is watched as it grows, and curl always writes in place.
+        let writes_in_place = (options.unbuffered || program::is_curl()) && !task.group.options.ftp.has_commands();
+        let mut output = Self {
             options,
-            path,
+            console: run.console,
+            path: name.map(|name| place(options, name)),
+            naming: Naming::User,
+            discards: matches!(task.target, Target::Discard),
             file: None,
-            awaits_name,
-            is_server_named: false,
+            keeps_old_file: run.catches_signals && !writes_in_place,
             appends: false,
             start: 0,
-            is_kept: false,
-        })
+            delivered: 0,
+            is_finished: false,
+        };
+        if matches!(task.target, Target::RemoteName) {
+            output.naming = Naming::Undecided;
+            if !options.header_name {
+                output.choose_name(None);
+            }
+        }
+        output
     }
 
     pub(super) fn path(&self) -> Option<&Path> {
         self.path.as_deref()
     }
 
+    pub(super) fn delivered(&self) -> u64 {
+        self.delivered
+    }
+
     pub(super) fn is_stdout(&self) -> bool {
-        self.path.is_none() && !self.awaits_name
+        self.path.is_none() && self.naming != Naming::Undecided && !self.discards
     }
 
     pub(super) fn is_terminal(&self) -> bool {
-        static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
-        self.is_stdout() && *IS_TERMINAL
+        self.is_stdout() && stdout::is_terminal()
     }
 
+    pub(super) fn discards(&self) -> bool {
+        self.discards
+    }
+
+    /// Whether anything has been written, or a file made.
     pub(super) fn is_open(&self) -> bool {
-        self.file.is_some()
+        self.file.is_some() || self.is_finished || self.delivered > 0
+    }
+
+    pub(super) fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+
+    /// Whether an ordinary file is open, and not standard output, a device or a pipe.
+    pub(super) fn is_own_file(&self) -> bool {
+        self.own_file().is_some()
     }
 
     pub(super) fn is_skipped(&self) -> bool {
-        self.options.skip_existing && !self.awaits_name && self.path().is_some_and(Path::exists)
+        let has_name = self.naming != Naming::Undecided;
+        self.options.skip_existing && has_name && !self.is_open() && self.path().is_some_and(Path::exists)
     }
 
     /// How much of the file is here already.
     pub(super) fn existing_size(&self) -> u64 {
-        self.path().and_then(|path| path.metadata().ok()).map_or(0, |metadata| metadata.len())
+        let metadata = match self.own_file() {
+            Some(file) => file.handle.metadata().ok(),
+            None => self.path().and_then(|path| path.metadata().ok()),
+        };
+        metadata.map_or(0, |metadata| metadata.len())
     }
 
     /// Keeps what the file holds now, even through a [`rewind`](Self::rewind).
     pub(super) fn append(&mut self) {
-        (self.appends, self.start) = (true, self.existing_size());
+        self.appends = true;
+        self.start = self.existing_size();
     }
 
-    /// Settles the name for `-J`, given the response's `Content-Disposition`.
-    pub(super) fn name_from(&mut self, disposition: Option<&[u8]>) -> Result<()> {
-        if !std::mem::take(&mut self.awaits_name) {
-            return Ok(());
+    /// Settles the name for `-O`, given the one that the server suggests with `-J`.
+    pub(super) fn choose_name(&mut self, suggested: Option<Vec<u8>>) {
+        if self.naming != Naming::Undecided {
+            return;
         }
-        if let Some(name) = disposition.and_then(remote_name::of_header) {
-            (self.path, self.is_server_named) = (Some(place(self.options, name)), true);
+        self.naming = if suggested.is_some() { Naming::Server } else { Naming::User };
+        if let Some(name) = suggested {
+            self.path = Some(place(self.options, name));
+        } else if self.path.is_none() {
+            self.console.warn(format_args!("the URL has no file name, so it is saved as {FALLBACK_NAME}; -o names it"));
+            self.path = Some(place(self.options, FALLBACK_NAME.into()));
         }
-        if self.path.is_none() { Err(nameless()) } else { Ok(()) }
     }
 
-    pub(super) fn open(&mut self) -> Result<Arc<File>> {
-        if let Some(file) = &self.file {
-            return Ok(file.clone());
+    /// Returns `None` if the bytes are discarded.
+    pub(super) fn open(&mut self) -> Result<Option<Arc<File>>> {
+        if self.file.is_none() && !self.discards {
+            self.choose_name(None);
+            let file = match self.path.clone() {
+                Some(path) => self.create(&path),
+                None => stdout::file().map(OutputFile::new),
+            };
+            self.file = Some(file.map_err(|cause| match cause.kind() {
+                io::ErrorKind::AlreadyExists => self.unwritable(cause).with_fix("--clobber replaces it"),
+                io::ErrorKind::NotFound => self.unwritable(cause).with_fix("--create-dirs makes the folder"),
+                _ => self.unwritable(cause),
+            })?);
         }
-        self.name_from(None)?;
-        let file = match self.path.clone() {
-            Some(path) => self.create(&path).map(Arc::new),
-            None => stdout::file(),
-        };
-        let file = file.map_err(|cause| match cause.kind() {
-            io::ErrorKind::AlreadyExists => self.unwritable(cause).with_fix("--clobber replaces it"),
-            io::ErrorKind::NotFound => self.unwritable(cause).with_fix("--create-dirs makes the folder"),
-            _ => self.unwritable(cause),
-        })?;
-        Ok(self.file.insert(file).clone())
+        Ok(self.file.as_ref().map(|file| file.handle.clone()))
     }
 
     pub(super) fn write(&mut self, chunks: &[impl AsRef<[u8]>]) -> Result<()> {
-        let mut file = self.open()?;
-        let mut slices: Vec<_> = chunks.iter().map(|chunk| IoSlice::new(chunk.as_ref())).collect();
-        let mut rest = &mut slices[..];
-        IoSlice::advance_slices(&mut rest, 0);
-        while !rest.is_empty() {
-            match file.write_vectored(rest) {
-                Ok(0) => return Err(self.unwritable(io::ErrorKind::WriteZero.into())),
-                Ok(count) => IoSlice::advance_slices(&mut rest, count),
-                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-                // Another program on this pipe has made it non-blocking.
-                Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => {
-                    std::thread::sleep(std::time::Duration::from_millis(2));
-                }
-                Err(cause) => return Err(self.unwritable(cause)),
-            }
+        if let Some(file) = self.open()? {
+            write_all(&file, chunks).map_err(|cause| self.fail(cause))?;
         }
+        self.add_delivered(chunks.iter().map(|chunk| chunk.as_ref().len() as u64).sum());
         Ok(())
     }
 
-    /// Writes a batch, if it holds anything, and empties it.
-    pub(super) fn drain(&mut self, batch: &mut Vec<Bytes>) -> Result<()> {
-        let written = if batch.is_empty() { Ok(()) } else { self.write(batch) };
-        batch.clear();
-        written
+    /// Counts bytes that were written straight to the file.
+    pub(super) fn add_delivered(&mut self, count: u64) {
+        self.delivered += count;
     }
 
-    /// Takes back what a failed try wrote. Returns false if it has gone beyond recall, as down a pipe.
+    /// Takes back what a failed attempt wrote. Returns false if that cannot be done, as with a pipe.
     pub(super) fn rewind(&mut self) -> Result<bool> {
-        let Some(mut file) = self.file.as_deref() else { return Ok(true) };
-        if !self.is_own_file() {
-            return Ok(self.path().is_some_and(|path| path == "/dev/null"));
+        if self.is_finished && self.delivered > 0 && !self.discards {
+            // The file is whole, and perhaps the only copy by now. A new attempt must not touch it until it ends.
+            if self.appends || !self.keeps_old_file || !self.path().is_some_and(Path::is_file) {
+                return Ok(false);
+            }
+            self.naming = Naming::EarlierAttempt;
+        } else if let Some(file) = self.own_file() {
+            file.truncate(self.start).map_err(|cause| self.unwritable(cause))?;
+        } else if self.file.is_some() && self.path().is_none_or(|path| path != "/dev/null") {
+            return Ok(false);
         }
-        let emptied = file.set_len(self.start).and_then(|()| file.seek(SeekFrom::Start(self.start)));
-        emptied.map(|_| true).map_err(|cause| self.unwritable(cause))
+        self.is_finished = false;
+        self.delivered = 0;
+        Ok(true)
     }
 
-    /// Ends a task that succeeded.
-    pub(super) fn keep(&mut self, modified: Option<SystemTime>) -> Result<()> {
-        self.is_kept = true;
-        match (&self.file, modified.filter(|_| self.options.remote_time && self.is_own_file())) {
-            (Some(file), Some(time)) => file.set_modified(time).map_err(|cause| self.unwritable(cause)),
-            _ => Ok(()),
-        }
+    pub(super) fn set_modified(&self, time: SystemTime) -> Result<()> {
+        let Some(file) = self.own_file() else { return Ok(()) };
+        file.handle.set_modified(time).map_err(|cause| self.unwritable(cause))
     }
 
-    fn create(&mut self, path: &Path) -> io::Result<File> {
+    pub(super) fn set_attribute(&self, name: &str, value: &[u8]) -> io::Result<()> {
+        self.own_file().map_or(Ok(()), |file| file.set_attribute(name, value))
+    }
+
+    /// Ends a task that succeeded. With `syncs`, the file is on the disk when this returns.
+    pub(super) fn finish(&mut self, syncs: bool) -> Result<()> {
+        if let Some(file) = self.file.take() {
+            let is_in_place = self.path.is_some() && file.is_regular && !file.is_staged();
+            if let Err(cause) = file.finish(self.path(), syncs) {
+                if is_in_place {
+                    self.remove_if_asked();
+                }
+                return Err(self.unwritable(cause));
+            }
+        }
+        self.is_finished = true;
+        Ok(())
+    }
+
+    /// Reports a failed write. A file that was being replaced stays as it was.
+    pub(super) fn fail(&mut self, cause: io::Error) -> Failure {
+        self.keep_old_file();
+        self.unwritable(cause)
+    }
+
+    pub(super) fn keep_old_file(&mut self) {
+        self.file.take_if(|file| file.is_staged());
+    }
+
+    fn own_file(&self) -> Option<&OutputFile> {
+        self.file.as_ref().filter(|file| self.path.is_some() && file.is_regular)
+    }
+
+    fn create(&mut self, path: &Path) -> io::Result<OutputFile> {
         if self.options.create_dirs {
             create_folder_of(path)?;
         }
         if self.appends {
             let mut file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
             self.start = file.seek(SeekFrom::End(0)).unwrap_or(0);
-            return Ok(file);
+            return Ok(OutputFile::new(file));
         }
-        match self.options.clobbers {
-            Some(false) => self.create_beside(path),
-            None if self.is_server_named => File::create_new(path),
-            _ => File::create(path),
-        }
+        let file = match (self.naming, self.options.clobbers) {
+            (Naming::Server, None) => File::create_new(path)?,
+            (Naming::User | Naming::Server, Some(false)) => self.create_with_free_name(path)?,
+            _ => match self.keeps_old_file.then(|| OutputFile::beside(path)).flatten() {
+                Some(file) => return Ok(file),
+                None => File::create(path)?,
+            },
+        };
+        Ok(OutputFile::new(file))
     }
 
-    fn create_beside(&mut self, path: &Path) -> io::Result<File> {
+    fn create_with_free_name(&mut self, path: &Path) -> io::Result<File> {
         let mut created = File::create_new(path);
         for number in 1..100 {
             if !created.as_ref().is_err_and(|cause| cause.kind() == io::ErrorKind::AlreadyExists) {
                 break;
             }
-            created = File::create_new(self.path.insert(path.with_added_extension(number.to_string())));
+            created = File::create_new(self.path.insert(numbered(path, number)));
         }
         created
     }
 
-    /// Whether an ordinary file has been opened, and not standard output, a device or a pipe.
-    pub(super) fn is_own_file(&self) -> bool {
-        self.path.is_some() && self.file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|data| data.is_file()))
+    fn remove_if_asked(&self) {
+        if let Some(path) = self.path().filter(|_| self.options.remove_on_error)
+            && let Err(cause) = fs::remove_file(path)
+        {
+            self.console.warn(format_args!("cannot remove {}: {cause}", path.display()));
+        }
     }
 
-    pub(super) fn unwritable(&self, cause: io::Error) -> Failure {
+    fn unwritable(&self, cause: io::Error) -> Failure {
         Failure::unwritable(self.path().unwrap_or(Path::new("the output")), cause)
     }
 }
 
+/// After a failure or Ctrl-C, what has arrived stays under the file's name for `-C -`.
 impl Drop for Output<'_> {
     fn drop(&mut self) {
-        if let Some(path) = self.path().filter(|_| self.options.remove_on_error && !self.is_kept && self.is_own_file())
-            && let Err(cause) = fs::remove_file(path)
-        {
-            log::warn!(target: "haulyard", "cannot remove {}: {cause}", path.display());
+        let Some(file) = self.file.take().filter(|file| self.path.is_some() && file.is_regular) else { return };
+        if file.is_staged() && (file.is_empty() || self.naming == Naming::EarlierAttempt) {
+            return;
+        }
+        if self.options.remove_on_error {
+            drop(file);
+            self.remove_if_asked();
+        } else if let Err(cause) = file.finish(self.path(), false) {
+            self.console.warn(self.unwritable(cause).message);
         }
     }
 }
 
-pub(super) fn create_folder_of(path: &Path) -> io::Result<()> {
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o750);
-    path.parent().map_or(Ok(()), |folder| builder.recursive(true).create(folder))
+fn write_all(mut file: &File, chunks: &[impl AsRef<[u8]>]) -> io::Result<()> {
+    let mut slices: Vec<_> = chunks.iter().map(|chunk| IoSlice::new(chunk.as_ref())).collect();
+    let mut rest = &mut slices[..];
+    IoSlice::advance_slices(&mut rest, 0);
+    while !rest.is_empty() {
+        match file.write_vectored(rest) {
+            Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+            Ok(count) => IoSlice::advance_slices(&mut rest, count),
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+            // Another program on this pipe has made it non-blocking.
+            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(2)),
+            Err(cause) => return Err(cause),
+        }
+    }
+    Ok(())
+}
+
+/// `a.txt.1`, or as curl 8 has it, `a-1.txt`.
+fn numbered(path: &Path, number: u32) -> PathBuf {
+    match path.file_stem().zip(path.extension()) {
+        Some((stem, extension)) if program::is_curl() && !extension.is_empty() => {
+            let mut name = stem.to_owned();
+            name.push(format!("-{number}."));
+            name.push(extension);
+            path.with_file_name(name)
+        }
+        _ => path.with_added_extension(number.to_string()),
+    }
 }
 
 /// As in curl, even a name that starts with a slash goes below `--output-dir`.
@@ -225,6 +330,4 @@ fn place(options: &OutputOptions, name: Vec<u8>) -> PathBuf {
     }
 }
 
-fn nameless() -> Failure {
-    Failure::new(WRITE, "the URL does not end in a file name").with_fix("name the file with -o")
-}
+const FALLBACK_NAME: &str = "curl_response";

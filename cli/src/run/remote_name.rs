@@ -2,19 +2,21 @@
 
 use haulyard::printable;
 
-/// The last part of the URL's path, as it was typed.
+/// The last part of the URL's path, as it was typed. For a folder it is the folder's name.
 pub(super) fn of_url(text: &str) -> Option<&[u8]> {
-    let place = text.split(if super::address::is_ftp(text) { &['#'][..] } else { &['?', '#'] }).next()?;
+    let place = text.split(if super::address::has_no_queries(text) { &['#'][..] } else { &['?', '#'] }).next()?;
     let (_, path) = place.split_once("://").map_or(place, |(_, rest)| rest).split_once('/')?;
-    safe(path.as_bytes())
+    safe(path.trim_end_matches('/').as_bytes())
 }
 
 /// The name that a `Content-Disposition` header suggests (RFC 6266).
 pub(super) fn of_header(header: &[u8]) -> Option<Vec<u8>> {
-    let (mut plain, mut extended, mut rest) = (None, None, header);
+    let mut plain = None;
+    let mut extended = None;
+    let mut rest = header;
     while let Some(end) = rest.iter().position(|byte| matches!(byte, b'=' | b';')) {
-        let (name, after) = (rest.split_off(..end)?.trim_ascii(), rest.split_off_first()?);
-        if *after == b'=' {
+        let name = rest.split_off(..end)?.trim_ascii();
+        if *rest.split_off_first()? == b'=' {
             let value = take_value(&mut rest);
             if name.eq_ignore_ascii_case(b"filename") {
                 plain.get_or_insert(value);
@@ -51,8 +53,9 @@ fn safe(path: &[u8]) -> Option<&[u8]> {
     let text = String::from_utf8_lossy(name);
     let stem = text.split('.').next()?.trim_end().trim_end_matches(|digit: char| digit.is_ascii_digit());
     let is_device = ["con", "prn", "aux", "nul", "com", "lpt"].iter().any(|device| stem.eq_ignore_ascii_case(device));
-    let upsets_windows = cfg!(windows) && (is_device || text.contains([':', '?']));
-    (!matches!(name, b"" | b"." | b"..") && printable(text.as_bytes()) == text && !upsets_windows).then_some(name)
+    let is_reserved_on_windows = cfg!(windows) && (is_device || text.contains([':', '?']));
+    (!matches!(name, b"" | b"." | b"..") && printable(text.as_bytes()) == text && !is_reserved_on_windows)
+        .then_some(name)
 }
 
 #[cfg(test)]

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
+use super::address;
 use super::group::Group;
-use crate::glob::{Expansion, Glob};
-use crate::options::Value;
+use crate::glob::Expansion;
 use crate::options::output::Target;
 
-/// One transfer, listing or wildcard run.
+/// One transfer, listing or wildcard job.
 pub(super) struct Task<'a> {
     pub(super) group: &'a Group,
     pub(super) url: Expansion,
@@ -18,26 +18,30 @@ pub(super) struct Task<'a> {
 }
 
 pub(super) fn all(groups: &[Group]) -> impl Iterator<Item = Task<'_>> {
-    let urls =
-        groups.iter().flat_map(|group| group.urls.iter().enumerate().map(move |(index, url)| (group, index, url)));
-    urls.enumerate().flat_map(|(url_number, (group, index, url))| {
-        let is_remote_name = group.options.urls.get(index).is_some_and(|(_, is_remote_name)| *is_remote_name);
-        let fallback = if is_remote_name { &Target::RemoteName } else { &Target::Stdout };
-        let target = group.options.output.targets.get(index).unwrap_or(fallback);
-        let files = group.uploads.get(index).and_then(Option::as_ref);
-        (0..files.map_or(1, Glob::count)).flat_map(move |file| {
-            let upload = files.map(|files| match group.options.data.uploads.get(index) {
-                // A name that is not UTF-8 is no glob, and must keep its bytes.
-                Some(name) if str::from_utf8(&name.0).is_err() => Value::path(name.clone()),
-                _ => files.expand(file).text.into(),
-            });
-            (0..url.count()).map(move |at| Task {
-                group,
-                url: url.expand(at),
-                url_number,
-                target,
-                upload: upload.clone(),
-            })
+    let urls = groups.iter().flat_map(|group| (0..group.urls.len()).map(move |index| (group, index)));
+    urls.enumerate().flat_map(|(url_number, (group, index))| of_url(group, index, url_number))
+}
+
+/// Each file of the URL's upload goes to each of the URL's expansions.
+fn of_url(group: &Group, index: usize, url_number: usize) -> impl Iterator<Item = Task<'_>> {
+    let target = group.target(index);
+    (0..group.upload_count(index)).flat_map(move |file_index| {
+        let upload = upload(group, index, file_index);
+        (0..group.urls[index].count()).map(move |url_index| {
+            let mut url = group.urls[index].expand(url_index);
+            if let Some(scheme) =
+                group.options.request.default_scheme.as_ref().filter(|_| !address::has_scheme(&url.text))
+            {
+                url.text = format!("{scheme}://{}", url.text);
+            }
+            Task { group, url, url_number, target, upload: upload.clone() }
         })
     })
+}
+
+fn upload(group: &Group, index: usize, file_index: u64) -> Option<PathBuf> {
+    let files = group.uploads.get(index)?.as_ref()?;
+    let name = group.options.data.uploads.get(index)?;
+    // A name that is not UTF-8 is no glob, and must keep its bytes.
+    Some(if str::from_utf8(&name.0).is_ok() { files.expand(file_index).text.into() } else { name.clone().path() })
 }

@@ -1,104 +1,169 @@
-//! Listens to a transfer's events, for `--verbose`, `--include`, `--dump-header` and some of `--write-out`.
+//! Listens to a transfer's events, for the traces, `--include`, `--dump-header` and some of `--write-out`.
 
-use std::fs::{File, OpenOptions};
-use std::io::{IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use haulyard::{Event, printable};
 use haulyard_core::sync::lock;
 
+use super::Run;
 use super::group::Group;
-use super::{Run, output};
+use super::header_dump::HeaderDump;
 use crate::failure::{Failure, Result};
-use crate::terminal::{Console, escape_lines, stdout};
-use crate::write_out::Tally;
+use crate::program;
+use crate::terminal::Console;
+use crate::terminal::trace_log::TraceLog;
+use crate::write_out::{Observed, header_values};
 
 pub(super) struct Trace {
     console: &'static Console,
-    is_verbose: bool,
-    keeps_heads: bool,
+    log: Option<Arc<TraceLog>>,
+    transfer_id: u64,
+    shows_heads: bool,
+    hides_connect_heads: bool,
+    keeps_all_heads: bool,
     dump: Option<Arc<HeaderDump>>,
-    heard: Mutex<Heard>,
+    state: Mutex<State>,
 }
 
 #[derive(Default)]
-struct Heard {
+struct State {
+    /// When the current attempt began.
+    started: Option<Instant>,
+    /// The heads that `--include` has yet to write.
     heads: Vec<u8>,
-    tally: Tally,
-    awaits_tunnel: bool,
+    observed: Observed,
+    last_sent: Sent,
     /// The `Content-Disposition` of the last redirect that had one.
     disposition: Option<Vec<u8>>,
-    failure: Option<Failure>,
+    dump_failure: Option<Failure>,
+}
+
+/// What the next reply answers.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Sent {
+    Connect,
+    HttpRequest,
+    Pwd,
+    #[default]
+    Other,
 }
 
 impl Trace {
     /// `None` if no option needs the events, which spares the library preparing them.
     pub(super) fn new(run: &Run, group: &Group) -> Option<Arc<Self>> {
         let output = &group.options.output;
-        let (is_verbose, keeps_heads, dump) = (run.options.verbose, output.shows_headers, group.dump.clone());
-        let is_needed = is_verbose || keeps_heads || dump.is_some() || output.write_out.is_some() || output.header_name;
-        is_needed
-            .then(|| Arc::new(Self { console: run.console, is_verbose, keeps_heads, dump, heard: Mutex::default() }))
+        let transfer_id = run.transfer_count.fetch_add(1, Ordering::Relaxed);
+        let is_needed = run.trace_log.is_some()
+            || output.shows_headers
+            || group.dump.is_some()
+            || output.write_out.is_some()
+            || output.header_name;
+        is_needed.then(|| {
+            Arc::new(Self {
+                console: run.console,
+                log: run.trace_log.clone(),
+                transfer_id,
+                shows_heads: output.shows_headers,
+                hides_connect_heads: output.hides_connect_headers,
+                keeps_all_heads: !group.options.jobs.wildcard
+                    && output.write_out.as_ref().is_some_and(|template| template.needs_all_heads()),
+                dump: group.dump.clone(),
+                state: Mutex::default(),
+            })
+        })
     }
 
     pub(super) fn listener(self: &Arc<Self>) -> impl Fn(Event<'_>) + Send + Sync + 'static {
         let trace = self.clone();
         move |event| {
-            trace.record(event);
-            if trace.is_verbose {
-                trace.console.write(describe(event).as_bytes());
+            match event {
+                Event::Sent(text) => trace.record_sent(text),
+                Event::Received(text) => trace.record_received(text),
+                _ => {}
+            }
+            if let Some(log) = &trace.log {
+                log.write(trace.transfer_id, event);
             }
         }
     }
 
+    pub(super) fn start_attempt(&self) {
+        lock(&self.state).started = Some(Instant::now());
+    }
+
+    /// Notes that bytes have just gone out.
+    pub(super) fn mark_sent(&self) {
+        let mut state = lock(&self.state);
+        state.observed.last_sent = state.started.map(|started| started.elapsed()).unwrap_or_default();
+    }
+
     /// Takes the HTTP heads that have arrived, those of redirects and challenges too.
     pub(super) fn take_heads(&self) -> Vec<u8> {
-        std::mem::take(&mut lock(&self.heard).heads)
+        std::mem::take(&mut lock(&self.state).heads)
     }
 
     pub(super) fn take_disposition(&self) -> Option<Vec<u8>> {
-        lock(&self.heard).disposition.take()
+        lock(&self.state).disposition.take()
     }
 
-    pub(super) fn take_tally(&self) -> Tally {
-        std::mem::take(&mut lock(&self.heard).tally)
+    pub(super) fn take_observed(&self) -> Observed {
+        Observed { transfer_id: self.transfer_id, ..std::mem::take(&mut lock(&self.state).observed) }
     }
 
     /// Fails if the headers could not be saved.
     pub(super) fn check(&self) -> Result<()> {
-        lock(&self.heard).failure.take().map_or(Ok(()), Err)
+        lock(&self.state).dump_failure.take().map_or(Ok(()), Err)
     }
 
-    fn record(&self, event: Event<'_>) {
-        let mut heard = lock(&self.heard);
-        match event {
-            Event::Sent(text) => {
-                heard.tally.sent += text.len() as u64;
-                heard.awaits_tunnel = text.starts_with(b"CONNECT ");
-                if text.ends_with(b"\r\n\r\n") && !heard.awaits_tunnel {
-                    heard.tally.method = word(text, 0).map(str::to_owned);
-                    heard.tally.referer = header(text, "referer").map(|value| printable(value).into_owned());
+    fn record_sent(&self, text: &[u8]) {
+        self.mark_sent();
+        let mut state = lock(&self.state);
+        state.observed.sent += text.len() as u64;
+        state.last_sent = match word(text, 0) {
+            Some("CONNECT") => Sent::Connect,
+            _ if text.ends_with(b"\r\n\r\n") => Sent::HttpRequest,
+            Some("PWD") => Sent::Pwd,
+            _ => Sent::Other,
+        };
+        if state.last_sent == Sent::HttpRequest {
+            state.observed.method = word(text, 0).map(str::to_owned);
+            state.observed.referer = header_values(text, "referer").next().map(|value| printable(value).into_owned());
+        }
+    }
+
+    fn record_received(&self, text: &[u8]) {
+        let mut state = lock(&self.state);
+        state.observed.received += text.len() as u64;
+        let is_head = text.starts_with(b"HTTP/");
+        match state.last_sent {
+            Sent::Connect if is_head => {
+                state.observed.tunnel_status = word(text, 1).and_then(|status| status.parse().ok()).unwrap_or(0);
+                if self.hides_connect_heads {
+                    return;
                 }
             }
-            Event::Received(text) => {
-                heard.tally.received += text.len() as u64;
-                if heard.awaits_tunnel {
-                    heard.tally.tunnel_status = word(text, 1).and_then(|status| status.parse().ok()).unwrap_or(0);
-                }
+            Sent::HttpRequest if is_head => {
+                state.observed.location = header_values(text, "location").next().map(Vec::from);
                 if word(text, 1).is_some_and(|status| status.starts_with('3'))
-                    && let Some(disposition) = header(text, "content-disposition")
+                    && let Some(disposition) = header_values(text, "content-disposition").next()
                 {
-                    heard.disposition = Some(disposition.to_vec());
+                    state.disposition = Some(disposition.to_vec());
                 }
-                if self.keeps_heads && text.starts_with(b"HTTP/") {
-                    heard.heads.extend(text);
-                }
-                if let Some(Err(failure)) = self.dump.as_ref().map(|dump| dump.write(text, self.console)) {
-                    heard.failure = Some(failure);
+                if self.keeps_all_heads {
+                    state.observed.heads.extend(text);
                 }
             }
+            Sent::Pwd if state.observed.ftp_entry_path.is_none() => state.observed.ftp_entry_path = quoted_path(text),
             _ => {}
+        }
+        let is_shown_trailer = program::is_curl() && state.last_sent == Sent::HttpRequest;
+        if self.shows_heads && (is_head || is_shown_trailer) {
+            state.heads.extend(text);
+        }
+        if let Some(Err(failure)) = self.dump.as_ref().map(|dump| dump.write(text, self.console)) {
+            state.dump_failure = Some(failure);
         }
     }
 }
@@ -107,63 +172,10 @@ fn word(text: &[u8], index: usize) -> Option<&str> {
     str::from_utf8(text.split(u8::is_ascii_whitespace).nth(index)?).ok()
 }
 
-/// The first value of a header in a head as it crossed the wire.
-fn header<'a>(head: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    let mut fields = head.split(|byte| *byte == b'\n').filter_map(|line| line.split_at_checked(name.len()));
-    let value = fields
-        .find_map(|(start, rest)| rest.strip_prefix(b":").filter(|_| start.eq_ignore_ascii_case(name.as_bytes())));
-    value.map(<[u8]>::trim_ascii)
-}
-
-fn describe(event: Event<'_>) -> String {
-    match event {
-        Event::Note(text) => format!("* {text}\n"),
-        Event::Sent(text) => escape_lines("> ", text),
-        Event::Received(text) => escape_lines("< ", text).split_inclusive('\n').map(mask_cookie).collect(),
-        Event::Redirect { url, .. } => format!("* following the redirect to {url}\n"),
-        Event::Retry { wait, .. } => format!("* trying again in {} s\n", wait.as_secs_f64()),
-        _ => String::new(),
-    }
-}
-
-/// The library masks the secrets that it sends, but not the ones that a server hands out.
-fn mask_cookie(line: &str) -> String {
-    match line.split_once('=').filter(|(start, _)| start.to_ascii_lowercase().starts_with("< set-cookie:")) {
-        Some((start, rest)) => format!("{start}=***{}", rest.trim_start_matches(|next| next != ';' && next != '\n')),
-        None => line.to_owned(),
-    }
-}
-
-/// The file of `--dump-header`, which all the URLs of a group add to.
-pub(super) struct HeaderDump {
-    path: PathBuf,
-    /// An ordinary file is opened for each write, or thousands of groups would use up the descriptors.
-    stream: Option<Arc<File>>,
-}
-
-impl HeaderDump {
-    pub(super) fn create(path: &Path, creates_folder: bool) -> Result<Self> {
-        let open = || {
-            if path == "-" {
-                return stdout::file().map(Some);
-            }
-            if creates_folder {
-                output::create_folder_of(path)?;
-            }
-            let file = File::create(path)?;
-            Ok((!file.metadata()?.is_file()).then(|| Arc::new(file)))
-        };
-        Ok(Self { path: path.to_owned(), stream: open().map_err(|cause| Failure::unwritable(path, cause))? })
-    }
-
-    pub(super) fn write(&self, text: &[u8], console: &Console) -> Result<()> {
-        let written = match self.stream.as_deref() {
-            Some(mut terminal) if terminal.is_terminal() => {
-                console.above_bars(text, || terminal.write_all(escape_lines("", text).as_bytes()))
-            }
-            Some(mut stream) => stream.write_all(text),
-            None => OpenOptions::new().append(true).open(&self.path).and_then(|mut file| file.write_all(text)),
-        };
-        written.map_err(|cause| Failure::unwritable(&self.path, cause))
-    }
+/// Reads `257 "/home/ann" is your folder`, in which a quote inside the path is doubled.
+fn quoted_path(reply: &[u8]) -> Option<String> {
+    let text = printable(reply.strip_prefix(b"257")?.trim_ascii());
+    let (_, rest) = text.split_once('"')?;
+    let (path, _) = rest.rsplit_once('"')?;
+    Some(path.replace("\"\"", "\""))
 }

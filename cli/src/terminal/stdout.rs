@@ -1,10 +1,11 @@
 //! Standard output.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
+use super::stream;
 use crate::failure::{Failure, Result};
 
 /// Standard output without the standard library's line buffer, which would search and copy every body.
@@ -22,4 +23,15 @@ pub(crate) fn file() -> io::Result<Arc<File>> {
 pub(crate) fn print(bytes: &[u8]) -> Result<()> {
     let written = file().and_then(|mut stdout| stdout.write_all(bytes));
     written.map_err(|cause| Failure::unwritable(Path::new("the output"), cause))
+}
+
+pub(crate) fn is_terminal() -> bool {
+    static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
+    *IS_TERMINAL
+}
+
+/// If standard output is a file, reports a failed write that its disk tells of only at a close.
+pub(crate) fn check_close() -> Result<()> {
+    let Ok(file) = file() else { return Ok(()) };
+    stream::check_close(&file).map_err(|cause| Failure::unwritable(Path::new("the output"), cause))
 }

@@ -1,10 +1,10 @@
-//! The system calls around Ctrl-C, which the standard library does not wrap.
+//! The system calls around Ctrl-C and the time zone, which the standard library does not wrap.
 #![cfg_attr(unix, allow(unsafe_code))]
 
 #[cfg(not(unix))]
-pub(crate) use self::other::{Signals, die, remember_terminal};
+pub(crate) use self::other::{Signals, die, remember_terminal, utc_offset};
 #[cfg(unix)]
-pub(crate) use self::unix::{Signals, die, remember_terminal};
+pub(crate) use self::unix::{Signals, die, remember_terminal, utc_offset};
 
 #[cfg(unix)]
 mod unix {
@@ -14,6 +14,7 @@ mod unix {
     use std::os::fd::AsRawFd;
     use std::sync::OnceLock;
 
+    use jiff::tz::Offset;
     use tokio::signal::unix::{Signal, SignalKind, signal};
 
     /// Catches the requests to stop, from its creation on.
@@ -21,8 +22,8 @@ mod unix {
 
     impl Signals {
         pub(crate) fn catch() -> io::Result<Self> {
-            let heeded = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP].into_iter().filter(|number| !is_ignored(*number));
-            let caught = heeded.map(|number| Ok((number, signal(SignalKind::from_raw(number))?)));
+            let wanted = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP].into_iter().filter(|number| !is_ignored(*number));
+            let caught = wanted.map(|number| Ok((number, signal(SignalKind::from_raw(number))?)));
             caught.collect::<io::Result<_>>().map(Self)
         }
 
@@ -60,6 +61,18 @@ mod unix {
         }
     }
 
+    /// How far the local time is ahead of UTC.
+    pub(crate) fn utc_offset(time: jiff::Timestamp) -> Offset {
+        let seconds = time.as_second() as _;
+        let mut fields = MaybeUninit::<libc::tm>::zeroed();
+        // SAFETY: both pointers are valid for the call, and all zeroes are valid fields if it fails.
+        let fields = unsafe {
+            libc::localtime_r(&seconds, fields.as_mut_ptr());
+            fields.assume_init()
+        };
+        Offset::from_seconds(fields.tm_gmtoff as i32).unwrap_or(Offset::UTC)
+    }
+
     /// Ends by the signal itself: on a mere exit code, a shell would carry on with its loop.
     pub(crate) fn die(number: i32) -> ! {
         if let Some((terminal, modes)) = TERMINAL.get() {
@@ -95,6 +108,11 @@ mod other {
                 Err(_) => std::future::pending().await,
             }
         }
+    }
+
+    /// Times are shown in UTC here.
+    pub(crate) fn utc_offset(_: jiff::Timestamp) -> jiff::tz::Offset {
+        jiff::tz::Offset::UTC
     }
 
     /// The shell restores the console's modes here.

@@ -30,10 +30,7 @@ pub(super) async fn save(run: &Run, task: &Task<'_>) -> Result<()> {
     let observer = Observer::new(run, task, report.as_ref().map(ReportFile::records));
     let job = observer.attach(with_actions(prepare(run, task, trace.as_ref()), &options.jobs));
     let outcome = match target_url(task) {
-        Some(url) => match address::complete(url, None, None) {
-            Ok(url) => job.copy_to(url).await,
-            Err(failure) => return ReportFile::end(report, Err(failure).inspect_err(show), None),
-        },
+        Some(url) => job.copy_to(address::complete(url, None, None)).await,
         None => job.save_to(options.output.folder.as_deref().unwrap_or(Path::new("."))).await,
     };
     let shown = match (observer.take_print_failure(), &outcome) {

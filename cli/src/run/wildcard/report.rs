@@ -12,7 +12,7 @@ use haulyard_core::sync::lock;
 use serde_json::Value as Json;
 
 use crate::failure::{Failure, Result};
-use crate::run::output::create_folder_of;
+use crate::run::output_file::create_folder_of;
 use crate::terminal::{Console, stdout};
 
 /// The report of one job. Dropping it, as Ctrl-C does, writes what is known by then.

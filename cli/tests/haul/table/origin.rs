@@ -29,9 +29,9 @@ pub(super) fn answer(request: &Request) -> Reply {
 fn letters(request: &Request) -> Reply {
     let range = request.header("range").and_then(|range| range.strip_prefix("bytes=")?.split_once('-'));
     let span = range.and_then(|(first, last)| match (first.parse::<usize>(), last.parse::<usize>()) {
-        (Ok(first), Ok(last)) => Some((first, last.min(25))),
+        (Ok(first), Ok(last)) if first <= last => Some((first, last.min(25))),
         (Ok(first), _) if last.is_empty() => Some((first, 25)),
-        (_, Ok(count)) => Some((26 - count.min(26), 25)),
+        (Err(_), Ok(count)) => Some((26 - count.min(26), 25)),
         _ => None,
     });
     let reply = match span {

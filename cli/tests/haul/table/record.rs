@@ -31,9 +31,9 @@ impl Record {
         fs::write(work.join("b.bin"), b"\x00\x01\xff\n").unwrap();
         symlink(program, top.join(name)).unwrap();
         // curl draws its meter even where there is no terminal.
-        fs::write(top.join(".curlrc"), "no-progress-meter").unwrap();
+        fs::write(top.join(".curlrc"), "no-progress-meter\n").unwrap();
         let ran = Command::new("setsid")
-            .args(["--wait", "timeout", "60", "sh", "-c", &case.script.replace("haul ", &format!("{name} "))])
+            .args(["--wait", "timeout", "60", "sh", "-c", &with_name(&case.script, name)])
             .env_clear()
             .env("PATH", format!("{}:{}", top.display(), std::env::var("PATH").unwrap()))
             .envs([("CURL_HOME", top), ("HOME", &work)])
@@ -80,9 +80,13 @@ impl Record {
             faults.push(format!("printed {:?}, not \"{expected}\"", self.output));
         }
         let (errors, requests) = (&self.errors, &self.requests);
-        for (keyword, seen, is_wanted) in
-            [("says", errors, true), ("hides", errors, false), ("sent", requests, true), ("unsent", requests, false)]
-        {
+        for (keyword, seen, is_wanted) in [
+            ("files", &self.files, true),
+            ("says", errors, true),
+            ("hides", errors, false),
+            ("sent", requests, true),
+            ("unsent", requests, false),
+        ] {
             for piece in case.details(keyword).filter(|piece| seen.contains(&text(&unescape(piece))) != is_wanted) {
                 faults.push(format!("\"{keyword} {piece}\" does not hold: {seen:?}"));
             }
@@ -115,6 +119,10 @@ impl Record {
     }
 }
 
+fn with_name(script: &str, name: &str) -> String {
+    if script == "haul" { name.to_owned() } else { script.replace("haul ", &format!("{name} ")) }
+}
+
 /// A request without what may differ: the order and case of headers, the program's name, random boundaries, and
 /// the headers that one client adds and the other does not.
 fn describe(request: &Request, case: &Case) -> String {
@@ -123,6 +131,8 @@ fn describe(request: &Request, case: &Case) -> String {
         "user-agent" if value.starts_with("curl/") || value.starts_with("haul/") => Some("user-agent: own\n".into()),
         "content-length" if is_form || (value == "0" && !case.script.contains("Length: 0")) => None,
         "proxy-connection" => None,
+        // conda-forge's curl is built without brotli.
+        "accept-encoding" => Some(format!("accept-encoding: {}\n", value.replace("br, ", ""))),
         "expect" if !case.script.to_ascii_lowercase().contains("expect") => None,
         name => Some(format!("{name}: {value}\n")),
     };

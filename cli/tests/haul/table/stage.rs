@@ -13,7 +13,7 @@ use haulyard_test_servers::{
 
 use super::case::{self, Case};
 use super::origin::{self, LETTERS, MODIFIED};
-use super::{ssh_servers, web_servers};
+use super::{bad_disk, ssh_servers, web_servers};
 
 #[derive(Default)]
 pub(super) struct Stage {
@@ -31,6 +31,9 @@ impl Stage {
     pub(super) fn new(case: &Case, certs: &Certs) -> Option<Self> {
         let (mut stage, replies) = (Self::default(), Arc::new(OnceLock::new()));
         stage.set("CA", certs.ca_path().display());
+        if case.uses("BAD_DISK") {
+            stage.set("BAD_DISK", bad_disk::library()?.display());
+        }
         stage.start_http(case, certs, &replies);
         stage.start_proxies(case, certs);
         stage.start_ftp(case, certs);

@@ -10,9 +10,9 @@ use clap_mangen::roff::{Roff, bold, roman};
 use crate::failure::{EXIT_CODES, Failure, Result, WRITE};
 use crate::options::SECTIONS;
 use crate::options::spec::Spec;
-use crate::{help, write_out};
+use crate::write_out;
 
-pub(crate) fn generate(what: &str) -> Result<Vec<u8>> {
+pub(super) fn generate(what: &str) -> Result<Vec<u8>> {
     let mut text = Vec::new();
     let mut complete = |shell| clap_complete::generate(shell, &mut command(), "haul", &mut text);
     match what {
@@ -32,7 +32,7 @@ fn command() -> Command {
         .flat_map(|section| section.options.iter().map(|spec| argument(spec).help_heading(section.title)));
     Command::new("haul")
         .version(env!("CARGO_PKG_VERSION"))
-        .about(help::SUMMARY)
+        .about(super::SUMMARY)
         .long_about(DESCRIPTION)
         .disable_help_flag(true)
         .disable_version_flag(true)
@@ -43,6 +43,10 @@ fn argument(spec: &Spec) -> Arg {
     // zsh's completion syntax cannot name the option `-:`.
     let short = spec.short.filter(char::is_ascii_alphanumeric);
     let argument = Arg::new(spec.long).long(spec.long).short(short).help(spec.help);
+    let argument = match super::details::of(spec.long) {
+        Some(details) => argument.long_help(format!("{}. {details}", spec.help)),
+        None => argument,
+    };
     let Some(placeholder) = spec.placeholder() else { return argument.action(ArgAction::SetTrue) };
     let argument = argument.action(ArgAction::Append).value_name(placeholder);
     match placeholder {
@@ -63,7 +67,10 @@ fn manual(page: &mut dyn Write) -> io::Result<()> {
 
     let mut rest = Roff::new();
     let variables = write_out::variable_names().collect::<Vec<_>>().join(", ");
-    let variables = format!("--write-out replaces %header{{NAME}}, and %{{NAME}} for each of these: {variables}.");
+    let variables = format!(
+        "--write-out replaces {}, and %{{NAME}} for each of these: {variables}.",
+        write_out::FUNCTIONS.join(", ")
+    );
     rest.control("SH", ["VARIABLES"]).text([roman(variables)]);
     rest.control("SH", ["ENVIRONMENT"]);
     for (names, meaning) in ENVIRONMENT {
@@ -80,12 +87,14 @@ fn manual(page: &mut dyn Write) -> io::Result<()> {
     rest.to_writer(page)
 }
 
-const DESCRIPTION: &str = "\
-haul downloads and uploads http, https, ftp, ftps and file URLs. An option that curl also has keeps its name, its \
+pub(super) const DESCRIPTION: &str = "\
+haul downloads and uploads http, https, ftp, ftps, sftp, dav, davs, s3 and file URLs. An option that curl also has keeps its name, its \
 meaning and its exit codes; one that haul lacks is refused.
 
 Options may follow URLs, and short ones may be bundled. A repeated option takes its last value, and each switch has \
-a --no- form. In a URL, {a,b} and [1-9] stand for several URLs.";
+a --no- form. In a URL, {a,b} and [1-9] stand for several URLs.
+
+Called through a link named curl, it reads .curlrc, and does as curl 8 does where the two differ.";
 
 const ENVIRONMENT: &[(&str, &str)] = &[
     ("http_proxy, HTTPS_PROXY, FTP_PROXY, ALL_PROXY", "The proxy for each protocol, unless an option names one."),

@@ -1,12 +1,16 @@
 //! Progress bars: one for each running file, and one for the total.
 
-use std::io::{self, Write};
+mod line;
+
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use haulyard::printable;
 use haulyard_core::sync::lock;
 use indicatif::{HumanBytes, MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use self::line::{Line, Pace, Speedometer};
+use super::stream::Stream;
 
 /// Transfers only count here. The drawing is done on a timer, so a quick transfer never gets a bar.
 pub(crate) struct Board {
@@ -17,11 +21,14 @@ pub(crate) struct Board {
 
 #[derive(Default)]
 struct State {
+    stream: Stream,
+    /// With `--progress-bar`, the line that was last drawn.
+    simple_bar: Option<String>,
     is_mid_line: bool,
     is_lent: bool,
     rows: Vec<Row>,
     next_id: u64,
-    total: Option<ProgressBar>,
+    total: Option<(ProgressBar, Speedometer)>,
     expected: u64,
     ended: u64,
     whole: u64,
@@ -36,6 +43,7 @@ struct Row {
     offset: u64,
     moved: u64,
     size: Option<u64>,
+    speedometer: Speedometer,
     bar: Option<ProgressBar>,
 }
 
@@ -50,6 +58,12 @@ impl Board {
         Self { screen: MultiProgress::new(), started: Instant::now(), state: Arc::default() }
     }
 
+    /// One line for all the running files. It needs no terminal.
+    pub(super) fn simple(stream: Stream) -> Self {
+        let state = State { stream, simple_bar: Some(String::new()), ..State::default() };
+        Self { state: Arc::new(Mutex::new(state)), ..Self::new() }
+    }
+
     /// Says how many files are yet to start.
     pub(crate) fn expect(&self, count: u64) {
         let mut state = lock(&self.state);
@@ -60,7 +74,16 @@ impl Board {
         let mut state = lock(&self.state);
         let id = state.next_id;
         state.next_id += 1;
-        state.rows.push(Row { id, name: shorten(&printable(name)), offset: 0, moved: 0, size, bar: None });
+        let speedometer = Speedometer::new(Instant::now());
+        state.rows.push(Row {
+            id,
+            name: printable(name).into_owned(),
+            offset: 0,
+            moved: 0,
+            size,
+            speedometer,
+            bar: None,
+        });
         Meter { id, state: self.state.clone() }
     }
 
@@ -77,19 +100,26 @@ impl Board {
         self.hide();
         let state = lock(&self.state);
         let seconds = self.started.elapsed().as_secs_f64().max(0.001);
-        let (bytes, rate) = (HumanBytes(state.bytes), HumanBytes((state.bytes as f64 / seconds) as u64));
+        let bytes = HumanBytes(state.bytes);
+        let rate = HumanBytes((state.bytes as f64 / seconds) as u64);
         let files = match (state.whole, state.ended - state.skipped) {
+            _ if state.simple_bar.is_some() => return None,
             (0, _) => return None,
             (1, 1) => "1 file".to_owned(),
             (whole, ended) if whole == ended => format!("{whole} files"),
             (whole, ended) => format!("{whole} of {ended} files"),
         };
-        Some(format!("{files}, {bytes} in {seconds:.1} s ({rate}/s)"))
+        let summary = format!("{files}, {bytes} in {seconds:.1} s");
+        let with_rate = format!("{summary} ({rate}/s)");
+        Some(if with_rate.len() < state.width() { with_rate } else { summary })
     }
 
     /// Takes the bars away while `print` puts `text` on the screen.
     pub(super) fn suspend<T>(&self, text: &[u8], print: impl FnOnce() -> T) -> T {
         let mut state = lock(&self.state);
+        if !text.is_empty() && state.simple_bar.as_mut().is_some_and(|drawn| !std::mem::take(drawn).is_empty()) {
+            state.start_line();
+        }
         state.is_mid_line = text.last().map_or(state.is_mid_line, |last| *last != b'\n');
         if state.is_mid_line || state.rows.is_empty() {
             // The next drawing brings them back, on a line of their own.
@@ -126,27 +156,33 @@ impl Board {
         if state.rows.is_empty() || state.is_lent {
             return;
         }
+        if state.simple_bar.is_some() {
+            return state.draw_simple_bar();
+        }
         if self.screen.is_hidden() {
             state.start_line();
             self.screen.set_draw_target(ProgressDrawTarget::stderr());
         }
+        let now = Instant::now();
+        let width = state.width();
         for row in state.rows.iter_mut().take(MAX_BARS) {
-            let position = row.offset.saturating_add(row.moved);
-            let bar = row.bar.get_or_insert_with(|| {
-                let bar = new_bar(position).with_prefix(row.name.clone());
-                self.screen.insert_from_back(usize::from(state.total.is_some()), bar)
-            });
-            update(bar, position, row.size.map(|size| size.saturating_add(row.offset)));
+            let pace = row.speedometer.measure(now, row.moved);
+            let text = Line { name: &row.name, position: row.position(), size: row.whole_size(), pace }.render(width);
+            let above_total = usize::from(state.total.is_some());
+            row.bar.get_or_insert_with(|| self.screen.insert_from_back(above_total, new_bar())).set_message(text);
         }
         let files = state.expected.max(state.next_id);
         if files > 1 {
-            let moved = state.rows.iter().fold(state.bytes, |sum, row| sum.saturating_add(row.moved));
+            let position = state.rows.iter().fold(state.bytes, |sum, row| sum.saturating_add(row.moved));
             // Files that have not started are taken to be as large as the others.
             let known = state.rows.iter().try_fold(state.bytes, |sum, row| sum.checked_add(row.size?));
             let size = known.map(|known| (known as f64 * files as f64 / state.next_id as f64) as u64);
-            let bar = state.total.get_or_insert_with(|| self.screen.add(new_bar(moved)));
-            bar.set_prefix(format!("{} of {files} files", state.ended));
-            update(bar, moved, size);
+            let name = format!("{} of {files} files", state.ended);
+            let (bar, speedometer) =
+                state.total.get_or_insert_with(|| (self.screen.add(new_bar()), Speedometer::new(self.started)));
+            bar.set_message(
+                Line { name: &name, position, size, pace: speedometer.measure(now, position) }.render(width),
+            );
         }
     }
 }
@@ -154,15 +190,60 @@ impl Board {
 impl State {
     fn start_line(&mut self) {
         if std::mem::take(&mut self.is_mid_line) {
-            let _ = io::stderr().write_all(b"\n");
+            let _ = self.stream.write(b"\n");
         }
+    }
+
+    fn width(&self) -> usize {
+        let columns = console::Term::stderr().size_checked().filter(|_| self.stream.is_terminal());
+        columns.map_or(80, |(_, columns)| columns.into())
+    }
+
+    /// Draws only a change, so that a log does not grow while nothing happens.
+    fn draw_simple_bar(&mut self) {
+        let position = self.rows.iter().fold(0, |sum: u64, row| sum.saturating_add(row.position()));
+        let size = self.rows.iter().try_fold(0, |sum: u64, row| sum.checked_add(row.whole_size()?));
+        let text = Line { name: "", position, size, pace: Pace::Moving(0) }.render_simple(self.width());
+        if self.simple_bar.as_ref() == Some(&text) {
+            return;
+        }
+        if self.simple_bar.as_ref().is_some_and(String::is_empty) {
+            self.start_line();
+        }
+        let _ = self.stream.write(format!("\r{text}").as_bytes());
+        self.simple_bar = Some(text);
+        self.is_mid_line = true;
+    }
+
+    /// Leaves the simple bar as it is at the end of the only running file.
+    fn end_simple_bar(&mut self, is_whole: bool) {
+        let ([row], Some(drawn)) = (&mut self.rows[..], &self.simple_bar) else { return };
+        if is_whole {
+            row.size = Some(row.moved);
+        } else if drawn.is_empty() {
+            return;
+        }
+        self.draw_simple_bar();
+        self.simple_bar = Some(String::new());
+        self.start_line();
+    }
+}
+
+impl Row {
+    fn position(&self) -> u64 {
+        self.offset.saturating_add(self.moved)
+    }
+
+    fn whole_size(&self) -> Option<u64> {
+        self.size.map(|size| size.saturating_add(self.offset))
     }
 }
 
 impl Meter {
     pub(crate) fn set(&self, moved: u64, size: Option<u64>) {
         if let Some(row) = lock(&self.state).rows.iter_mut().find(|row| row.id == self.id) {
-            (row.moved, row.size) = (moved, size.or(row.size));
+            row.moved = moved;
+            row.size = size.or(row.size);
         }
     }
 
@@ -173,7 +254,24 @@ impl Meter {
         }
     }
 
-    /// Leaves the file out of the counts, since it needed no transfer or is no file.
+    /// Goes on from a finished upload to the download of its answer.
+    pub(crate) fn start_download(&self, name: &[u8]) {
+        let mut state = lock(&self.state);
+        let Some(row) = state.rows.iter_mut().find(|row| row.id == self.id) else { return };
+        let uploaded = std::mem::take(&mut row.moved);
+        row.name = printable(name).into_owned();
+        row.offset = 0;
+        row.size = None;
+        state.bytes = state.bytes.saturating_add(uploaded);
+    }
+
+    /// Ends a transfer that is no file, and so is left out of the summary.
+    pub(crate) fn end_uncounted(&self, is_whole: bool) {
+        lock(&self.state).end_simple_bar(is_whole);
+        self.skip();
+    }
+
+    /// Leaves the file out of the counts, since it needed no transfer.
     pub(crate) fn skip(&self) {
         self.end(false);
         lock(&self.state).skipped += 1;
@@ -183,12 +281,14 @@ impl Meter {
     pub(crate) fn end(&self, is_whole: bool) {
         let mut state = lock(&self.state);
         if let Some(index) = state.rows.iter().position(|row| row.id == self.id) {
+            state.end_simple_bar(is_whole);
             let row = state.rows.remove(index);
             if let Some(bar) = &row.bar {
                 bar.finish_and_clear();
             }
             state.whole += u64::from(is_whole);
-            (state.ended, state.bytes) = (state.ended + 1, state.bytes.saturating_add(row.moved));
+            state.ended += 1;
+            state.bytes = state.bytes.saturating_add(row.moved);
         }
     }
 }
@@ -199,34 +299,13 @@ impl Drop for Meter {
     }
 }
 
-/// What had arrived before the bar was made must not count towards its rate.
-fn new_bar(position: u64) -> ProgressBar {
+/// indicatif places and redraws the lines, whose text is made here.
+fn new_bar() -> ProgressBar {
     let bar = ProgressBar::hidden();
-    bar.update(|state| state.set_pos(position));
-    bar.reset_eta();
+    if let Ok(style) = ProgressStyle::with_template("{msg}") {
+        bar.set_style(style);
+    }
     bar
-}
-
-fn update(bar: &ProgressBar, moved: u64, size: Option<u64>) {
-    let template = match size {
-        Some(_) => "{prefix:24} [{wide_bar}] {percent:>3}% {bytes:>11} {bytes_per_sec:>13} {eta:>4}",
-        None => "{prefix:24} {spinner} {wide_msg} {bytes:>11} {bytes_per_sec:>13}     ",
-    };
-    if let Ok(style) = ProgressStyle::with_template(template) {
-        bar.set_style(style.progress_chars("=> ").tick_chars("-\\|/ "));
-    }
-    bar.update(|state| {
-        state.set_pos(moved);
-        state.set_len(size.unwrap_or(u64::MAX));
-    });
-}
-
-/// Keeps the end of a name, which tells files apart.
-fn shorten(name: &str) -> String {
-    match name.chars().count() {
-        ..=24 => name.to_owned(),
-        length => "...".chars().chain(name.chars().skip(length - 21)).collect(),
-    }
 }
 
 const MAX_BARS: usize = 12;
