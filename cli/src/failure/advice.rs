@@ -1,6 +1,7 @@
 //! Words a library error for the command line, with the option that would help.
 
 use haulyard::http::HttpFailure;
+use haulyard::net::Cause;
 use haulyard::{Error, ErrorKind, Limit, TimeLimit};
 
 use super::ssh;
@@ -18,13 +19,21 @@ pub(super) fn message(error: &Error) -> String {
 }
 
 fn fix(error: &Error) -> Option<&'static str> {
-    let text = error.to_string();
+    Cause::of(error).and_then(fix_for_cause).or_else(|| fix_for_kind(error))
+}
+
+fn fix_for_cause(cause: Cause) -> Option<&'static str> {
+    Some(match cause {
+        Cause::Untrusted => "--cacert names the file",
+        Cause::UntrustedProxy => "--proxy-cacert names the file",
+        Cause::ClientCertificateNeeded => "--cert names the file, or --proxy-cert for a proxy",
+        Cause::Passphrase => "--pass gives it, or --proxy-pass for a proxy",
+        _ => return None,
+    })
+}
+
+fn fix_for_kind(error: &Error) -> Option<&'static str> {
     Some(match error.kind() {
-        ErrorKind::Certificate if text.contains("as a CA file") && text.contains("of the proxy") => {
-            "--proxy-cacert names the file"
-        }
-        ErrorKind::Certificate if text.contains("as a CA file") => "--cacert names the file",
-        ErrorKind::ClientCertificate if text.contains("give one") => "--cert names the file",
         ErrorKind::Timeout if matches!(error.detail(), Some(TimeLimit::Stall)) => "--speed-time sets the limit",
         _ if matches!(error.detail(), Some(HttpFailure::NotHttp)) => "--http0.9 accepts an answer with no head",
         ErrorKind::LoginDenied => "give a login with --user, --netrc or --ask",

@@ -2,6 +2,7 @@
 
 use haulyard::ftp::FtpStep;
 use haulyard::http::HttpFailure;
+use haulyard::net::Cause;
 use haulyard::{Error, ErrorKind, Limit};
 
 use super::ssh;
@@ -53,7 +54,14 @@ fn of_ftp(error: &Error) -> Option<u8> {
 }
 
 fn of_cause(error: &Error) -> Option<u8> {
-    (error.kind() == ErrorKind::Proxy && error.to_string().contains("SOCKS5 proxy")).then_some(97)
+    Some(match Cause::of(error)? {
+        Cause::Bind => 45,
+        Cause::Ciphers => 59,
+        Cause::RevocationList => 82,
+        Cause::PinnedKey => 90,
+        Cause::Socks => 97,
+        _ => return None,
+    })
 }
 
 fn of_kind(error: &Error) -> u8 {
@@ -139,12 +147,14 @@ pub(crate) const EXIT_CODES: &[(u8, &str)] = &[
     (36, "The offset to resume from lies outside the file."),
     (37, "The file of a file URL could not be opened."),
     (42, "The transfer was stopped."),
+    (45, "The local interface, address or port could not be used."),
     (47, "There were too many redirects."),
     (49, "A --resolve or --connect-to rule is malformed."),
     (52, "The server closed the connection without answering."),
     (55, "Sending failed."),
     (RECEIVE, "Receiving failed, or the proxy refused a tunnel."),
     (58, "The client certificate could not be used."),
+    (59, "The list of ciphers or curves could not be used."),
     (60, "The server's certificate was refused."),
     (61, "The body could not be decompressed."),
     (63, "The file is larger than --max-filesize."),
@@ -154,6 +164,8 @@ pub(crate) const EXIT_CODES: &[(u8, &str)] = &[
     (70, "The FTP server is out of space."),
     (77, "The trusted certificates could not be loaded."),
     (NOT_FOUND, "The remote file does not exist, or nothing matched."),
+    (82, "The revocation list could not be loaded."),
+    (90, "The server's public key is not the pinned one."),
     (94, "A login could not be attempted."),
     (97, "The SOCKS proxy failed."),
     (100, "An answer passed a size limit."),

@@ -49,10 +49,6 @@ impl Failure {
         Self { message: format!("{place}: {}", self.message), ..self }
     }
 
-    pub(crate) fn concerns_proxy(&self) -> bool {
-        self.message.contains("of the proxy")
-    }
-
     pub(crate) fn with_code(self, code: u8) -> Self {
         Self { code, ..self }
     }

@@ -100,6 +100,6 @@ const ENVIRONMENT: &[(&str, &str)] = &[
     ("http_proxy, HTTPS_PROXY, FTP_PROXY, ALL_PROXY", "The proxy for each protocol, unless an option names one."),
     ("NO_PROXY", "The hosts to reach directly."),
     ("NETRC", "The file that --netrc reads."),
-    ("CURL_CA_BUNDLE, SSL_CERT_FILE", "The certificates to trust in place of the system's."),
+    ("CURL_CA_BUNDLE, SSL_CERT_FILE, SSL_CERT_DIR", "The certificates to trust in place of the system's."),
     ("SSLKEYLOGFILE", "A file to which TLS secrets are added, for a packet analyser."),
 ];

@@ -65,7 +65,6 @@ pub(super) const SECTION: Section = Section {
         already_so("proxy-ssl-allow-beast", "The same, for the proxy"),
         already_so("ssl-no-revoke", "No authority is asked about revocation"),
         already_so("ssl-revoke-best-effort", "A missing revocation server fails nothing"),
-        already_so("tcp-nodelay", "Nagle's algorithm is off"),
         already_so("parallel-immediate", "-Z starts its transfers at once"),
         already_so("socks5-basic", "A SOCKS5 proxy gets a user and a password"),
     ],
@@ -87,6 +86,7 @@ pub(crate) const REFUSALS: &[Refusal] = &[
         names: "http3 http3-only proxy-http3 alt-svc=",
         reason: "haul speaks HTTP/1 and HTTP/2, and does not move to other services",
     },
+    Refusal { names: "preproxy=", reason: "haul goes through one proxy at a time" },
     Refusal { names: "proxy-http2", reason: "haul speaks HTTP/1 to a proxy" },
     Refusal {
         names: "dns-interface= dns-ipv4-addr= dns-ipv6-addr= dns-servers= doh-url= doh-insecure doh-cert-status",
@@ -114,10 +114,6 @@ pub(crate) const REFUSALS: &[Refusal] = &[
     Refusal { names: "ftp-ssl-ccc ftp-ssl-ccc-mode=", reason: "haul never turns TLS off on a connection" },
     Refusal { names: "libcurl=", reason: "haul is not built on libcurl" },
     Refusal { names: "egd-file= random-file= false-start krb= metalink ntlm-wb npn sslv2 sslv3", reason: OBSOLETE },
-    Refusal {
-        names: "abstract-unix-socket= capath= cert-type= ciphers= crlfile= curves= disable-eprt ftp-alternative-to-user= ftp-method= ftp-pret ftp-ssl-control happy-eyeballs-timeout-ms= haproxy-clientip= haproxy-protocol interface= ip-tos= keepalive-cnt= keepalive-time= key-type= local-port= no-alpn no-keepalive no-sessionid pinnedpubkey= preproxy= proxy-capath= proxy-cert-type= proxy-ciphers= proxy-crlfile= proxy-pass= proxy-pinnedpubkey= proxy-tls13-ciphers= proxy1.0= socks4= socks4a= tls13-ciphers=",
-        reason: "the library has no such setting",
-    },
 ];
 
 const REFUSED_LETTERS: &[(char, &str)] = &[('2', "sslv2"), ('3', "sslv3"), ('t', "telnet-option")];

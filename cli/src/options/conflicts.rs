@@ -1,6 +1,7 @@
 //! Refuses options that contradict one another, or that would be ignored.
 
 use super::Options;
+use super::output::Target;
 use super::warnings::Warnings;
 use crate::failure::{Failure, Result};
 
@@ -47,6 +48,9 @@ pub(super) fn single_file_options(options: &Options) -> Vec<Given> {
         ("--etag-save", request.etag_save.is_some()),
         ("--etag-compare", request.etag_compare.is_some()),
         ("--url-query or --get", data.query().is_some()),
+        ("--crlf", data.converts_line_ends),
+        ("--xattr", output.sets_attributes),
+        ("--out-null", output.targets.iter().any(|target| matches!(target, Target::Discard))),
         ("--list-only", options.ftp.list_only),
     ]
 }

@@ -17,6 +17,7 @@ pub(crate) mod network;
 pub(crate) mod output;
 mod parse;
 pub(crate) mod request;
+mod sockets;
 pub(crate) mod spec;
 pub(crate) mod ssh;
 pub(crate) mod tls;
@@ -56,6 +57,7 @@ pub(crate) struct Options {
     pub(crate) data: data::DataOptions,
     pub(crate) flow: flow::FlowOptions,
     pub(crate) network: network::NetworkOptions,
+    pub(crate) sockets: sockets::SocketOptions,
     pub(crate) tls: tls::TlsOptions,
     pub(crate) proxy_tls: tls::TlsOptions,
     pub(crate) auth: auth::AuthOptions,
@@ -107,6 +109,7 @@ pub(crate) const SECTIONS: &[Section] = &[
     data::SECTION,
     flow::SECTION,
     network::SECTION,
+    sockets::SECTION,
     tls::SECTION,
     tls::PROXY_SECTION,
     auth::SECTION,

@@ -14,6 +14,7 @@ use crate::failure::{Failure, Result};
 #[derive(Default)]
 pub(crate) struct NetworkOptions {
     proxy: Option<String>,
+    connects_with_http10: bool,
     tunnels: bool,
     no_proxy: Option<String>,
     proxy_headers: Vec<Header>,
@@ -29,7 +30,8 @@ impl NetworkOptions {
     }
 
     pub(crate) fn proxy(&self, tls: Tls) -> Result<Proxy> {
-        let mut proxy = Proxy::from_env().always_tunnel(self.tunnels).tls(tls);
+        let mut proxy =
+            Proxy::from_env().always_tunnel(self.tunnels).connect_with_http10(self.connects_with_http10).tls(tls);
         if let Some(url) = &self.proxy {
             proxy = proxy.url(url).map_err(|error| match error.kind() {
                 ErrorKind::Unsupported => Failure::new(7, error),
@@ -47,10 +49,16 @@ impl NetworkOptions {
     }
 }
 
+/// Each option that names a proxy replaces what an earlier one said.
+fn set_proxy(options: &mut Options, url: String) -> Result<()> {
+    options.network.connects_with_http10 = false;
+    set(&mut options.network.proxy, url)
+}
+
 fn set_socks(options: &mut Options, scheme: &str, value: Value) -> Result<()> {
     let proxy = value.text()?;
     let is_whole = proxy.is_empty() || proxy.contains("://");
-    set(&mut options.network.proxy, if is_whole { proxy } else { format!("{scheme}://{proxy}") })
+    set_proxy(options, if is_whole { proxy } else { format!("{scheme}://{proxy}") })
 }
 
 fn route(options: &mut Options, change: impl FnOnce(Routing) -> Routing) {
@@ -112,20 +120,32 @@ fn unix_socket(_: &mut Options, _: Value) -> Result<()> {
     Err(Failure::usage("this system has no Unix sockets"))
 }
 
+fn abstract_socket(options: &mut Options, name: Value) -> Result<()> {
+    if !cfg!(any(target_os = "linux", target_os = "android")) {
+        return Err(Failure::usage("this system has no abstract sockets"));
+    }
+    unix_socket(options, Value([b"\0", name.filled_text()?.as_bytes()].concat()))
+}
+
 pub(super) const SECTION: Section = Section {
     topic: "network",
     title: "Network",
     options: &[
-        value("proxy", "URL", "Use this http, https, socks5 or socks5h proxy", |o, v| {
-            set(&mut o.network.proxy, v.text()?)
-        })
-        .short('x'),
+        value("proxy", "URL", "Use this HTTP, HTTPS or SOCKS proxy", |o, v| set_proxy(o, v.text()?)).short('x'),
+        value("proxy1.0", "URL", "Like --proxy, but send CONNECT as HTTP/1.0", |o, v| {
+            o.network.connects_with_http10 = true;
+            set(&mut o.network.proxy, v.filled_text()?)
+        }),
         switch("proxytunnel", "Tunnel plain HTTP through the proxy too", |o, on| o.network.tunnels = on).short('p'),
         value("noproxy", "LIST", "Reach these hosts, or *, without the proxy", |o, v| {
             set(&mut o.network.no_proxy, v.text()?)
         }),
         value("proxy-header", "HEADER", "Send this header to the proxy", |o, v| {
             headers::parse(v, &mut o.network.proxy_headers, &mut o.run.warnings)
+        }),
+        value("socks4", "HOST:PORT", "Use this SOCKS4 proxy, and look names up here", |o, v| set_socks(o, "socks4", v)),
+        value("socks4a", "HOST:PORT", "Use this SOCKS4 proxy, and let it look names up", |o, v| {
+            set_socks(o, "socks4a", v)
         }),
         value("socks5", "HOST:PORT", "Use this SOCKS5 proxy, and look names up here", |o, v| set_socks(o, "socks5", v)),
         value("socks5-hostname", "HOST:PORT", "Use this SOCKS5 proxy, and let it look names up", |o, v| {
@@ -134,6 +154,7 @@ pub(super) const SECTION: Section = Section {
         value("resolve", "HOST:PORT:ADDRESS", "Use these addresses for HOST and PORT", resolve),
         value("connect-to", "HOST:PORT:HOST:PORT", "Connect to the second place when asked for the first", connect_to),
         value("unix-socket", "FILE", "Connect to this Unix socket, whatever the host", unix_socket),
+        value("abstract-unix-socket", "NAME", "Like --unix-socket, in Linux's abstract namespace", abstract_socket),
         choice("ipv4", "Use only IPv4", |o| route(o, |routing| routing.ip_version(IpVersion::V4))).short('4'),
         choice("ipv6", "Use only IPv6", |o| route(o, |routing| routing.ip_version(IpVersion::V6))).short('6'),
     ],

@@ -245,7 +245,7 @@ fn opposite(name: &str) -> String {
 }
 
 /// The options that are already so, and whose opposite would ask for something else.
-const ALWAYS_ON: &[&str] = &["tlsv1", "tlsv1.0", "tlsv1.1", "proxy-tlsv1", "tcp-nodelay", "socks5-basic"];
+const ALWAYS_ON: &[&str] = &["tlsv1", "tlsv1.0", "tlsv1.1", "proxy-tlsv1", "socks5-basic"];
 
 /// Older names that scripts still use.
 const ALIASES: &[(&str, &str)] = &[

@@ -16,6 +16,11 @@ impl Value {
         String::from_utf8(self.0).map_err(|_| Failure::usage("the value is not UTF-8"))
     }
 
+    /// As text that cannot be empty. An empty value is usually a shell variable that was not set.
+    pub(crate) fn filled_text(self) -> Result<String> {
+        if self.0.is_empty() { Err(Failure::usage("the value is empty")) } else { self.text() }
+    }
+
     /// As a URL, where bytes that are not UTF-8 can be escaped.
     pub(crate) fn url(self) -> String {
         String::from_utf8(self.0).unwrap_or_else(|error| {

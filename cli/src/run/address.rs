@@ -75,6 +75,14 @@ pub(super) fn has_login(text: &str) -> bool {
     rest.split(['/', '?', '#']).next().is_some_and(|authority| authority.contains('@'))
 }
 
+/// The zone of an IPv6 host, as in `http://[fe80::1%25eth0]/`.
+pub(super) fn zone(url: &str) -> Option<&str> {
+    let authority = url.split_once("://")?.1.split(['/', '?', '#']).next()?;
+    let (address, _) = authority.rsplit('@').next()?.strip_prefix('[')?.split_once(']')?;
+    let (_, zone) = address.split_once('%')?;
+    Some(zone.strip_prefix("25").filter(|rest| !rest.is_empty()).unwrap_or(zone))
+}
+
 pub(super) fn has_scheme_among(text: &str, schemes: &[&str]) -> bool {
     let text = with_scheme(text);
     text.split_once(':').is_some_and(|(name, _)| schemes.iter().any(|scheme| name.eq_ignore_ascii_case(scheme)))

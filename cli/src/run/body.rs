@@ -4,7 +4,9 @@ use futures_util::FutureExt;
 use haulyard::{ErrorKind, Response, Sink};
 
 use super::output::Output;
+use super::trace::Trace;
 use crate::failure::{Failure, Result, WRITE};
+use crate::terminal::trace_log::Direction;
 use crate::terminal::{Console, escape_lines};
 
 /// Writes on this thread, which costs no copy and no hop. Small chunks that are ready together share one write.
@@ -53,6 +55,14 @@ pub(super) async fn write_on_thread(response: &mut Response, output: &mut Output
     Ok(())
 }
 
+pub(super) async fn write_traced(response: &mut Response, output: &mut Output<'_>, trace: &Trace) -> Result<()> {
+    while let Some(chunk) = response.chunk().await? {
+        trace.write_body(Direction::Received, &chunk);
+        output.write(&[chunk])?;
+    }
+    Ok(())
+}
+
 /// Reads what is ready of a body that is not wanted, which frees the connection for the next URL.
 pub(super) fn discard_ready(response: &mut Response) {
     while let Some(Ok(Some(_))) = response.chunk().now_or_never() {}
@@ -74,10 +84,14 @@ pub(super) async fn show(
     output: &mut Output<'_>,
     console: &Console,
     how: Display,
+    trace: Option<&Trace>,
 ) -> Result<()> {
     let mut unchecked = 2000;
     let mut line = Vec::new();
     while let Some(chunk) = response.chunk().await? {
+        if let Some(trace) = trace {
+            trace.write_body(Direction::Received, &chunk);
+        }
         if how == Display::Text && chunk.iter().take(unchecked).any(|byte| *byte == 0) {
             let refusal = Failure::new(WRITE, "the body is binary, and would garble the terminal");
             return Err(refusal.with_fix("save it with -o FILE, or show it with -o -"));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use haulyard::auth::Auth;
 use haulyard::header::AUTHORIZATION;
 use haulyard::http::{CookieJar, HttpOptions};
-use haulyard::net::{Proxy, Routing, Tls};
+use haulyard::net::{Proxy, Routing, Tcp, Tls};
 use haulyard::s3::S3Options;
 use haulyard::{Body, Client, HeaderMap, Redirects, ftp};
 
@@ -41,6 +41,7 @@ pub(super) struct Group {
     pub(super) tls: Tls,
     pub(super) proxy: Proxy,
     pub(super) routing: Routing,
+    pub(super) tcp: Tcp,
     pub(super) auth: Auth,
     pub(super) proxy_auth: Auth,
     pub(super) jar: Option<CookieJar>,
@@ -78,6 +79,7 @@ impl Group {
             ssh: ssh::settings(&options, run, console)?,
             dump: dump.transpose()?.map(Arc::new),
             routing: options.network.routing(),
+            tcp: options.sockets.tcp(),
             uploads: uploads.collect::<Result<_>>()?,
             query: options.data.query(),
             body: options.data.take_body(&mut headers)?,
@@ -152,6 +154,7 @@ macro_rules! configure {
             .option(group.tls.clone())
             .option(group.proxy.clone())
             .option(group.routing.clone())
+            .option(group.tcp.clone())
             .option(group.options.auth.negotiate.clone())
             .auth(group.auth.clone())
             .proxy_auth(group.proxy_auth.clone())

@@ -1,5 +1,7 @@
 //! Makes the library's request for one task.
 
+use std::sync::Arc;
+
 use haulyard::header::{CONTENT_RANGE, RANGE};
 use haulyard::protocol::{Chunks, unfold};
 use haulyard::{Body, Bytes, Method, RequestBuilder};
@@ -7,9 +9,11 @@ use haulyard::{Body, Bytes, Method, RequestBuilder};
 use super::address;
 use super::group::configure;
 use super::task::Task;
+use super::trace::Trace;
 use crate::failure::{Failure, Result, UNSUPPORTED};
 use crate::options::request::Ranges;
 use crate::terminal::Console;
+use crate::terminal::trace_log::Direction;
 
 pub(super) fn body(task: &Task<'_>) -> Result<Option<Body>> {
     Ok(match &task.upload {
@@ -19,7 +23,13 @@ pub(super) fn body(task: &Task<'_>) -> Result<Option<Body>> {
     })
 }
 
-pub(super) fn build(task: &Task<'_>, url: &str, mut body: Option<Body>, console: &Console) -> Result<RequestBuilder> {
+pub(super) fn build(
+    task: &Task<'_>,
+    url: &str,
+    mut body: Option<Body>,
+    body_trace: Option<Arc<Trace>>,
+    console: &Console,
+) -> Result<RequestBuilder> {
     let group = task.group;
     if task.upload.is_none() && body.is_some() && address::has_scheme_among(url, &["ftp", "ftps", "sftp"]) {
         console.mistake(
@@ -27,7 +37,8 @@ pub(super) fn build(task: &Task<'_>, url: &str, mut body: Option<Body>, console:
         )?;
         body = None;
     }
-    if group.options.data.converts_line_ends {
+    // FTP converts line ends by itself.
+    if group.options.data.converts_line_ends && !address::has_scheme_among(url, &["ftp", "ftps"]) {
         body = body.as_ref().map(with_crlf);
     }
     let method = method(task, url, body.is_some())?;
@@ -35,7 +46,10 @@ pub(super) fn build(task: &Task<'_>, url: &str, mut body: Option<Body>, console:
     if let Some(ranges) = &group.options.request.range {
         request = with_ranges(request, ranges, task, url, body.as_ref())?;
     }
-    if let Some(body) = body {
+    if let Some(mut body) = body {
+        if let Some(trace) = body_trace {
+            body = body.on_send(move |chunk| trace.write_body(Direction::Sent, chunk));
+        }
         request = request.body(body);
     }
     if let Some(condition) = group.options.request.condition {

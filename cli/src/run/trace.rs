@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use haulyard::net::OnCertificates;
 use haulyard::{Event, printable};
 use haulyard_core::sync::lock;
 
@@ -13,7 +14,7 @@ use super::header_dump::HeaderDump;
 use crate::failure::{Failure, Result};
 use crate::program;
 use crate::terminal::Console;
-use crate::terminal::trace_log::TraceLog;
+use crate::terminal::trace_log::{Direction, TraceLog};
 use crate::write_out::{Observed, header_values};
 
 pub(super) struct Trace {
@@ -86,6 +87,24 @@ impl Trace {
             if let Some(log) = &trace.log {
                 log.write(trace.transfer_id, event);
             }
+        }
+    }
+
+    pub(super) fn certificate_listener(self: &Arc<Self>) -> OnCertificates {
+        let trace = self.clone();
+        OnCertificates::new(move |chain| {
+            lock(&trace.state).observed.certificates = chain.iter().map(|link| link.der().to_vec()).collect();
+        })
+    }
+
+    /// Whether `--trace` or `--trace-ascii` wants the bodies.
+    pub(super) fn shows_bodies(&self) -> bool {
+        self.log.as_ref().is_some_and(|log| log.shows_bodies())
+    }
+
+    pub(super) fn write_body(&self, direction: Direction, chunk: &[u8]) {
+        if let Some(log) = &self.log {
+            log.write_body(self.transfer_id, direction, chunk);
         }
     }
 

@@ -169,10 +169,12 @@ impl<'a> Transfer<'a> {
 
     fn request(&self, body: Option<Body>) -> Result<RequestBuilder> {
         let has_body = body.is_some();
-        let mut request = request::build(self.task, &self.url, body, self.run.console)?.resume_from(self.offset);
+        let body_trace = self.trace.clone().filter(|trace| trace.shows_bodies());
+        let mut request =
+            request::build(self.task, &self.url, body, body_trace, self.run.console)?.resume_from(self.offset);
         if let Some(trace) = &self.trace {
             trace.start_attempt();
-            request = request.on_event(trace.listener());
+            request = request.on_event(trace.listener()).option(trace.certificate_listener());
         }
         if let Some(meter) = &self.meter {
             meter.start_attempt(self.offset);
@@ -260,9 +262,12 @@ impl<'a> Transfer<'a> {
         let would_block_others = self.run.options.parallel && is_large && !self.output.discards();
         // A write to a full pipe would keep this thread from noticing Ctrl-C.
         let would_hide_signals = self.run.catches_signals && self.output.is_stdout();
+        let body_trace = self.trace.as_deref().filter(|trace| trace.shows_bodies());
         let written = if self.output.is_terminal() {
             let display = self.display(response);
-            Box::pin(body::show(response, &mut self.output, self.run.console, display)).await
+            Box::pin(body::show(response, &mut self.output, self.run.console, display, body_trace)).await
+        } else if let Some(trace) = body_trace {
+            Box::pin(body::write_traced(response, &mut self.output, trace)).await
         } else if would_block_others || would_hide_signals {
             Box::pin(body::write_on_thread(response, &mut self.output)).await
         } else {
@@ -377,6 +382,8 @@ impl<'a> Transfer<'a> {
 
     fn add_facts(&self, facts: &mut Facts) {
         facts.first_url = self.url.as_str().into_url().ok().or_else(|| facts.last_url.clone());
+        facts.zone = address::zone(&self.url).map(str::to_owned);
+        facts.uses_proxy = facts.last_url.as_ref().is_some_and(|url| self.task.group.proxy.is_used_for(url));
         facts.file = self.output.path().map(Path::to_owned);
         facts.delivered = self.output.delivered();
         facts.queued = facts.elapsed.saturating_sub(facts.stats.time(Phase::Done).unwrap_or(facts.elapsed));

@@ -27,6 +27,12 @@ pub(crate) enum TraceFormat {
     Ascii,
 }
 
+#[derive(Clone, Copy)]
+pub(crate) enum Direction {
+    Sent,
+    Received,
+}
+
 /// The trace of a whole run.
 pub(crate) struct TraceLog {
     console: &'static Console,
@@ -59,7 +65,22 @@ impl TraceLog {
     }
 
     pub(crate) fn write(&self, transfer_id: u64, event: Event<'_>) {
-        let text = self.describe(&self.prefix(transfer_id), event);
+        self.write_text(&self.describe(&self.prefix(transfer_id), event));
+    }
+
+    pub(crate) fn shows_bodies(&self) -> bool {
+        self.format != TraceFormat::Verbose
+    }
+
+    pub(crate) fn write_body(&self, transfer_id: u64, direction: Direction, chunk: &[u8]) {
+        let title = match direction {
+            Direction::Sent => "=> Send data",
+            Direction::Received => "<= Recv data",
+        };
+        self.write_text(&self.dump(&self.prefix(transfer_id), title, chunk));
+    }
+
+    fn write_text(&self, text: &str) {
         let Some((path, stream)) = &self.file else { return self.console.write(text.as_bytes()) };
         if let Err(cause) = stream.write(text.as_bytes()) {
             lock(&self.first_failure).get_or_insert(Failure::unwritable(path, cause));

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use haulyard::net::Cause;
 use haulyard::{ErrorKind, HeaderMap, Phase, Response, Stats, StatusCode, Url, Version, header};
 
 use crate::failure::Failure;
@@ -15,6 +16,8 @@ pub(crate) struct Facts {
     /// The same with its scheme and any added query, if it is valid.
     pub(crate) first_url: Option<Url>,
     pub(crate) last_url: Option<Url>,
+    /// Of an IPv6 address in the first URL, which a `Url` cannot hold.
+    pub(crate) zone: Option<String>,
     pub(crate) url_number: usize,
     pub(crate) connection_id: Option<usize>,
     pub(crate) version: Option<Version>,
@@ -88,7 +91,8 @@ impl Facts {
     }
 
     fn has_refused_proxy(&self) -> bool {
-        self.has_refused_certificate() && self.failure.as_ref().is_some_and(Failure::concerns_proxy)
+        let cause = self.failure.as_ref().and_then(|failure| failure.cause.as_ref()).and_then(Cause::of);
+        matches!(cause, Some(Cause::UntrustedProxy | Cause::ProxyCertificate))
     }
 
     pub(super) fn downloaded(&self) -> u64 {
@@ -110,6 +114,12 @@ impl Facts {
         let location = self.headers.get(header::LOCATION).map(|value| value.as_bytes());
         let location = location.or(self.observed.location.as_deref()).filter(|_| self.status() / 100 == 3)?;
         self.last_url.as_ref()?.join(&String::from_utf8_lossy(location)).ok()
+    }
+
+    /// The zone lasts as long as redirects stay on the host.
+    pub(super) fn last_zone(&self) -> Option<&str> {
+        let is_same_host = self.first_url.as_ref()?.host() == self.last_url.as_ref()?.host();
+        self.zone.as_deref().filter(|_| is_same_host)
     }
 
     pub(super) fn http_version(&self) -> &'static str {

@@ -14,7 +14,7 @@ pub(crate) struct Template(Vec<Piece>);
 
 enum Piece {
     Text(Vec<u8>),
-    Variable(Reader),
+    Variable(&'static str, Reader),
     Unknown(String),
     /// The first value in the last response.
     Header(String),
@@ -71,6 +71,10 @@ impl Template {
         self.0.iter().any(|piece| matches!(piece, Piece::AllHeaders(..)))
     }
 
+    pub(crate) fn needs_ftp_entry_path(&self) -> bool {
+        self.0.iter().any(|piece| matches!(piece, Piece::Variable("ftp_entry_path", _)))
+    }
+
     /// Returns the text for each destination, in order.
     pub(crate) fn fill(
         &self,
@@ -83,7 +87,7 @@ impl Template {
         for piece in &self.0 {
             match piece {
                 Piece::Text(bytes) => text.extend(bytes),
-                Piece::Variable(read) => match read(facts) {
+                Piece::Variable(_, read) => match read(facts) {
                     // A script needs the exact name, whatever a server put in it.
                     Fact::Path(Some(name)) if !is_terminal(&destination) => text.extend(name),
                     fact => text.extend(fact.plain().bytes()),
@@ -151,7 +155,7 @@ fn variable(name: String) -> Piece {
         "onerror" => Piece::OnError,
         "stdout" => Piece::Switch(Destination::Stdout),
         "stderr" => Piece::Switch(Destination::Stderr),
-        _ => variables::find(&name).map_or(Piece::Unknown(name), Piece::Variable),
+        _ => variables::find(&name).map_or(Piece::Unknown(name), |(name, read)| Piece::Variable(name, read)),
     }
 }
 

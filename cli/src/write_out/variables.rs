@@ -51,8 +51,8 @@ impl Fact {
 
 pub(super) type Reader = fn(&Facts) -> Fact;
 
-pub(super) fn find(name: &str) -> Option<Reader> {
-    VARIABLES.iter().find(|(known, _)| *known == name).map(|(_, read)| *read)
+pub(super) fn find(name: &str) -> Option<(&'static str, Reader)> {
+    VARIABLES.iter().find(|(known, _)| *known == name).copied()
 }
 
 pub(super) fn names() -> impl Iterator<Item = &'static str> {
@@ -106,7 +106,6 @@ enum UrlPart {
     Password,
     Options,
     Host,
-    Zone,
     Port,
     Path,
     Query,
@@ -122,7 +121,6 @@ fn url_part(url: &Option<Url>, part: UrlPart) -> Fact {
         // Only the URLs of mail protocols have login options.
         UrlPart::Options => Fact::Text(None),
         UrlPart::Host => Fact::text(url.host_str()),
-        UrlPart::Zone => Fact::Text(None),
         UrlPart::Port => Fact::text(url.port_or_known_default().or_else(|| default_port(url.scheme()))),
         UrlPart::Path => Fact::text(Some(url.path())),
         UrlPart::Query => Fact::text(url.query()),
@@ -197,7 +195,7 @@ const VARIABLES: &[(&str, Reader)] = &[
     ("url.query", |f| url_part(&f.first_url, UrlPart::Query)),
     ("url.scheme", |f| url_part(&f.first_url, UrlPart::Scheme)),
     ("url.user", |f| url_part(&f.first_url, UrlPart::User)),
-    ("url.zoneid", |f| url_part(&f.first_url, UrlPart::Zone)),
+    ("url.zoneid", |f| Fact::text(f.zone.as_ref())),
     ("url_effective", |f| Fact::text(Some(f.last_url.as_ref().map_or(f.url.as_str(), Url::as_str)))),
     ("urle.fragment", |f| url_part(&f.last_url, UrlPart::Fragment)),
     ("urle.host", |f| url_part(&f.last_url, UrlPart::Host)),
@@ -208,7 +206,7 @@ const VARIABLES: &[(&str, Reader)] = &[
     ("urle.query", |f| url_part(&f.last_url, UrlPart::Query)),
     ("urle.scheme", |f| url_part(&f.last_url, UrlPart::Scheme)),
     ("urle.user", |f| url_part(&f.last_url, UrlPart::User)),
-    ("urle.zoneid", |f| url_part(&f.last_url, UrlPart::Zone)),
+    ("urle.zoneid", |f| Fact::text(f.last_zone())),
     ("urlnum", |f| Fact::Count(f.url_number as u64)),
     ("xfer_id", |f| Fact::Count(f.observed.transfer_id)),
 ];

@@ -3,6 +3,7 @@
 #![cfg(target_os = "linux")]
 
 mod interrupts;
+mod released;
 mod table;
 mod terminal;
 

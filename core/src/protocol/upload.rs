@@ -8,7 +8,8 @@ use bytes::Bytes;
 
 use super::{Chunks, Context};
 use crate::engine::throttle::Throttle;
-use crate::{Body, Result};
+use crate::request::body::OnSend;
+use crate::{Body, Result, callback};
 
 /// The [`Chunks`] of a body that is being sent, from [`Context::upload`].
 ///
@@ -18,6 +19,7 @@ pub struct Upload {
     /// What is left of a large chunk, which goes out in pieces so that progress shows.
     rest: Bytes,
     throttle: Throttle,
+    on_send: Option<OnSend>,
     cx: Context,
     is_waiting: bool,
     /// False for a plugin's request inside an upload that is counted already.
@@ -32,6 +34,7 @@ impl Upload {
             source: Box::pin(body.open()),
             rest: Bytes::new(),
             throttle,
+            on_send: body.on_send.clone(),
             cx: cx.clone(),
             is_waiting: false,
             is_counted,
@@ -58,6 +61,9 @@ impl Chunks for Upload {
             }
         }
         let piece = this.rest.split_to(this.rest.len().min(LARGEST_PIECE));
+        if let Some(on_send) = &this.on_send {
+            callback::guard("the body's callback", || on_send.0(&piece))?;
+        }
         let counted =
             if this.is_counted { this.cx.count_upload(piece.len()) } else { this.cx.count_nested(piece.len()) };
         Poll::Ready(counted.map(|()| Some(piece)))

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
+use std::panic::AssertUnwindSafe;
 use std::path::Path;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
@@ -65,7 +66,11 @@ pub struct Body {
     pub(super) source: Source,
     pub(super) skipped: u64,
     content_type: Option<HeaderValue>,
+    pub(crate) on_send: Option<OnSend>,
 }
+
+/// A panic of the callback is caught where it is called.
+pub(crate) type OnSend = Arc<AssertUnwindSafe<Box<dyn Fn(&[u8]) + Send + Sync>>>;
 
 #[derive(Clone, Default)]
 pub(super) enum Source {
@@ -148,6 +153,14 @@ impl Body {
         self
     }
 
+    /// Calls `callback` with each piece that a protocol takes to send, as for a trace. A body that is sent again is
+    /// shown again. The callback must not block, and does not follow the body into [`Body::concat`].
+    #[must_use]
+    pub fn on_send(mut self, callback: impl Fn(&[u8]) + Send + Sync + 'static) -> Self {
+        self.on_send = Some(Arc::new(AssertUnwindSafe(Box::new(callback))));
+        self
+    }
+
     /// Leaves out the first `count` bytes.
     #[must_use]
     pub fn skip(mut self, count: u64) -> Self {
@@ -192,7 +205,7 @@ impl Body {
     }
 
     fn new(source: Source) -> Self {
-        Self { source, skipped: 0, content_type: None }
+        Self { source, skipped: 0, content_type: None, on_send: None }
     }
 }
 

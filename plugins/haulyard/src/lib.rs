@@ -50,6 +50,7 @@
 //! | `tracing` | | A `tracing` span for each transfer |
 //! | `oauth2` | | A provider that fetches and renews OAuth 2.0 tokens |
 //! | `git-credential` | | A provider that asks git's credential helpers, and so the system's keychain |
+//! | `legacy-keys` | | Client keys and PKCS #12 files that are encrypted with Triple DES or `DEK-Info` |
 //! | `ntlm`, `negotiate`, `sigv4` | | Those auth schemes |
 //! | `legacy-keys` | | TLS client keys that are encrypted with Triple DES, or in PEM with a `DEK-Info` header |
 //!

@@ -27,6 +27,8 @@ pub enum Cause {
     Untrusted,
     /// The same, for an `https` proxy.
     UntrustedProxy,
+    /// The certificate of an `https` proxy was refused for another reason, such as its name or its dates.
+    ProxyCertificate,
     /// The public key is none of the pinned ones, or a pin cannot be read.
     PinnedKey,
     /// A certificate revocation list cannot be read.

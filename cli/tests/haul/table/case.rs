@@ -90,4 +90,5 @@ pub(super) fn unescape(text: &str) -> Vec<u8> {
     bytes
 }
 
-const KEYWORDS: &[&str] = &["<", "ftp", "listing", "out", "says", "hides", "sent", "unsent", "files", "apart"];
+const KEYWORDS: &[&str] =
+    &["<", "ftp", "listing", "out", "says", "hides", "sent", "unsent", "files", "apart", "prepare", "serve"];

@@ -2,6 +2,7 @@
 
 mod bad_disk;
 mod case;
+mod openssl;
 mod origin;
 mod record;
 mod ssh_servers;
@@ -25,8 +26,8 @@ macro_rules! tables {
     };
 }
 
-tables!(command_line config cookies curl_name data disks failures flow forms ftp globs jobs logins messages names network output ranges redirects
-    request sftp tls variables web wildcard write_out);
+tables!(certificates command_line config cookies curl_name data disks failures flow forms ftp globs jobs logins messages names network output ranges redirects
+    request scripts sftp sockets tls variables web wildcard write_out);
 
 #[test]
 fn each_option_of_curl_is_in_exactly_one_class() {
@@ -84,6 +85,10 @@ fn every_option_has_a_case_and_every_shared_one_is_compared() {
     };
     let bare: Vec<_> = names.iter().filter(|name| !is_covered(name)).collect();
     assert!(bare.is_empty(), "no case has {bare:?}");
+}
+
+pub(crate) fn expects_exit_code(code: i32) -> bool {
+    TABLES.iter().flat_map(|name| case::load(name)).any(|case| case.exit_code == code)
 }
 
 /// Options that describe the program itself, and those that conda-forge's curl is built without.

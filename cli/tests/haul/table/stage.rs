@@ -3,6 +3,9 @@
 use std::any::Any;
 use std::collections::VecDeque;
 use std::fs::File;
+use std::io::{BufRead, BufReader, Write};
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixListener};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -13,7 +16,7 @@ use haulyard_test_servers::{
 
 use super::case::{self, Case};
 use super::origin::{self, LETTERS, MODIFIED};
-use super::{bad_disk, ssh_servers, web_servers};
+use super::{bad_disk, openssl, ssh_servers, web_servers};
 
 #[derive(Default)]
 pub(super) struct Stage {
@@ -35,9 +38,11 @@ impl Stage {
             stage.set("BAD_DISK", bad_disk::library()?.display());
         }
         stage.start_http(case, certs, &replies);
+        stage.start_raw(case);
         stage.start_proxies(case, certs);
         stage.start_ftp(case, certs);
         stage.start_real(case, certs)?;
+        openssl::start(&mut stage, case)?;
         ssh_servers::start(&mut stage, case)?;
         web_servers::start(&mut stage, case)?;
         let given = case.details("<").map(|text| case::reply(&stage.expand(text)));
@@ -88,6 +93,38 @@ impl Stage {
             let port = ClosedPort::new();
             self.set_url("CLOSED", port.address().to_string());
             self.others.push(Box::new(port));
+        }
+    }
+
+    fn start_raw(&mut self, case: &Case) {
+        if case.uses("FIRST_LINE") {
+            let server = TcpServer::start(|client| {
+                let head = client.head()?;
+                let line = head.split_inclusive(|byte| *byte == b'\n').next().unwrap_or_default();
+                client.send([&b"HTTP/1.0 200 OK\r\n\r\n"[..], line].concat())
+            });
+            self.set_url("FIRST_LINE", format!("http://{}", server.address()));
+            self.others.push(Box::new(server));
+        }
+        if case.uses("HANGS_UP") {
+            let server = TcpServer::start(|client| {
+                client.head()?;
+                client.exactly(100_000)?;
+                client.send("HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")
+            });
+            self.set_url("HANGS_UP", format!("http://{}", server.address()));
+            self.others.push(Box::new(server));
+        }
+        // It takes one connection, so a case that names it must connect.
+        if case.uses("ABSTRACT") {
+            let name = format!("haul-{:x}", fastrand::u64(..));
+            let listener = UnixListener::bind_addr(&SocketAddr::from_abstract_name(&name).unwrap()).unwrap();
+            std::thread::spawn(move || {
+                let (client, _) = listener.accept().unwrap();
+                BufReader::new(&client).lines().map_while(Result::ok).find(String::is_empty);
+                (&client).write_all(b"HTTP/1.0 200 OK\r\n\r\nabstract").unwrap();
+            });
+            self.set("ABSTRACT", name);
         }
     }
 
@@ -178,12 +215,20 @@ impl Stage {
             self.set_url("APACHE", apache.url(""));
             self.others.push(Box::new(apache));
         }
-        for name in
-            ["SQUID_BASIC", "SQUID_DIGEST", "SQUID_NTLM", "SQUID_KERBEROS"].into_iter().filter(|it| case.uses(it))
+        if case.uses("APACHE_TLS") {
+            let apache =
+                Apache::builder().config("<Location /private>\nSSLVerifyClient require\n</Location>").start()?;
+            self.set_url("APACHE_TLS", apache.tls_url(""));
+            self.others.push(Box::new(apache));
+        }
+        for name in ["SQUID_BASIC", "SQUID_DIGEST", "SQUID_NTLM", "SQUID_KERBEROS", "SQUID_443"]
+            .into_iter()
+            .filter(|it| case.uses(it))
         {
             let squid = match name {
                 "SQUID_BASIC" => Squid::builder().basic(),
                 "SQUID_DIGEST" => Squid::builder().digest(),
+                "SQUID_443" => Squid::builder().config("acl tls port 443\nhttp_access deny CONNECT !tls"),
                 "SQUID_NTLM" => Squid::builder().ntlm(),
                 _ => Squid::builder().negotiate(kerberos.as_ref().unwrap()),
             };

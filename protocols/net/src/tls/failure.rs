@@ -103,6 +103,7 @@ fn refused_certificate(fault: &CertificateError, peer: &Peer<'_>) -> Error {
     match refusal.cause {
         Some(Cause::Untrusted) if peer.is_proxy => Cause::UntrustedProxy.attach(error),
         Some(cause) => cause.attach(error),
+        None if peer.is_proxy => Cause::ProxyCertificate.attach(error),
         None => error,
     }
 }
