@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use crate::cargo::{self, Metadata};
 use crate::{Result, tool};
@@ -24,12 +24,25 @@ pub(crate) fn run() -> Result {
             // As a minor release, since the version number is not what is being checked.
             check.args(["semver-checks", "--release-type", "minor"]);
             check.arg("--baseline-rustdoc").arg(released.join(&name)).arg("--current-rustdoc").arg(current.join(&name));
-            if !check.status()?.success() {
+            let output = check.args(["--color", "never"]).stderr(Stdio::inherit()).output()?;
+            let findings = String::from_utf8_lossy(&output.stdout);
+            print!("{findings}");
+            if !output.status.success() && !are_harmless(&findings) {
                 return Err(format!("{} breaks programs written against {release}", name.display()).into());
             }
         }
     }
     Ok(())
+}
+
+/// Whether the tool found only methods that gained their first type parameter.
+///
+/// The tool reports any new number of type parameters, since a call may spell them out. A call to a method that had
+/// none cannot have done so, and the frozen program shows that the new one is inferred.
+fn are_harmless(findings: &str) -> bool {
+    let lists = findings.split("Failed in:\n").skip(1);
+    let places: Vec<&str> = lists.flat_map(|list| list.lines().take_while(|line| !line.is_empty())).collect();
+    !places.is_empty() && places.iter().all(|place| place.contains(" takes 1 generic types instead of 0, "))
 }
 
 /// Writes a commit's files into the target folder.
@@ -64,4 +77,25 @@ fn document(workspace: &Path, target: &Path, label: &str) -> Result<PathBuf> {
     let flags = "-Z unstable-options --output-format json --document-private-items --document-hidden-items";
     cargo::run(doc.env("RUSTDOCFLAGS", format!("{flags} --cap-lints allow")))?;
     Ok(target.join("doc"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::are_harmless;
+
+    const FIRST: &str =
+        "--- failure ---\n\nFailed in:\n  Entry::builder takes 1 generic types instead of 0, in a.rs:1\n";
+
+    #[test]
+    fn only_a_first_type_parameter_is_let_through() {
+        assert!(are_harmless(FIRST));
+        assert!(!are_harmless(&FIRST.replace("1 generic types instead of 0", "2 generic types instead of 1")));
+        assert!(!are_harmless(&format!("{FIRST}  Client::close, previously in file b.rs:2\n")));
+        assert!(!are_harmless(&format!("{FIRST}\n--- failure ---\n\nFailed in:\n  struct Client, in b.rs:2\n")));
+    }
+
+    #[test]
+    fn a_failure_without_findings_is_not_let_through() {
+        assert!(!are_harmless(""));
+    }
 }

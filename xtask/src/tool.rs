@@ -19,6 +19,8 @@ pub(crate) fn find(name: &str, version: &str, target: &Path) -> Result<PathBuf> 
     // Unoptimised, it builds in a fraction of the time, which it does not lose again on so few crates.
     let mut install = cargo::command(&["install", "--quiet", "--locked", "--debug", name]);
     install.args(["--version", version, "--root"]).arg(&root);
+    // A tool's own manifest may optimise its dependencies even in a debug build.
+    install.args(["--config", r#"profile.dev.package."*".opt-level=0"#]);
     cargo::run(install.env("CARGO_PROFILE_DEV_DEBUG", "false"))?;
     Ok(built)
 }
