@@ -120,6 +120,13 @@ impl Attempts {
                 return Ok(());
             }
         }
+        // A protocol on top of HTTP gives the status as an error.
+        if error.kind() == ErrorKind::Status
+            && matches!(error.code(), Some(429 | 503))
+            && scheduler.shrink(&mut self.permit)
+        {
+            return Ok(());
+        }
         // Even a policy that retries any error must not repeat a question that has been answered.
         if error.kind() == ErrorKind::Aborted || is_answer(&error) {
             scheduler.note_failure(&error);

@@ -97,6 +97,21 @@ pub(super) async fn set_time(server: &Server, url: Url, time: SystemTime, attemp
     Ok(is_allowed)
 }
 
+/// Fails if the target takes `found` and `twin`, whose paths differ only in case, for one file.
+pub(super) async fn check_twins(
+    job: &Job,
+    target: &Target,
+    found: &Match,
+    twin: &Match,
+    attempts: &mut Attempts,
+) -> Result<()> {
+    if are_distinct(target, &twin.path_bytes(), &found.path_bytes(), attempts).await? {
+        return Ok(());
+    }
+    let why = format!("the target ignores case, so this name collides with {}", twin.path());
+    Err(job.target_kind().collision(why))
+}
+
 /// Whether two paths that differ only in case are two files to the target.
 pub(super) async fn are_distinct(target: &Target, one: &[u8], other: &[u8], attempts: &mut Attempts) -> Result<bool> {
     if target.is_case_sensitive() {

@@ -15,7 +15,7 @@ use super::attempts::Attempts;
 use super::callbacks::ProgressCallback;
 use super::endpoint::path_below;
 use super::local::overlap;
-use super::version::Version;
+use super::version::{self, Version};
 use crate::protocol::{Chunks, unfold};
 use crate::sync::lock;
 use crate::{EntryKind, Error, ErrorKind, Limit, Progress, Request, Response, Result, TimeCondition, callback};
@@ -169,7 +169,11 @@ impl Download {
                 }
                 continue;
             };
-            let error = match response.chunk().await {
+            let received = response.chunk().await;
+            if self.attempts.endpoint.is_local() && !matches!(received, Ok(Some(_))) {
+                self.check_local_source().await?;
+            }
+            let error = match received {
                 Ok(Some(mut chunk)) => {
                     self.check_overlap(&mut chunk)?;
                     if chunk.is_empty() {
@@ -220,6 +224,14 @@ impl Download {
         self.has_follow_up = response.defer_follow_up();
         self.response = Some(response);
         Ok(Answer::Body)
+    }
+
+    /// On the local disk a second look costs little, so each file gets one at its end.
+    async fn check_local_source(&mut self) -> Result<()> {
+        match Box::pin(self.attempts.describe(&self.found)).await {
+            Ok(now) if now.has_changed_from(self.version) => Err(version::changed()),
+            _ => Ok(()),
+        }
     }
 
     /// A body that is shorter than announced counts only if the file has shrunk to just that size.

@@ -10,7 +10,7 @@ use super::setup::Job;
 use super::source::{self, SourceState};
 use super::verify::{self, Side};
 use super::version::Version;
-use super::{Match, Outcome, SkipReason};
+use super::{Match, Outcome, SkipReason, alias};
 use crate::{Error, ErrorKind, Response, Result, Sink};
 
 pub(super) struct Fetch<'a> {
@@ -35,6 +35,9 @@ impl Fetch<'_> {
             self.version = Box::pin(attempts.describe_if_told(self.found)).await?.or(self.version);
         }
         let before = self.version_to_check(&mut attempts).await?;
+        if self.has_wrong_age(before) {
+            return Ok(Outcome::Skipped(SkipReason::Age));
+        }
         let url = self.found.url();
         let mut fingerprint = self.version.fingerprint(&url);
         let mut destination = file.into_destination(self.found.name_bytes())?;
@@ -81,6 +84,9 @@ impl Fetch<'_> {
             return Err(Error::invalid("a file that goes to a sink cannot be verified"));
         }
         let before = self.version_to_check(&mut attempts).await?;
+        if self.has_wrong_age(before) {
+            return Ok(Outcome::Skipped(SkipReason::Age));
+        }
         let shared = self.download(attempts);
         let mut download = shared.lock().await;
         if let Some(reason) = start(&mut download, 0, Vec::new(), None).await? {
@@ -114,6 +120,11 @@ impl Fetch<'_> {
         Ok(Some(Box::pin(attempts.describe_if_told(self.found)).await?.or(self.version)))
     }
 
+    /// The file may have been written to since it was listed.
+    fn has_wrong_age(&self, now: Option<Version>) -> bool {
+        now.is_some_and(|now| self.job.route.filter.accepts_age(now) == Some(false))
+    }
+
     fn download(&self, attempts: Attempts) -> SharedDownload {
         let download = Download::new(attempts, self.found, self.version, self.more_follow);
         download.with_progress(self.job.on_progress.clone()).share()
@@ -126,7 +137,7 @@ impl Fetch<'_> {
         let mut state: Option<SourceState> = None;
         if let Some(before) = before {
             let name = writer.partial_path().file_name().unwrap_or_default();
-            source::check_distinct(self.job, self.found, name.as_encoded_bytes(), &mut attempts).await?;
+            alias::check_beside(self.job, self.found, name.as_encoded_bytes(), &mut attempts).await?;
             state = Some(source::check_unchanged(self.found, before, &mut attempts).await?);
         }
         if !is_same {

@@ -2,7 +2,7 @@
 //!
 //! It keeps hashes of the paths. If two collide, a file is kept that could have been deleted.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 
 use super::local::folded;
@@ -15,35 +15,38 @@ pub(super) struct Inventory {
     hasher: RandomState,
     paths: HashSet<u64>,
     folded_paths: HashSet<u64>,
-    /// Folders and links whose contents are not known, by their folded paths.
-    unlisted: HashSet<u64>,
+    /// By folded path, the number of folders and links whose contents are not known.
+    unlisted: HashMap<u64, u32>,
 }
 
 impl Inventory {
     /// `folder` is empty or ends in a slash.
     pub(super) fn add_listing(&mut self, folder: &[u8], listing: &Listing) {
-        if let Some(path) = folder.strip_suffix(b"/") {
-            self.unlisted.remove(&self.folded_hash(path));
+        if let Some(path) = folder.strip_suffix(b"/")
+            && let Some(count) = self.unlisted.get_mut(&self.folded_hash(path))
+        {
+            *count = count.saturating_sub(1);
         }
         for entry in listing.entries() {
             let path = [folder, entry.name_bytes()].concat();
             if matches!(entry.kind(), EntryKind::Dir | EntryKind::Symlink) {
-                self.unlisted.insert(self.folded_hash(&path));
+                *self.unlisted.entry(self.folded_hash(&path)).or_default() += 1;
             }
             self.paths.insert(self.hasher.hash_one(&path[..]));
             self.folded_paths.insert(self.folded_hash(&path));
         }
     }
 
-    /// Whether the source has this path, or has a folder or link on the way to it that was not listed.
-    pub(super) fn may_hold(&self, path: &[u8]) -> bool {
+    /// Whether the source surely has nothing at `path`.
+    ///
+    /// The same path in another case counts too, unless `has_twin` says that the run will ask the target
+    /// whether it tells the two apart.
+    pub(super) fn lacks(&self, path: &[u8], has_twin: bool) -> bool {
+        let is_listed = self.paths.contains(&self.hasher.hash_one(path));
+        let is_listed_in_any_case = self.folded_paths.contains(&self.folded_hash(path));
         let mut slashes = (0..path.len()).filter(|at| path[*at] == b'/');
-        self.paths.contains(&self.hasher.hash_one(path))
-            || slashes.any(|at| self.unlisted.contains(&self.folded_hash(&path[..at])))
-    }
-
-    pub(super) fn holds_in_any_case(&self, path: &[u8]) -> bool {
-        self.folded_paths.contains(&self.folded_hash(path))
+        let is_below_unlisted = slashes.any(|at| self.unlisted.get(&self.folded_hash(&path[..at])) > Some(&0));
+        !is_listed && !is_below_unlisted && (has_twin || !is_listed_in_any_case)
     }
 
     fn folded_hash(&self, path: &[u8]) -> u64 {

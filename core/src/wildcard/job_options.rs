@@ -83,6 +83,8 @@ impl<C> Wildcard<C> {
 
     /// Deletes each source file once its copy is confirmed, in place and, if local, synced to the disk.
     /// A file that has changed meanwhile fails and stays. Default: false.
+    ///
+    /// It cannot go with [`delete`](Self::delete), since a second run would delete what the first has moved.
     #[doc(alias = "move")]
     pub fn remove_source(mut self, removes: bool) -> Self {
         self.options.after_copy = if removes { AfterCopy::Remove } else { AfterCopy::Keep };
@@ -103,7 +105,7 @@ impl<C> Wildcard<C> {
     /// source. Folders and links stay. Default: false.
     ///
     /// Nothing is deleted after any failure, if no file of the source matched, or if more would go than
-    /// [`Limit::Deletions`](crate::Limit::Deletions) allows.
+    /// [`Limit::Deletions`](crate::Limit::Deletions) allows. A server must leave the file out of two listings.
     #[doc(alias = "mirror")]
     pub fn delete(mut self, deletes: bool) -> Self {
         self.options.deletes = deletes;

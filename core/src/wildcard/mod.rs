@@ -31,7 +31,9 @@
 //! The path starts at the first `/` after the host, and all of it is pattern: there is no query and
 //! no fragment. A user or password may hold pattern characters, but must write `/` as `%2F`.
 
+mod absence;
 mod address;
+mod alias;
 mod attempts;
 mod callbacks;
 mod compare;
@@ -48,6 +50,7 @@ mod job_options;
 mod local;
 mod operations;
 mod options;
+mod outcome;
 mod pattern;
 mod plan;
 mod planner;
@@ -65,9 +68,10 @@ mod verify;
 mod version;
 mod walk;
 
-pub use self::callbacks::{IntoFlow, Outcome, SkipReason, Step};
+pub use self::callbacks::{IntoFlow, Step};
 pub use self::found::Match;
 pub use self::job::{Matches, Wildcard};
+pub use self::outcome::{Outcome, SkipReason};
 pub use self::plan::{Action, Plan};
 pub use self::report::{Failure, Report, RunError};
 #[cfg(feature = "blocking")]

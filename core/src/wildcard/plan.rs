@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::version::Version;
 use super::{Match, SkipReason};
-use crate::Error;
+use crate::{Error, ErrorKind, Limit};
 
 /// What a run is going to do, for [`Wildcard::on_plan`](super::Wildcard::on_plan).
 ///
@@ -89,6 +89,17 @@ impl Plan {
         });
         let deletions = self.deletions.iter().map(|deletion| (Action::Delete, &deletion.file));
         wrong_age.chain(copies).chain(deletions)
+    }
+
+    /// Takes all of the deletions, or none if there are more than `max`.
+    pub(super) fn set_deletions(&mut self, deletions: Vec<Deletion>, max: u64) {
+        let count = deletions.len() as u64;
+        if count <= max {
+            self.deletions = deletions;
+            return;
+        }
+        let message = format!("{count} files would be deleted and the limit is {max}, so none is");
+        self.refusal = Some(Error::new(ErrorKind::Limit(Limit::Deletions), message));
     }
 }
 

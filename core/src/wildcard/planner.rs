@@ -12,7 +12,7 @@ use super::plan::{Action, Deletion, Plan, Task};
 use super::temp_name::{self, TempName};
 use super::version::Version;
 use super::{Match, SkipReason};
-use crate::{EntryKind, Error, ErrorKind, Limit, printable};
+use crate::{EntryKind, Error, ErrorKind, printable};
 
 /// How the target treats files.
 #[derive(Clone, Copy)]
@@ -128,17 +128,11 @@ impl<'a> Planner<'a> {
     }
 
     /// `is_whole` says whether every listing of both sides was read to the last line.
-    pub(super) fn finish(mut self, is_whole: bool, max_deletions: u64) -> Plan {
+    pub(super) fn finish(mut self, is_whole: bool) -> Plan {
         self.check_temp_names();
         let has_failure = self.plan.tasks.iter().any(|task| matches!(task, Task::Fail(_)));
         let has_source = self.inventory.as_ref().is_some_and(|inventory| inventory.has_matching_file);
         if !is_whole || has_failure || !has_source {
-            self.plan.deletions.clear();
-        }
-        let count = self.plan.deletions.len() as u64;
-        if count > max_deletions {
-            let message = format!("{count} files would be deleted and the limit is {max_deletions}, so none is");
-            self.plan.refusal = Some(Error::new(ErrorKind::Limit(Limit::Deletions), message));
             self.plan.deletions.clear();
         }
         self.plan
@@ -169,11 +163,11 @@ impl<'a> Planner<'a> {
     fn consider_deleting(&mut self, file: Match) {
         let Some(inventory) = &self.inventory else { return };
         let path = file.path_bytes();
-        if inventory.may_hold(&path) || self.filter.accepts_age(Version::of_entry(&file)) != Some(true) {
+        if self.filter.accepts_age(Version::of_entry(&file)) != Some(true) {
             return;
         }
         let twin = self.first_with_folded_path(&path).map(|index| self.plan.matches[index].clone());
-        if twin.is_some() || !inventory.holds_in_any_case(&path) {
+        if inventory.lacks(&path, twin.is_some()) {
             self.plan.deletions.push(Deletion { file, twin });
         }
     }

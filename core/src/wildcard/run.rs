@@ -16,7 +16,7 @@ use super::setup::{Job, Place, Target};
 use super::transfer::{self, Transfer, Work};
 use super::version::Version;
 use super::walk::Walk;
-use super::{Failure, Match, Outcome, Report, RunError, SkipReason, Step, compare};
+use super::{Failure, Match, Outcome, Report, RunError, SkipReason, Step, absence, compare};
 use crate::{Error, ErrorKind, Limit, callback};
 
 pub(super) struct Run<'a> {
@@ -80,7 +80,15 @@ impl<'a> Run<'a> {
             self.look_at_target(target, &mut planner).await;
         }
         let is_whole = self.report.failures.is_empty() && !self.is_stopped;
-        Ok(planner.finish(is_whole, job.source().limit(Limit::Deletions)))
+        let mut plan = planner.finish(is_whole);
+        match absence::confirm(&job.route, std::mem::take(&mut plan.deletions)).await {
+            Ok(deletions) => plan.set_deletions(deletions, job.source().limit(Limit::Deletions)),
+            Err(failure) => {
+                self.is_stopped |= job.options.fails_early;
+                self.record(failure);
+            }
+        }
+        Ok(plan)
     }
 
     async fn look_at_target(&mut self, target: &Target, planner: &mut Planner<'_>) {
@@ -149,6 +157,8 @@ impl<'a> Run<'a> {
         for found in std::mem::take(&mut plan.wrong_age) {
             self.end(found, Outcome::Skipped(SkipReason::Age));
         }
+        let later_twins = plan.twins.iter().map(|(index, first)| (first.path_bytes(), plan.matches[*index].clone()));
+        let _ = job.later_twins.set(later_twins.collect());
         let pacer = job.pacer();
         let total = plan.matches.len();
         let mut matches = std::mem::take(&mut plan.matches).into_iter();

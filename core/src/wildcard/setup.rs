@@ -1,5 +1,6 @@
 //! Turns what the application asked for into a source and a target, and refuses what cannot work.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -7,6 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use http::Method;
 use url::Url;
 
+use super::Match;
 use super::address::{Address, url_below};
 use super::callbacks::{OnProgress, ProgressCallback};
 use super::endpoint::{Endpoint, path_below};
@@ -58,6 +60,8 @@ pub(super) struct Job {
     pub(super) on_progress: Option<ProgressCallback>,
     /// Set once a file has shown that the target is not the source under another name.
     pub(super) is_target_distinct: AtomicBool,
+    /// By a match's path, a later match whose path differs from it only in case. It is set from the plan.
+    pub(super) later_twins: OnceLock<HashMap<Vec<u8>, Match>>,
 }
 
 pub(super) struct Target {
@@ -113,6 +117,7 @@ impl Job {
             archive,
             on_progress: on_progress.map(|callback| Arc::new(Mutex::new(callback))),
             is_target_distinct: false.into(),
+            later_twins: OnceLock::new(),
         })
     }
 
@@ -205,6 +210,9 @@ async fn archive_url(source: &Endpoint, folder: &str) -> Result<Url> {
 fn check_source(source: &Endpoint, options: &Options) -> Result<()> {
     match options.after_copy {
         AfterCopy::Keep => Ok(()),
+        AfterCopy::Remove if options.deletes => Err(Error::invalid(
+            "a job cannot both remove its source and delete from its target: a second run would delete the only copies",
+        )),
         AfterCopy::Remove => source.require(Capability::Remove, "remove files"),
         AfterCopy::MoveTo(_) => source.require(Capability::Rename, "move files"),
     }
@@ -214,13 +222,21 @@ fn check_sinks(options: &Options) -> Result<()> {
     if options.deletes || options.keeps_empty_dirs || options.verifies || options.temp_name.is_some() {
         return Err(Error::invalid("delete, keep_empty_dirs, temp_name and verify need save_to or copy_to"));
     }
-    Ok(())
+    refuse_target_auth(options)
+}
+
+fn refuse_target_auth(options: &Options) -> Result<()> {
+    match options.target_auth {
+        Some(_) => Err(Error::invalid("target_auth needs a target on a server; use auth for the source")),
+        None => Ok(()),
+    }
 }
 
 async fn folder_target(spec: &Spec, source: &Route, mut folder: PathBuf) -> Result<Target> {
     if spec.options.temp_name.is_some() {
         return Err(Error::invalid("a temporary name can be set only for uploads to a server"));
     }
+    refuse_target_auth(&spec.options)?;
     if folder.as_os_str().is_empty() {
         folder.push(".");
     }

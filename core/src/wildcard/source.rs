@@ -1,13 +1,11 @@
 //! Removes or moves a source file, and the checks that must pass before that.
 
-use std::sync::atomic::Ordering;
-
-use super::Match;
 use super::address::url_below;
 use super::attempts::Attempts;
 use super::operations::is_missing;
 use super::setup::Job;
 use super::version::{Version, changed};
+use super::{Match, compare};
 use crate::{Error, ErrorKind, Result};
 
 /// The source file after it was read.
@@ -33,22 +31,6 @@ pub(super) async fn check_unchanged(found: &Match, before: Version, attempts: &m
     }
 }
 
-/// Fails if the unfinished copy, called `temp_name`, shows up beside the source file. Two URLs can lead
-/// to one folder, and removing the source would then remove the only copy.
-pub(super) async fn check_distinct(job: &Job, found: &Match, temp_name: &[u8], attempts: &mut Attempts) -> Result<()> {
-    if job.is_target_distinct.load(Ordering::Relaxed) {
-        return Ok(());
-    }
-    match attempts.exists(url_below(&found.parent.url, temp_name)).await {
-        Ok(true) => return Err(Error::invalid("the target is the source's own folder, under another name")),
-        Err(error) if error.is_retryable() => return Err(error),
-        // A server may refuse any question about a hidden name, which proves nothing for the next file.
-        Err(_) => {}
-        Ok(false) => job.is_target_distinct.store(true, Ordering::Relaxed),
-    }
-    Ok(())
-}
-
 /// Removes or moves the source of a file whose copy is safe.
 pub(super) async fn clear(job: &Job, found: &Match, state: SourceState, attempts: &mut Attempts) -> Result<()> {
     let cleared = match state {
@@ -65,6 +47,13 @@ pub(super) async fn clear(job: &Job, found: &Match, state: SourceState, attempts
 }
 
 async fn remove_or_move(job: &Job, found: &Match, version: Version, attempts: &mut Attempts) -> Result<()> {
+    // If this source went, the next run would copy the other file over the only copy of this one.
+    if let Some(twin) = job.later_twins.get().and_then(|twins| twins.get(&found.path_bytes()))
+        && let Some(target) = &job.target
+    {
+        attempts.release();
+        Box::pin(compare::check_twins(job, target, found, twin, &mut Attempts::new(target.endpoint()))).await?;
+    }
     let folder = match &job.archive {
         Some(archive) => archive.prepare(&found.parent.path, attempts).await,
         None => Ok(()),

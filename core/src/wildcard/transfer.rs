@@ -95,11 +95,7 @@ impl Transfer<'_> {
         let target = self.target()?;
         let mut on_disk = Attempts::new(target.endpoint());
         let attempts = if target.endpoint().is_local() { &mut on_disk } else { attempts };
-        if compare::are_distinct(target, &twin.path_bytes(), &self.found.path_bytes(), attempts).await? {
-            return Ok(());
-        }
-        let why = format!("the target ignores case, so this name collides with {}", twin.path());
-        Err(self.job.target_kind().collision(why))
+        compare::check_twins(self.job, target, &self.found, twin, attempts).await
     }
 
     async fn skip_unchanged(&self, local: Option<LocalFile>) -> Result<Outcome> {

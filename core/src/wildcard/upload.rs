@@ -17,13 +17,14 @@ use super::setup::{Job, Server, Target};
 use super::source::{self, SourceState};
 use super::verify::{self, Side};
 use super::version::{Version, changed};
-use super::{Match, Outcome, SkipReason, compare};
+use super::{Match, Outcome, SkipReason, alias, compare};
 use crate::protocol::{Capability, unfold};
 use crate::sync::lock;
 use crate::{Body, Error, ErrorKind, Progress, Request, Response, Result, Stats, engine};
 
 pub(super) struct Upload<'a> {
     job: &'a Job,
+    target: &'a Target,
     server: &'a Server,
     found: &'a Match,
     /// Those of the target.
@@ -42,12 +43,14 @@ pub(super) struct Upload<'a> {
     /// How far into the file any attempt has come. It is kept only for a large file.
     reached: Arc<AtomicU64>,
     has_resumed: bool,
+    /// The target's answer, kept if the application has commands that are to follow the file.
+    follow_up: Option<Response>,
 }
 
 impl<'a> Upload<'a> {
     pub(super) fn new(
         job: &'a Job,
-        target: &Target,
+        target: &'a Target,
         server: &'a Server,
         found: &'a Match,
         attempts: Attempts,
@@ -57,6 +60,7 @@ impl<'a> Upload<'a> {
         let name = temp_name.as_deref().unwrap_or(found.name_bytes());
         Self {
             job,
+            target,
             server,
             found,
             attempts,
@@ -69,6 +73,7 @@ impl<'a> Upload<'a> {
             download: None,
             reached: Arc::default(),
             has_resumed: false,
+            follow_up: None,
         }
     }
 
@@ -80,6 +85,11 @@ impl<'a> Upload<'a> {
         if self.job.route.filter.accepts_age(self.version) == Some(false) {
             return Ok(Outcome::Skipped(SkipReason::Age));
         }
+        if self.could_destroy_source() {
+            let check =
+                alias::check_before_overwriting(self.job, self.target, self.found, self.version, &mut self.attempts);
+            Box::pin(check).await?;
+        }
         let (size, state) = match self.put_in_place().await {
             Ok(Some(done)) => done,
             Ok(None) => return Ok(Outcome::Skipped(SkipReason::NotAFile)),
@@ -90,6 +100,9 @@ impl<'a> Upload<'a> {
                 return Err(folder.err().filter(|_| is_refusal && is_about_target).unwrap_or(error));
             }
         };
+        if let Some(mut response) = self.follow_up.take() {
+            response.follow_up().await?;
+        }
         self.attempts.release();
         if let Some(download) = &self.download {
             download.lock().await.follow_up().await?;
@@ -119,10 +132,11 @@ impl<'a> Upload<'a> {
 
     /// Returns the size and the state of the source, or `None` if that turns out to be a folder.
     async fn put_in_place(&mut self) -> Result<Option<(u64, SourceState)>> {
-        let Some((response, size)) = self.send().await? else { return Ok(None) };
+        let Some((mut response, size)) = self.send().await? else { return Ok(None) };
         let has_time =
             self.version.modified.is_some() && response.modified().is_some_and(|time| self.is_source_time(time));
-        drop(response);
+        self.follow_up = response.defer_follow_up().then_some(response);
+        self.attempts.is_nested |= self.follow_up.is_some();
         let state = self.check(size).await?;
         if has_time {
             let _ = self.server.keeps_times.set(true);
@@ -174,6 +188,8 @@ impl<'a> Upload<'a> {
             if !response.status().is_success() {
                 return Err(unexpected_status(&response));
             }
+            // Commands that follow the file must wait until it has its name.
+            response.defer_follow_up();
             while response.chunk().await?.is_some() {}
             // The target may stop reading at the last byte, before the source has confirmed it.
             if let Some(download) = self.download.as_ref().filter(|_| is_stream)
@@ -283,7 +299,7 @@ impl<'a> Upload<'a> {
         let is_same = !options.verifies || self.is_same(None).await?;
         let mut attempts = self.source_attempts().await;
         if let Some(temp_name) = self.temp_name.as_ref().filter(|_| options.clears_source()) {
-            source::check_distinct(self.job, self.found, temp_name, &mut attempts).await?;
+            alias::check_beside(self.job, self.found, temp_name, &mut attempts).await?;
         }
         let state = source::check_unchanged(self.found, self.version, &mut attempts).await?;
         drop(attempts);
@@ -338,6 +354,7 @@ impl<'a> Upload<'a> {
     /// Removes the temporary file, unless the next run can resume it or the server cannot be asked.
     async fn clean_up(&mut self, error: &Error) {
         use ErrorKind::*;
+        self.follow_up = None;
         if let Some(download) = &self.download {
             download.lock().await.abandon();
         }
@@ -358,10 +375,20 @@ impl<'a> Upload<'a> {
     }
 
     async fn source_attempts(&self) -> Attempts {
-        match &self.download {
+        let mut attempts = match &self.download {
             Some(download) => download.lock().await.side_attempts(),
             None => Attempts::new(self.job.source()),
-        }
+        };
+        attempts.is_nested |= self.follow_up.is_some();
+        attempts
+    }
+
+    /// Whether the file would be lost if the target were the source itself, with no temporary name to show that.
+    fn could_destroy_source(&self) -> bool {
+        // A small file is read whole before the target is opened.
+        let is_streamed = self.version.size.is_none_or(|size| size > SMALL);
+        let empties_target = is_streamed && !self.attempts.endpoint.can(Capability::AtomicUpload);
+        self.temp_name.is_none() && (empties_target || self.job.options.clears_source())
     }
 
     fn can_resume(&self) -> bool {

@@ -14,6 +14,7 @@ use super::endpoint::Endpoint;
 use super::filter::Filter;
 use super::found::Parent;
 use super::inventory::Inventory;
+use super::local::folded;
 use super::operations::{is_missing, is_missing_or_denied};
 use super::version::Version;
 use super::{Failure, Match, temp_name};
@@ -56,6 +57,8 @@ pub(super) struct Walk {
     pub(super) has_filtered: bool,
     /// If it is set, the walk adds all that it sees.
     pub(super) inventory: Option<Inventory>,
+    /// If it is set, the folded paths of the only folders to enter.
+    allowed_folders: Option<HashSet<Vec<u8>>>,
 }
 
 /// A folder to list.
@@ -111,6 +114,16 @@ impl Walk {
             is_stopped: false,
             has_filtered: false,
             inventory: None,
+            allowed_folders: None,
+        }
+    }
+
+    /// Enters only these folders and those above them. Each name in a path is followed by a slash.
+    pub(super) fn keep_to<'a>(&mut self, folders: impl Iterator<Item = &'a [u8]>) {
+        let allowed = self.allowed_folders.get_or_insert_default();
+        for folder in folders {
+            let slashes = (0..folder.len()).filter(|at| folder[*at] == b'/');
+            allowed.extend(slashes.map(|at| folded(&folder[..=at])));
         }
     }
 
@@ -336,6 +349,9 @@ impl Walk {
     }
 
     fn enqueue(&mut self, folder: Folder) {
+        if self.allowed_folders.as_ref().is_some_and(|allowed| !allowed.contains(&folded(&folder.location.path))) {
+            return;
+        }
         match Limit::Depth.check(folder.depth, self.route.endpoint.limit(Limit::Depth)) {
             Ok(()) => self.waiting.push_back(folder),
             Err(error) => self.fail(&folder.location.path, error.with_url(&folder.location.url)),

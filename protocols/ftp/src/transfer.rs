@@ -2,7 +2,7 @@
 
 use haulyard_core::{EntryKind, Response, Result, StatusCode};
 
-use crate::body::HeadAndBody;
+use crate::body::{Download, HeadAndBody};
 use crate::command::Timing;
 use crate::operation::{Action, Operation};
 use crate::session::Session;
@@ -31,7 +31,11 @@ impl Session<'_> {
         }
         let (head, body) = match action {
             Action::Download => self.download(asks_with_retr).await?,
-            Action::Upload => (Box::pin(self.upload()).await?, None),
+            Action::Upload => {
+                // A job has yet to give the file its name. With a body, it can hold the commands back until then.
+                let defers = request.is_part_of_job() && self.op.commands(Timing::AfterTransfer).next().is_some();
+                (Box::pin(self.upload()).await?, defers.then(Download::empty))
+            }
             Action::Head => (Box::pin(self.head(modified)).await?, None),
             Action::DeleteFile | Action::DeleteFolder => {
                 let kind = if action == Action::DeleteFile { EntryKind::File } else { EntryKind::Dir };

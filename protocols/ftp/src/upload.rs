@@ -14,7 +14,7 @@ use crate::ascii::ToWire;
 use crate::connection::DataType;
 use crate::data::{Monitor, Preparation, Start, TransferCommand};
 use crate::failure::transfer_refused;
-use crate::metadata::{FILE_STATUS, has_set_time, time_and_name};
+use crate::metadata::{FILE_STATUS, has_set_time, size_in, time_and_name};
 use crate::quirks::Quirk;
 use crate::session::Session;
 
@@ -73,10 +73,13 @@ impl Session<'_> {
     async fn store(&mut self, body: &Body, mut data: Outgoing, mut monitor: Monitor) -> Result<Option<SystemTime>> {
         let op = self.op;
         let connection = &mut *self.connection;
+        let is_text = op.data_type() == DataType::Text || op.options.crlf;
+        let mut size = 0;
         let sending = async {
             let mut source = op.cx.upload(body);
-            let mut text = (op.data_type() == DataType::Text || op.options.crlf).then(ToWire::default);
+            let mut text = is_text.then(ToWire::default);
             while let Some(chunk) = source.next_chunk().await? {
+                size += chunk.len() as u64;
                 let converted = text.as_mut().map(|text| text.convert(&chunk));
                 if let Err(cause) = data.write(&converted.unwrap_or(chunk)).await {
                     return Ok(Err(cause));
@@ -91,7 +94,8 @@ impl Session<'_> {
                 .unwrap_or_else(|| Error::new(ErrorKind::Send, "the data connection broke").with_source(cause));
             return Err(monitor.explain(cause, connection, op.cx).await);
         }
-        let time = self.confirm_and_set_time(monitor).await?;
+        let checks_size = op.request.is_part_of_job() && !is_text;
+        let time = self.confirm_and_set_time(monitor, checks_size.then_some(size)).await?;
         // Closing with a TLS ticket unread would reset the connection, and the next transfer needs the ticket.
         if data.stream.tls_version().is_some() {
             data.drain().await;
@@ -99,9 +103,11 @@ impl Session<'_> {
         Ok(time)
     }
 
-    /// Waits for the confirmation. A job's file gets its time, and the next file its port, in the same round trip
-    /// on vsftpd, and together in the next elsewhere.
-    async fn confirm_and_set_time(&mut self, mut monitor: Monitor) -> Result<Option<SystemTime>> {
+    /// Waits for the confirmation. A job's file is measured and gets its time, and the next file its port, in the
+    /// same round trip on vsftpd, and together in the next elsewhere.
+    ///
+    /// `size` is what the server must have by now, if that is to be checked.
+    async fn confirm_and_set_time(&mut self, mut monitor: Monitor, size: Option<u64>) -> Result<Option<SystemTime>> {
         let request = self.op.request;
         let cx = self.op.cx;
         let is_early = self.is_pipelined_vsftpd() && self.op.options.noop_interval.is_none();
@@ -109,10 +115,13 @@ impl Session<'_> {
         let verb = if is_early { "MDTM" } else { "MFMT" };
         let time = request.upload_time().filter(|_| is_early || has_mfmt);
         let argument = time.and_then(|time| time_and_name(time, &self.file).ok());
+        let mut commands = Vec::new();
+        commands.extend(size.map(|_| ("SIZE", &self.file[..])));
+        commands.extend(argument.as_deref().map(|argument| (verb, argument)));
 
-        if let Some(argument) = argument.as_deref().filter(|_| is_early) {
+        if is_early && !commands.is_empty() {
             // If the connection is gone, the confirmation may still have come first.
-            let _ = self.connection.control.send(verb, argument, cx).await;
+            let _ = self.connection.control.send_all(&commands, cx).await;
         }
         let confirmation = monitor.confirm(&mut self.connection, cx).await?;
         if confirmation.code == FILE_STATUS {
@@ -121,13 +130,17 @@ impl Session<'_> {
             let message = "the server answered a later command before it confirmed the file";
             return Err(FtpStep::Confirmation.failed(ErrorKind::Incomplete, message, confirmation.code));
         }
-        if !is_early && self.may_pipeline() {
-            if let Some(argument) = &argument {
-                let _ = self.connection.control.send(verb, argument, cx).await;
-            }
-            if let Some(command) = self.prefetch_command().filter(|_| request.more_follow()) {
-                self.connection.send_prefetch(command, cx).await;
-            }
+        if !is_early && !commands.is_empty() {
+            let _ = self.connection.control.send_all(&commands, cx).await;
+        }
+        if !is_early
+            && self.may_pipeline()
+            && let Some(command) = self.prefetch_command().filter(|_| request.more_follow())
+        {
+            self.connection.send_prefetch(command, cx).await;
+        }
+        if let Some(size) = size {
+            self.check_stored_size(size).await?;
         }
         if argument.is_none() {
             return Ok(None);
@@ -135,6 +148,14 @@ impl Session<'_> {
         // The file is stored, so a failure now costs only its time.
         let reply = self.connection.control.read(cx).await;
         Ok(time.filter(|_| reply.is_ok_and(|reply| has_set_time(verb, &reply))))
+    }
+
+    /// Reads the reply to SIZE. To a server, a data connection that is cut on the way looks like the file's end.
+    async fn check_stored_size(&mut self, sent: u64) -> Result<()> {
+        // A drop box may refuse to tell.
+        let Some(stored) = size_in(&self.next_reply().await?).filter(|stored| *stored < sent) else { return Ok(()) };
+        let message = format!("the server confirmed the upload, but has {stored} bytes of {sent}");
+        Err(Error::new(ErrorKind::Incomplete, message).with_retryable(true))
     }
 }
 

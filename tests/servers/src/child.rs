@@ -5,7 +5,7 @@
 
 use std::env;
 use std::ffi::OsStr;
-use std::process::Command;
+use std::process::{self, Command, Stdio};
 
 use crate::isolate;
 
@@ -48,6 +48,13 @@ impl Child {
         isolate(&mut command).arg("-c").arg(format!("ulimit -d {} && exec \"$0\" \"$@\"", mebibytes << 10));
         command.arg(env::current_exe().expect("the test's own path"));
         self.finish(command, arguments);
+    }
+
+    /// Starts the client and does not wait for it, so that the test can kill it.
+    pub fn spawn(&self, arguments: &[&str]) -> process::Child {
+        let mut command = Command::new(env::current_exe().expect("the test's own path"));
+        isolate(&mut command).env(ARGUMENTS, arguments.join("\n")).args(["--exact", self.test]);
+        command.stdout(Stdio::null()).spawn().expect("start the test again")
     }
 
     fn of<F>() -> Self {

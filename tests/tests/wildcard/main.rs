@@ -5,6 +5,8 @@ mod callbacks;
 mod connections;
 mod ftp;
 mod ftp_faults;
+#[cfg(unix)]
+mod jobs;
 mod losses;
 mod memory;
 mod part_file_format;

@@ -9,11 +9,20 @@ use haulyard::wildcard::{Match, RunError, Wildcard};
 use haulyard::{Client, ErrorKind, Url};
 use tempfile::TempDir;
 
-pub(crate) struct Tree(TempDir);
+pub(crate) struct Tree {
+    root: PathBuf,
+    _temporary: Option<TempDir>,
+}
 
 impl Tree {
     pub(crate) fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        let folder = tempfile::tempdir().unwrap();
+        Self { root: folder.path().to_owned(), _temporary: Some(folder) }
+    }
+
+    /// A folder that something else owns.
+    pub(crate) fn at(root: PathBuf) -> Self {
+        Self { root, _temporary: None }
     }
 
     /// Each file holds its own path.
@@ -41,11 +50,11 @@ impl Tree {
     }
 
     pub(crate) fn join(&self, path: &str) -> PathBuf {
-        self.0.path().join(path)
+        self.root.join(path)
     }
 
     pub(crate) fn url(&self, pattern: &str) -> String {
-        format!("{}{pattern}", Url::from_directory_path(self.0.path()).unwrap())
+        format!("{}{pattern}", Url::from_directory_path(&self.root).unwrap())
     }
 
     pub(crate) fn job(&self, pattern: &str) -> Wildcard {
@@ -56,7 +65,7 @@ impl Tree {
     pub(crate) fn files(&self) -> Vec<String> {
         let (mut folders, mut files) = (vec![String::new()], Vec::new());
         while let Some(folder) = folders.pop() {
-            for entry in fs::read_dir(self.join(&folder)).unwrap().map(Result::unwrap) {
+            for entry in fs::read_dir(self.join(&folder)).into_iter().flatten().map(Result::unwrap) {
                 let path = format!("{folder}{}", entry.file_name().to_string_lossy());
                 if entry.file_type().unwrap().is_dir() { folders.push(path + "/") } else { files.push(path) }
             }
@@ -72,7 +81,7 @@ impl Tree {
 
 impl AsRef<Path> for Tree {
     fn as_ref(&self) -> &Path {
-        self.0.path()
+        &self.root
     }
 }
 

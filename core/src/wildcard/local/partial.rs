@@ -1,8 +1,8 @@
 //! Unfinished files: their names, and how one run takes over or clears away another's.
 //!
 //! The name is `.haul-NAME-SOURCE-OWNER.part`: hashes of the final name and of the source's URL, size,
-//! time and any ETag, and a random number. No two runs write to the same one. The owner locks it before the
-//! first byte, so one that has bytes and no lock is abandoned.
+//! time and any ETag, and a random number. No two runs write to the same one. The owner locks it at once,
+//! so one that has no lock is abandoned.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
@@ -40,10 +40,7 @@ impl Leftover {
 
     /// Removes it if it is abandoned, and was last written at least `age` ago.
     pub(super) fn remove_if_older(&self, age: Duration) -> io::Result<()> {
-        // Looking before locking leaves a new file's lock free for its owner.
-        let metadata = fs::symlink_metadata(&self.path)?;
-        let age = if metadata.len() == 0 { age.max(Duration::from_secs(3600)) } else { age };
-        if metadata.modified()?.elapsed().unwrap_or_default() >= age {
+        if fs::symlink_metadata(&self.path)?.modified()?.elapsed().unwrap_or_default() >= age {
             let _lock = self.lock()?;
             fs::remove_file(&self.path)?;
         }
@@ -62,10 +59,15 @@ impl Leftover {
 
 /// Creates an unfinished file, never through a link.
 pub(super) fn create(path: &Path) -> io::Result<File> {
-    let file = File::create_new(path)?;
-    // Where the disk has no locks, no other run can get one either, and so leaves the file alone.
-    let _ = file.lock();
-    Ok(file)
+    loop {
+        let file = File::create_new(path)?;
+        // Where the disk has no locks, no other run can get one either, and so leaves the file alone.
+        let _ = file.lock();
+        // In the moment before the lock, another run may have taken the file for abandoned and removed it.
+        if path.try_exists()? {
+            return Ok(file);
+        }
+    }
 }
 
 pub(super) fn name(name: u64, source: u64, owner: u64) -> String {
