@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
+use std::time::{Duration, SystemTime};
 
 use haulyard_test_servers::{Certs, FtpServer, HttpServer, Listen, Reply, Request, isolate};
 use tempfile::TempDir;
@@ -20,7 +21,8 @@ pub(crate) fn run() -> Result {
     download_a_wildcard(&shell)?;
     log_in_on_challenge(&shell, &certs)?;
     remember_hsts(&shell, &certs)?;
-    println!("\nAll three worked. The command is {}; try it with --help.", shell.haul.display());
+    exchange_with_a_partner(&shell)?;
+    println!("\nAll four worked. The command is {}; try it with --help.", shell.haul.display());
     Ok(())
 }
 
@@ -71,6 +73,35 @@ fn remember_hsts(shell: &Shell, certs: &Certs) -> Result {
     ensure(printed == format!("Sent over TLS\nfrom {secure}\n"), "the request was not upgraded")
 }
 
+fn exchange_with_a_partner(shell: &Shell) -> Result {
+    println!("\n4. A nightly exchange. The partner has one finished order, and one that is still being written.");
+    let server = FtpServer::builder().file("out/order-1.csv", ORDER).file("out/order-2.csv", "rope,").start();
+    let finished = fs::File::options().write(true).open(server.root().join("out/order-1.csv"))?;
+    finished.set_modified(SystemTime::now() - Duration::from_secs(3600))?;
+    fs::create_dir(shell.path("outbox"))?;
+    fs::write(shell.path("outbox/invoice.xml"), INVOICE)?;
+
+    let theirs = server.url("/out/*.csv");
+    let ours = server.url("/in/");
+    let fetch = ["--older-than", "5m", "--move-source-to", "../done", "--output-dir", "orders", &theirs];
+    let send = ["--verify", "--remove-source", "-T", "outbox/*.xml", &ours];
+    let job = ["--wildcard", "--report", "night.json"];
+    shell.haul(&[&job[..], &fetch, &["--next"], &job, &send].concat())?;
+
+    let changes = server.commands().into_iter().filter(|command| matches!(command.verb(), "STOR" | "RNFR" | "RNTO"));
+    changes.for_each(|command| println!("   the server saw {}", command.line()));
+    println!("   night.json now holds:");
+    fs::read_to_string(shell.path("night.json"))?.lines().for_each(|line| println!("   {line}"));
+
+    let holds = |path: PathBuf, text: &str| fs::read_to_string(path).is_ok_and(|found| found == text);
+    let on_server = |path| server.root().join(path);
+    ensure(holds(shell.path("orders/order-1.csv"), ORDER), "the finished order was not fetched")?;
+    ensure(holds(on_server("done/order-1.csv"), ORDER), "the finished order was not archived")?;
+    ensure(on_server("out/order-2.csv").exists(), "the unfinished order was taken")?;
+    ensure(holds(on_server("in/invoice.xml"), INVOICE), "the invoice did not arrive")?;
+    ensure(!shell.path("outbox/invoice.xml").exists(), "the invoice is still in the outbox")
+}
+
 /// Runs commands in an empty folder, showing them as a person would type them.
 struct Shell {
     haul: PathBuf,
@@ -98,6 +129,9 @@ impl Shell {
 fn ensure(holds: bool, otherwise: &str) -> Result {
     if holds { Ok(()) } else { Err(otherwise.into()) }
 }
+
+const ORDER: &str = "tea,40\n";
+const INVOICE: &str = "<invoice crates=\"40\"/>\n";
 
 const TEXT_FILES: [(&str, &str); 3] = [
     ("berths.txt", "North quay: 3 free\n"),

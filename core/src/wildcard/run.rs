@@ -48,11 +48,13 @@ impl<'a> Run<'a> {
             self.predict_failures(&plan);
         } else {
             self.copy_all(&mut plan).await;
+            self.notice_abort();
             if !self.is_stopped && self.report.failures.is_empty() {
                 clear_leftovers(self.job, plan.leftovers).await;
                 self.delete_all(plan.deletions).await;
             }
         }
+        self.notice_abort();
         if let Some(refusal) = plan.refusal {
             self.stop(refusal.with_url(self.job.target.as_ref().map_or(self.job.source(), Target::endpoint).top()));
         }
@@ -283,6 +285,13 @@ impl<'a> Run<'a> {
             self.first_error.get_or_insert_with(|| failure.error.clone());
         }
         self.report.failures.push(failure);
+    }
+
+    /// A callback can abort a request whose answer was optional, so that no file fails of it.
+    fn notice_abort(&mut self) {
+        if let Some(error) = self.job.halted().filter(|error| error.kind() == ErrorKind::Aborted) {
+            self.stop(error);
+        }
     }
 
     fn stop(&mut self, error: Error) {

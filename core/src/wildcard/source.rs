@@ -33,6 +33,8 @@ pub(super) async fn check_unchanged(found: &Match, before: Version, attempts: &m
 
 /// Removes or moves the source of a file whose copy is safe.
 pub(super) async fn clear(job: &Job, found: &Match, state: SourceState, attempts: &mut Attempts) -> Result<()> {
+    // A check may have been passed over because its request met the error that ends the run.
+    let state = job.halted().map_or(state, SourceState::Unknown);
     let cleared = match state {
         SourceState::Unchanged(version) => remove_or_move(job, found, version, attempts).await,
         SourceState::Gone => Ok(()),

@@ -1,0 +1,96 @@
+//! Files that change while they are sent, and links that lead out of the folder.
+
+use std::fs::File;
+use std::os::unix::fs::{FileExt, symlink};
+use std::path::Path;
+
+use haulyard::ErrorKind;
+use haulyard::wildcard::Wildcard;
+use haulyard_test_servers::{Gate, Log, test_bytes};
+
+use super::scene::{Scene, Side};
+use crate::tree::{Tree, at, failures};
+
+const SIZE: u64 = 1 << 20;
+
+type Change = fn(&File);
+
+const CHANGES: [Change; 3] = [
+    |file| file.write_all_at(b"longer", SIZE).unwrap(),
+    |file| file.set_len(SIZE - 1).unwrap(),
+    |file| file.write_all_at(b"rewritten", 0).unwrap(),
+];
+
+/// Changes the file when its first bytes move.
+fn changing(job: Wildcard, path: &Path, change: Change) -> Wildcard {
+    let path = path.to_owned();
+    let done = Gate::new();
+    job.on_file_progress(move |_, progress| {
+        if !done.is_open() && progress.downloaded() + progress.uploaded() > 0 {
+            done.open();
+            change(&File::options().write(true).open(&path).unwrap());
+        }
+    })
+}
+
+#[tokio::test]
+async fn a_file_that_changes_while_it_is_sent_fails_and_stays() {
+    for (change, removes) in CHANGES.into_iter().flat_map(|change| [(change, true), (change, false)]) {
+        for scene in Scene::every_direction(&[]) {
+            // A plain download takes what the server sends, and asks no more.
+            if !removes && scene.source.server.is_some() && scene.target.server.is_none() {
+                continue;
+            }
+            scene.source.write("a", test_bytes(1, SIZE as usize));
+            scene.source.set_time("a", at(0));
+            scene.target.write("a", "yesterday");
+            let job = scene.job("*").remove_source(removes);
+            let error = scene.run(changing(job.clone(), &scene.source.join("a"), change)).await.unwrap_err();
+            assert_eq!(failures(&error), [("a", ErrorKind::Incomplete)], "{error}");
+            assert!(error.to_string().contains("changed while it was being copied"), "{error}");
+            assert_eq!(scene.target.read("a"), b"yesterday");
+
+            let changed = scene.source.read("a");
+            scene.run(job).await.unwrap();
+            assert_eq!(scene.target.files(), ["a"]);
+            assert!(scene.target.read("a") == changed);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_change_is_a_failure_without_a_temporary_name_too() {
+    for change in CHANGES {
+        let scene = Scene::new(Side::local(), Side::remote(), &[]);
+        scene.source.write("a", test_bytes(1, SIZE as usize));
+        scene.source.set_time("a", at(0));
+        let job = changing(scene.job("*").temp_name("").remove_source(true), &scene.source.join("a"), change);
+        assert_eq!(failures(&scene.run(job).await.unwrap_err()), [("a", ErrorKind::Incomplete)]);
+        assert_eq!(scene.source.files(), ["a"]);
+    }
+}
+
+#[tokio::test]
+async fn a_local_link_is_reported_and_followed_only_on_request() {
+    for target in [Side::local(), Side::remote()] {
+        let outside = Tree::with(&["secret"]);
+        let scene = Scene::new(Side::local(), target, &[]);
+        symlink(outside.join("secret"), scene.source.join("file")).unwrap();
+        symlink(&outside, scene.source.join("folder")).unwrap();
+        for pattern in ["**", "*/secret"] {
+            let outcomes = Log::new();
+            let log = outcomes.clone();
+            let job = scene.job(pattern).remove_source(true).connections(1);
+            let job = job.on_end(move |found, outcome| _ = log.push(format!("{}: {outcome}", found.path())));
+            scene.run(job).await.unwrap();
+            assert_eq!(outcomes.items(), ["file: skipped, not a file", "folder: skipped, not a file"]);
+            scene.assert_copied(&[]);
+        }
+        scene.run(scene.job("**").follow_links(true)).await.unwrap();
+        scene.assert_copied(&["file", "folder/secret"]);
+
+        scene.run(scene.job("file").follow_links(true).remove_source(true)).await.unwrap();
+        assert_eq!(scene.source.files(), ["folder"]);
+        assert_eq!(outside.files(), ["secret"]);
+    }
+}

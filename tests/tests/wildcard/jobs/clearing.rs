@@ -1,0 +1,137 @@
+//! Removing or archiving the source.
+
+use std::fs;
+
+use haulyard::{Client, ErrorKind};
+use haulyard_test_servers::{FtpServer, Log, test_bytes};
+
+use super::scene::{Scene, Side, contents, first_time, hang_up, quick_retries};
+use crate::tree::{Tree, at, failures};
+
+#[tokio::test]
+async fn only_the_sources_of_copied_files_go() {
+    for scene in Scene::every_direction(&["a.csv", "b.txt", "sub/c.csv"]) {
+        scene.run(scene.job("**/*.csv").remove_source(true)).await.unwrap();
+        assert_eq!(scene.source.files(), ["b.txt"]);
+        assert_eq!(scene.target.files(), ["a.csv", "sub/c.csv"]);
+        assert!(contents(&scene.target).iter().all(|(path, bytes)| path.as_bytes() == bytes));
+    }
+}
+
+#[tokio::test]
+async fn a_source_goes_only_when_its_copy_has_its_name() {
+    let target = Side::local();
+    let copy = target.join("a");
+    let seen = Log::new();
+    let log = seen.clone();
+    let source = FtpServer::builder().on("DELE", move |session, command| {
+        log.push(fs::read(&copy).ok());
+        session.run_default(command)
+    });
+    let scene = Scene::new(Side::on(source), target, &["a"]);
+    scene.run(scene.job("*").remove_source(true)).await.unwrap();
+    assert_eq!(seen.items(), [Some(b"a".to_vec())]);
+}
+
+#[tokio::test]
+async fn the_archive_keeps_paths_and_is_never_matched() {
+    for (folder, archived) in [("../done", "done/sub/a"), ("done/today", "out/done/today/sub/a")] {
+        for scene in Scene::every_direction(&["out/sub/a"]) {
+            let job = scene.job("out/**/a").move_source_to(folder);
+            scene.run(job.clone()).await.unwrap();
+            assert!(scene.run(job).await.unwrap_err().is_no_match());
+            assert_eq!(scene.source.files(), [archived]);
+            assert_eq!(scene.target.files(), ["sub/a"]);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_copy_that_only_looks_current_does_not_cost_the_source() {
+    for scene in Scene::every_direction(&["a"]) {
+        scene.target.write("a", "x");
+        scene.target.set_time("a", at(0));
+        scene.source.set_time("a", at(0));
+        scene.run(scene.job("*").update(true).remove_source(true)).await.unwrap();
+        assert_eq!(scene.target.read("a"), b"a");
+    }
+}
+
+#[tokio::test]
+async fn a_source_that_cannot_be_removed_is_a_failure_that_says_so() {
+    for scene in Scene::from_server(|| FtpServer::builder().answer("DELE", "550 Permission denied"), &["a"]) {
+        let error = scene.run(scene.job("*").remove_source(true)).await.unwrap_err();
+        assert_eq!(failures(&error), [("a", ErrorKind::AccessDenied)]);
+        assert!(error.to_string().contains("copied, but its source is still there"), "{error}");
+        scene.assert_copied(&["a"]);
+    }
+}
+
+#[tokio::test]
+async fn a_retry_spares_a_new_file_that_has_taken_the_name() {
+    let source = || {
+        first_time("DELE", |session, command| {
+            fs::write(session.local_path(command.argument()), "tomorrow's")?;
+            hang_up()
+        })
+    };
+    for scene in Scene::from_server(source, &["a"]) {
+        scene.run(scene.job("*").remove_source(true).retry(quick_retries())).await.unwrap_err();
+        assert_eq!(scene.source.read("a"), b"tomorrow's");
+    }
+}
+
+#[tokio::test]
+async fn a_job_that_would_lose_files_by_its_own_options_is_refused() {
+    for scene in Scene::every_direction(&["a"]) {
+        for job in [scene.job("*").remove_source(true).delete(true), scene.job("*").move_source_to("sub/..")] {
+            assert_eq!(scene.run(job).await.unwrap_err().kind(), ErrorKind::InvalidInput);
+        }
+        assert_eq!((scene.source.files().len(), scene.target.files().len()), (1, 0));
+    }
+}
+
+#[tokio::test]
+async fn a_target_that_is_the_source_under_any_name_costs_no_file() {
+    let folder = Tree::with(&["small"]);
+    folder.write("large", test_bytes(1, 2 << 20));
+    let before = contents(&folder);
+    let [one, other] = [(); 2].map(|()| FtpServer::builder().root(folder.join("")).start());
+    let client = Client::new().unwrap();
+    let remote = client.wildcard(one.url("/*"));
+    let local = client.wildcard_local(folder.join("*"));
+    let mut errors = Vec::new();
+    for job in [remote, local] {
+        let moving = job.clone().remove_source(true);
+        errors.push(moving.clone().save_to(&folder).await.unwrap_err());
+        for target in [one.url("/"), other.url("/")] {
+            errors.push(moving.clone().copy_to(&target).await.unwrap_err());
+            errors.push(moving.clone().temp_name("").copy_to(&target).await.unwrap_err());
+            errors.push(job.clone().temp_name("").copy_to(&target).await.unwrap_err());
+            assert!(contents(&folder) == before, "{:?} after {errors:?}", folder.files());
+        }
+    }
+    for error in errors {
+        assert!(error.to_string().contains("the source's own folder"), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn a_move_in_place_replaces_a_copy_of_the_same_size() {
+    for scene in Scene::to_server(FtpServer::builder, &["a"]) {
+        scene.target.write("a", "x");
+        scene.run(scene.job("*").temp_name("").remove_source(true)).await.unwrap();
+        assert_eq!(contents(&scene.target), [("a".into(), b"a".into())].into());
+        assert!(scene.source.files().is_empty());
+    }
+}
+
+#[tokio::test]
+async fn a_target_inside_the_source_is_not_matched() {
+    let server = FtpServer::builder().file("a", "a").start();
+    let job = Client::new().unwrap().wildcard(server.url("/**"));
+    for _ in 0..2 {
+        job.clone().copy_to(server.url("/copy/")).await.unwrap();
+    }
+    assert_eq!(Tree::at(server.root().into()).files(), ["a", "copy/a"]);
+}
