@@ -27,6 +27,9 @@ pub(super) struct Attempts {
     retries: retry::Attempts,
     /// The retries after a refused connection, which the retry policy does not count.
     refusals: u32,
+    /// Allows one retry after a lost connection, whatever the policy. A kept connection may just have gone
+    /// stale, and a protocol cannot safely repeat a removal or a rename by itself.
+    pub(super) may_reconnect: bool,
 }
 
 impl Attempts {
@@ -36,7 +39,7 @@ impl Attempts {
 
     pub(super) fn with_permit(endpoint: &Arc<Endpoint>, permit: Option<Permit>) -> Self {
         let retries = retry::Attempts::new(endpoint.retry);
-        Self { endpoint: endpoint.clone(), permit, is_nested: false, retries, refusals: 0 }
+        Self { endpoint: endpoint.clone(), permit, is_nested: false, retries, refusals: 0, may_reconnect: false }
     }
 
     /// Sends a GET or a HEAD until it succeeds or the retries are spent.
@@ -119,6 +122,10 @@ impl Attempts {
                 self.refusals += 1;
                 return Ok(());
             }
+        }
+        let is_lost = matches!(error.kind(), ErrorKind::Send | ErrorKind::Receive | ErrorKind::EmptyReply);
+        if is_lost && std::mem::take(&mut self.may_reconnect) {
+            return Ok(());
         }
         // A protocol on top of HTTP gives the status as an error.
         if error.kind() == ErrorKind::Status

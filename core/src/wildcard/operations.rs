@@ -76,6 +76,7 @@ impl Attempts {
         if self.endpoint.is_local() {
             return disk::remove(&url).await;
         }
+        self.may_reconnect = true;
         loop {
             let remove = |client: Arc<_>, request| async move { files::remove(&client, request).await };
             let is_done = self.call_once(self.endpoint.request(url.clone()), remove).await?.is_some();
@@ -90,6 +91,7 @@ impl Attempts {
         if self.endpoint.is_local() {
             return disk::rename(&from, to).await;
         }
+        self.may_reconnect = true;
         loop {
             let new_url = to.clone();
             let rename = |client: Arc<_>, request| async move { files::rename(&client, request, new_url).await };

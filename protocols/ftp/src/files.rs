@@ -11,7 +11,7 @@ use crate::metadata::{has_set_time, size_in, time_and_name, time_in};
 use crate::path::{Path, literal, steps};
 use crate::quirks::Quirk;
 use crate::reply::Reply;
-use crate::session::{Naming, Session};
+use crate::session::{Naming, Reconnect, Session};
 use crate::{CwdMethod, FtpStep};
 
 impl Session<'_> {
@@ -112,7 +112,8 @@ impl Session<'_> {
     pub(crate) async fn remove(&mut self, kind: EntryKind) -> Result<()> {
         self.before_command().await?;
         let is_folder = kind == EntryKind::Dir;
-        let reply = self.ask_about_file(if is_folder { "RMD" } else { "DELE" }).await?;
+        let reply = self.ask_about_file(if is_folder { "RMD" } else { "DELE" }).await;
+        let reply = reply.inspect_err(|_| self.leave_repeat_to_job())?;
         if is_folder {
             self.connection.quirks.note_folder_change();
         }
@@ -136,7 +137,8 @@ impl Session<'_> {
         if !self.op.request.is_part_of_job() {
             self.connection.quirks.note_folder_change();
         }
-        let (source_reply, target_reply) = self.ask_both([("RNFR", &from), ("RNTO", &to)]).await?;
+        let replies = self.ask_both([("RNFR", &from), ("RNTO", &to)]).await;
+        let (source_reply, target_reply) = replies.inspect_err(|_| self.leave_repeat_to_job())?;
         let Some(reply) = target_reply.filter(|_| source_reply.code == 350) else {
             let kind = self.explain(&source_reply, |_| ErrorKind::AccessDenied).await?;
             return Err(refusal(FtpStep::Rename, kind, "the server did not rename it", &source_reply));
@@ -154,6 +156,14 @@ impl Session<'_> {
             None => self.explain_target(target).await?,
         };
         Err(refusal(FtpStep::Rename, kind, "the server refused the new name", &reply))
+    }
+
+    /// A command whose answer was lost may have done its work, and a new file may have taken the name since. A job
+    /// looks before it repeats one.
+    fn leave_repeat_to_job(&mut self) {
+        if self.op.request.is_part_of_job() {
+            self.reconnect = Reconnect::TooLate;
+        }
     }
 
     /// Renames over a file on a server that will not do so, such as IIS. Returns whether that worked.

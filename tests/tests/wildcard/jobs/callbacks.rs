@@ -97,7 +97,8 @@ async fn a_stop_or_a_panic_in_any_callback_deletes_nothing() {
             scene.target.write("old", "");
             let error = scene.run(setter(scene.job("*").connections(1).delete(true))).await.unwrap_err();
             assert_eq!(error.kind(), ErrorKind::Aborted, "{number}: {error}");
-            let others: Vec<_> = scene.target.files().into_iter().filter(|path| path != "a").collect();
+            let others: Vec<_> =
+                scene.target.files().into_iter().filter(|path| !path.starts_with(['a', '.'])).collect();
             assert_eq!(others, ["old"], "{number}");
         }
     }

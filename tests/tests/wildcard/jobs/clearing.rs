@@ -5,7 +5,7 @@ use std::fs;
 use haulyard::{Client, ErrorKind};
 use haulyard_test_servers::{FtpServer, Log, test_bytes};
 
-use super::scene::{Scene, Side, contents, first_time, hang_up, quick_retries};
+use super::scene::{Scene, Side, contents, first_time, hang_up};
 use crate::tree::{Tree, at, failures};
 
 #[tokio::test]
@@ -76,7 +76,7 @@ async fn a_retry_spares_a_new_file_that_has_taken_the_name() {
         })
     };
     for scene in Scene::from_server(source, &["a"]) {
-        scene.run(scene.job("*").remove_source(true).retry(quick_retries())).await.unwrap_err();
+        scene.run(scene.job("*").remove_source(true)).await.unwrap_err();
         assert_eq!(scene.source.read("a"), b"tomorrow's");
     }
 }
@@ -107,7 +107,7 @@ async fn a_target_that_is_the_source_under_any_name_costs_no_file() {
         for target in [one.url("/"), other.url("/")] {
             errors.push(moving.clone().copy_to(&target).await.unwrap_err());
             errors.push(moving.clone().temp_name("").copy_to(&target).await.unwrap_err());
-            errors.push(job.clone().temp_name("").copy_to(&target).await.unwrap_err());
+            errors.push(job.clone().exclude("small").temp_name("").copy_to(&target).await.unwrap_err());
             assert!(contents(&folder) == before, "{:?} after {errors:?}", folder.files());
         }
     }

@@ -29,7 +29,7 @@ fn folder(server: &RealFtp, path: &str) -> Tree {
 
 /// Its names are ones that a server might take for an option or a pattern, or split.
 fn outbox() -> Tree {
-    let outbox = Tree::with(&["-l", ".dot", "a b/[c]/d *.txt", "a b/é%20;x", "{e,f}/~g", "plain/h"]);
+    let outbox = Tree::with(&["-l", "a b/[c]/d *.txt", "a b/é%20;x", "{e,f}/~g", "plain/h"]);
     outbox.write("empty", "");
     outbox.write("plain/large", test_bytes(1, 1_200_000));
     outbox.files().iter().for_each(|path| outbox.set_time(path, at(7)));

@@ -220,7 +220,7 @@ async fn a_rename_whose_answer_is_lost_is_found_done() {
         })
     };
     for scene in Scene::to_server(target, &["a"]) {
-        scene.run(scene.job("*").retry(quick_retries())).await.unwrap();
+        scene.run(scene.job("*")).await.unwrap();
         scene.assert_copied(&["a"]);
         assert_eq!(scene.target.arguments("STOR").len(), 1);
     }
