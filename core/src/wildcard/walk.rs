@@ -48,7 +48,8 @@ pub(super) struct Walk {
     route: Route,
     matcher: Option<Box<dyn Matcher>>,
     waiting: VecDeque<Folder>,
-    found: VecDeque<Result<Match, Failure>>,
+    /// One folder can put a million items here, so they are kept small.
+    found: VecDeque<Result<Match, Box<Failure>>>,
     /// Matches, folders and unreadable lines so far.
     count: u64,
     /// Whether a failure ended the walk early.
@@ -134,7 +135,7 @@ impl Walk {
                 self.ask_times().await;
             }
         }
-        self.found.pop_front()
+        self.found.pop_front().map(|item| item.map_err(|failure| *failure))
     }
 
     /// The next item of [`Matches`](super::Matches), which also leaves out files by their age.
@@ -212,9 +213,9 @@ impl Walk {
             inventory.add_listing(&folder.location.path, &listing);
         }
         listing.unreadable().iter().try_for_each(|line| self.count(line.len()))?;
-        self.found.extend(unreadable(&folder.location, &listing).map(Err));
+        self.found.extend(unreadable(&folder.location, &listing).map(Box::new).map(Err));
         let mut entered = HashSet::new();
-        for entry in listing.into_iter().filter(|entry| !matches!(entry.name_bytes(), b"." | b"..")) {
+        for entry in into_entries(listing).filter(|entry| !matches!(entry.name_bytes(), b"." | b"..")) {
             let verdict = self.try_pattern(folder, &entry)?;
             let Verdict { is_match, positions, is_descent } = self.apply_filters(folder, &entry, verdict);
             let name = entry.name_bytes();
@@ -333,7 +334,7 @@ impl Walk {
                 Err(error) if found.kind() == EntryKind::Symlink && is_missing(&error) => {
                     Ok(found.with_kind(EntryKind::Other))
                 }
-                Err(error) => Err(Failure::new(&found.path_bytes(), error.or_url(&found.url()))),
+                Err(error) => Err(Box::new(Failure::new(&found.path_bytes(), error.or_url(&found.url())))),
             };
         }
     }
@@ -360,7 +361,7 @@ impl Walk {
 
     fn fail(&mut self, path: &[u8], error: Error) {
         self.is_stopped |= self.route.fails_early || self.route.endpoint.scheduler.halted().is_some();
-        self.found.push_back(Err(Failure::new(path, error)));
+        self.found.push_back(Err(Box::new(Failure::new(path, error))));
     }
 }
 
@@ -379,6 +380,19 @@ impl Visited {
             self.names == above.names && (has_same_identity || is_link && self.details == above.details)
         })
     }
+}
+
+/// Frees a large listing's memory as it goes, so that it is not held beside all the matches made from it.
+fn into_entries(listing: Listing) -> impl Iterator<Item = Entry> {
+    let mut entries: Vec<_> = listing.into_iter().collect();
+    entries.reverse();
+    std::iter::from_fn(move || {
+        let unused = entries.capacity() - entries.len();
+        if unused > (entries.len() / 4).max(4096) {
+            entries.shrink_to_fit();
+        }
+        entries.pop()
+    })
 }
 
 /// An unfinished upload goes by the name that it was to get.

@@ -24,7 +24,8 @@ pub(in crate::wildcard) async fn list(url: &Url, max_size: u64) -> Result<Listin
             entries.push(entry);
         }
         entries.sort_unstable_by(|one, other| one.name_bytes().cmp(other.name_bytes()));
-        let real_path = fs::canonicalize(path).map_err(unlistable)?;
+        // Not every path that can be listed can be resolved, as under /proc.
+        let real_path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         Ok(Listing::new(entries).with_identity(real_path.into_os_string().into_encoded_bytes()))
     })
     .await
