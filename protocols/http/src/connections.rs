@@ -112,7 +112,9 @@ impl Connections {
             match role {
                 Role::Lead(lead) => {
                     let connection = Box::pin(self.dial(required)).await;
-                    lead.outcome.send_replace(!matches!(connection, Ok(Connection::Http2(_))));
+                    let is_kept = !required.route.idle_timeout().is_zero();
+                    let is_shared = is_kept && matches!(connection, Ok(Connection::Http2(_)));
+                    lead.outcome.send_replace(!is_shared);
                     return connection;
                 }
                 Role::Follow(leader) => {

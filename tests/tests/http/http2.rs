@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use haulyard::blocking::Client;
 use haulyard::http::{HttpFailure, HttpOptions, HttpVersion};
+use haulyard::net::Pooling;
 use haulyard::{Body, ErrorKind, Limit, Version};
 use haulyard_test_servers::{Certs, Gate, HttpServer, Listen, Log, Reply, TcpServer, TlsOptions, test_bytes};
 
@@ -44,6 +45,20 @@ fn request_that_was_not_processed_is_sent_again_whatever_its_method() {
     for (server, connections) in [(refusing, 1), (leaving, 2)] {
         assert_eq!(text(client().post(url(&server)).body("data")), "data");
         assert_eq!(server.connections(), connections);
+    }
+}
+
+#[test]
+fn pooling_limits_the_idle_connections() {
+    for (pooling, connections) in [
+        (Pooling::new(), 1),
+        (Pooling::new().max_idle_per_host(0), 3),
+        (Pooling::new().idle_timeout(Duration::from_nanos(1)), 3),
+    ] {
+        let server = serve(|peer| (0..3).try_for_each(|_| peer.echo()));
+        let client = builder().option(options()).option(pooling).build().unwrap();
+        assert_eq!([(); 3].map(|()| text(client.post(url(&server)).body("data"))), ["data"; 3]);
+        assert_eq!(server.connections(), connections, "{pooling:?}");
     }
 }
 

@@ -1,8 +1,11 @@
 //! Which HTTP/1 connections go back to the pool, and what happens when one turns out closed.
 
+use std::time::Duration;
+
 use futures_util::future::join_all;
 use haulyard::ErrorKind;
 use haulyard::http::HttpVersion;
+use haulyard::net::Pooling;
 use haulyard_test_servers::{Certs, Gate, HttpServer, Listen, Reply};
 
 use crate::{async_builder, builder, client, fails, speaking, status, stream, text, trusting};
@@ -22,6 +25,21 @@ fn connection_is_used_again_only_after_a_clean_end() {
         let (server, client) = (HttpServer::replies([Reply::raw(&reply), Reply::raw(&reply)]), client());
         assert_eq!([(); 2].map(|()| text(client.get(server.url("/")))), ["ok"; 2]);
         assert_eq!(server.connections(), connections, "{reply:?}");
+    }
+}
+
+#[test]
+fn pooling_limits_the_idle_connections() {
+    for (pooling, connections) in [
+        (Pooling::new(), 1),
+        (Pooling::new().max_idle_per_host(0), 3),
+        (Pooling::new().max_idle(0), 3),
+        (Pooling::new().idle_timeout(Duration::from_nanos(1)), 3),
+    ] {
+        let server = HttpServer::start(|_| Reply::ok("ok"));
+        let client = builder().option(pooling).build().unwrap();
+        assert_eq!([(); 3].map(|()| text(client.get(server.url("/")))), ["ok"; 3]);
+        assert_eq!(server.connections(), connections, "{pooling:?}");
     }
 }
 

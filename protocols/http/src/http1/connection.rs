@@ -80,7 +80,7 @@ impl Connection {
     pub(super) fn into_pool(self: Box<Self>) {
         let pool_link = self.pool_link.clone();
         if let Some(pool) = pool_link.pool.upgrade() {
-            pool.put(&pool_link.route, self);
+            pool.put_for(&pool_link.route, self, &pool_link.route);
         }
     }
 }

@@ -82,7 +82,7 @@ impl Http2Pool {
             pool_link: Arc::downgrade(self),
         });
         let permit = StreamPermit::new(connection.clone(), false);
-        lock(&self.0).put(route, connection);
+        lock(&self.0).put_for(route, connection, route);
         Ok(permit)
     }
 
@@ -95,7 +95,7 @@ impl Http2Pool {
             let connection = pool.take_if(route, |it| it.header_list_size == header_list_size && it.has_room())?;
             let mut permit = StreamPermit::new(connection.clone(), true);
             if permit.is_open() {
-                pool.put(route, connection);
+                pool.put_for(route, connection, route);
                 return Some(permit);
             }
         }
