@@ -1,7 +1,7 @@
 //! Turns TLS records into plaintext and back, with rustls's unbuffered API. No I/O.
 //!
-//! rustls decrypts each record where it lies. Its buffered API would first copy the record into a
-//! buffer of its own, 4 KiB at a time.
+//! rustls decrypts each record in the caller's buffer. Its buffered API would first copy the
+//! record into a buffer of its own, 4 KiB at a time.
 
 use std::io;
 
@@ -169,3 +169,86 @@ pub(super) const MAX_PARTIAL: usize = 96 << 10;
 
 /// The content type of an alert, which TLS 1.2 leaves unencrypted.
 const ALERT: u8 = 21;
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::sync::Arc;
+
+    use haulyard_test_servers::{Certs, TlsOptions, TlsVersion};
+    use rustls::{ClientConfig, ServerConfig, ServerConnection};
+
+    use super::*;
+
+    const MESSAGE: [u8; 300] = [7; 300];
+
+    /// A client that trusts a server whose records are so small that each handshake message spans several.
+    fn configs(version: TlsVersion) -> (Arc<ClientConfig>, Arc<ServerConfig>) {
+        let certs = Certs::new();
+        let options = TlsOptions { version: Some(version), ..TlsOptions::default() };
+        let mut server = ServerConfig::clone(&certs.server().config_with(options));
+        server.max_fragment_size = Some(40);
+        let mut client = ClientConfig::clone(&certs.client_config());
+        client.resumption = rustls::client::Resumption::disabled();
+        (Arc::new(client), Arc::new(server))
+    }
+
+    /// The server sends `MESSAGE`. Its bytes go through `change`, and arrive in pieces of random sizes.
+    fn exchange(
+        (client, server): &(Arc<ClientConfig>, Arc<ServerConfig>),
+        random: &mut fastrand::Rng,
+        mut change: impl FnMut(&mut [u8]),
+    ) -> Vec<u8> {
+        let name = "localhost".try_into().unwrap();
+        let mut records = Records::new(UnbufferedClientConnection::new(client.clone(), name).unwrap());
+        let mut server = ServerConnection::new(server.clone()).unwrap();
+        server.writer().write_all(&MESSAGE).unwrap();
+        let mut space = [0; 1000];
+        let mut received = ReadBuf::new(&mut space);
+        while !records.output.is_empty() {
+            server.read_tls(&mut &records.output.split()[..]).unwrap();
+            let _ = server.process_new_packets();
+            let mut flight = Vec::new();
+            while server.wants_write() {
+                server.write_tls(&mut flight).unwrap();
+            }
+            change(&mut flight);
+            let mut rest = &flight[..];
+            while !rest.is_empty() && records.end.is_none() {
+                let piece = rest.split_off(..random.usize(1..100).min(rest.len())).unwrap();
+                records.receive(&mut [&records.partial, piece].concat(), &mut received);
+                if !records.connection.is_handshaking() {
+                    // Writing must not disturb a message that has partly arrived.
+                    let _ = records.encrypt(&[], &mut [0; 100]);
+                }
+            }
+        }
+        received.filled().to_vec()
+    }
+
+    #[test]
+    fn handshake_and_data_arrive_however_they_are_split() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for configs in [TlsVersion::Tls12, TlsVersion::Tls13].map(configs) {
+            for _ in 0..20 {
+                assert_eq!(exchange(&configs, &mut random, |_| {}), MESSAGE);
+            }
+        }
+    }
+
+    #[test]
+    fn damaged_records_never_give_other_data() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let mut damage = fastrand::Rng::with_seed(3);
+        for configs in [TlsVersion::Tls12, TlsVersion::Tls13].map(configs) {
+            for _ in 0..150 {
+                let received = exchange(&configs, &mut random, |flight| {
+                    if !flight.is_empty() && damage.bool() {
+                        flight[damage.usize(..flight.len())] ^= damage.u8(1..);
+                    }
+                });
+                assert!(MESSAGE.starts_with(&received));
+            }
+        }
+    }
+}
