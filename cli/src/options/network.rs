@@ -66,6 +66,9 @@ fn route(options: &mut Options, change: impl FnOnce(Routing) -> Routing) {
 }
 
 fn resolve(options: &mut Options, value: Value) -> Result<()> {
+    if value.0.is_empty() {
+        return options.run.warnings.mistake(malformed(&value, "HOST:PORT:ADDRESS"));
+    }
     let text = value.lossy().to_ascii_lowercase();
     if let Some(place) = text.strip_prefix('-') {
         let place = split_host(place).and_then(|(host, port)| Some((host.to_owned(), port.parse().ok()?)));
@@ -84,6 +87,9 @@ fn resolve(options: &mut Options, value: Value) -> Result<()> {
 }
 
 fn connect_to(options: &mut Options, value: Value) -> Result<()> {
+    if value.0.is_empty() {
+        return options.run.warnings.mistake(malformed(&value, "HOST:PORT:HOST:PORT"));
+    }
     let text = value.lossy();
     let port = |text: &str| if text.is_empty() { Some(None) } else { text.parse::<u16>().ok().map(Some) };
     let rule = || {

@@ -141,6 +141,9 @@ impl Parser {
             Action::Choice(set) => set(&mut self.current),
             Action::Value(placeholder, set) => {
                 let value = words.next().ok_or_else(|| missing(placeholder))?;
+                if value.0.is_empty() && program::is_curl() && NEVER_EMPTY_IN_CURL.contains(&spec.long) {
+                    return Err(missing(placeholder));
+                }
                 let first_warning = self.current.run.warnings.all().len();
                 let outcome = set(&mut self.current, value);
                 self.current.run.warnings.locate(first_warning, format_args!("--{}", spec.long));
@@ -246,6 +249,23 @@ fn opposite(name: &str) -> String {
 
 /// The options that are already so, and whose opposite would ask for something else.
 const ALWAYS_ON: &[&str] = &["tlsv1", "tlsv1.0", "tlsv1.1", "proxy-tlsv1", "socks5-basic"];
+
+/// `haul` takes an empty value for these. curl does not, and a script may count on that to catch an unset variable.
+const NEVER_EMPTY_IN_CURL: &[&str] = &[
+    "ftp-account",
+    "ftp-port",
+    "oauth2-bearer",
+    "pass",
+    "proto-default",
+    "proxy-service-name",
+    "request",
+    "request-target",
+    "service-name",
+    "socks4",
+    "socks4a",
+    "socks5",
+    "socks5-hostname",
+];
 
 /// Older names that scripts still use.
 const ALIASES: &[(&str, &str)] = &[

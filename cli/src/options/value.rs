@@ -55,7 +55,10 @@ impl Value {
     }
 
     pub(crate) fn seconds(&self) -> Result<Duration> {
-        let seconds = self.lossy().trim().parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let text = self.lossy();
+        // curl stops at a comma, which a script gets from `printf` in many locales.
+        let number = text.split_once(',').filter(|_| program::is_curl()).map_or(&*text, |(whole, _)| whole);
+        let seconds = number.trim().parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         seconds.ok_or_else(|| self.is_not("a number of seconds, such as 30 or 0.5"))
     }
 

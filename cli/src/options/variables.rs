@@ -41,14 +41,17 @@ impl Variables {
         Ok(())
     }
 
+    /// As in curl, text with no reference stays as it is, with its backslashes.
     pub(super) fn expand(&self, template: &Value) -> Result<Value> {
         let mut expanded = Vec::new();
+        let mut has_reference = false;
         let mut rest = &template.0[..];
         while let [first, after_first @ ..] = rest {
             if let Some(after) = rest.strip_prefix(b"\\{{") {
                 expanded.extend(b"{{");
                 rest = after;
             } else if let Some((reference, after)) = split_reference(rest) {
+                has_reference = true;
                 expanded.extend(self.look_up(reference)?);
                 rest = after;
             } else {
@@ -56,7 +59,7 @@ impl Variables {
                 rest = after_first;
             }
         }
-        Ok(Value(expanded))
+        Ok(if has_reference { Value(expanded) } else { template.clone() })
     }
 
     /// Reads `name` or `name:function:function`. A variable that is not set is empty.

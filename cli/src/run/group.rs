@@ -107,6 +107,10 @@ impl Group {
 
     /// Whether a download may be written beside a file that it replaces.
     pub(super) fn may_replace_a_file(&self) -> bool {
+        // A retry after a failed command finds the file of the first attempt.
+        if self.options.ftp.has_commands() && self.options.flow.retries.is_some() {
+            return true;
+        }
         let folder = self.options.output.folder.clone().unwrap_or_default();
         (0..self.urls.len()).any(|index| match self.target(index) {
             Target::Named(name) => name.0.contains(&b'#') || folder.join(name.clone().path()).is_file(),

@@ -13,7 +13,7 @@ use crate::failure::{Failure, Result};
 use crate::program;
 use crate::terminal::{stdout, stream};
 
-/// A response with no tag empties the file.
+/// A response with no tag empties the file. curl leaves it as it is.
 pub(super) fn save_etag(response: &Response, path: &Path, creates_folder: bool) -> Result<()> {
     let line = response.headers().get(ETAG).map(|tag| [tag.as_bytes(), b"\n"].concat()).unwrap_or_default();
     if path == "-" {
@@ -23,7 +23,9 @@ pub(super) fn save_etag(response: &Response, path: &Path, creates_folder: bool) 
         if creates_folder {
             create_folder_of(path)?;
         }
-        stream::write_and_close(File::create(path)?, &line)
+        let keeps_old_tag = line.is_empty() && program::is_curl();
+        let file = File::options().write(true).create(true).truncate(!keeps_old_tag).open(path)?;
+        stream::write_and_close(file, &line)
     };
     save().map_err(|cause| Failure::unwritable(path, cause))
 }

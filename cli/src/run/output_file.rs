@@ -1,6 +1,6 @@
 //! An open output file, and how it is finished so that no failed write goes unnoticed.
 
-use std::fs::{self, DirBuilder, File, OpenOptions};
+use std::fs::{self, DirBuilder, File};
 use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -30,7 +30,9 @@ impl OutputFile {
     pub(super) fn beside(path: &Path) -> Option<Self> {
         let old = path.symlink_metadata().ok().filter(|old| old.is_file() && old.len() > 0)?;
         // A rename would also replace a file that may not be written.
-        OpenOptions::new().write(true).open(path).ok()?;
+        if !is_writable(path) {
+            return None;
+        }
         let temporary = tempfile::Builder::new().prefix(".haul-").suffix(".tmp").tempfile_in(folder_of(path)).ok()?;
         let (file, name) = temporary.into_parts();
         if !can_replace(&old, &file.metadata().ok()?) {
@@ -96,6 +98,17 @@ fn rename_or_copy(temporary: TempPath, path: &Path) -> io::Result<()> {
     target.set_modified(source.metadata()?.modified()?)?;
     target.sync_all()?;
     storage::close(target)
+}
+
+/// It does not open the file, which a program that watches the folder would take for a finished write.
+#[cfg(unix)]
+fn is_writable(path: &Path) -> bool {
+    rustix::fs::access(path, rustix::fs::Access::WRITE_OK).is_ok()
+}
+
+#[cfg(not(unix))]
+fn is_writable(path: &Path) -> bool {
+    File::options().write(true).open(path).is_ok()
 }
 
 #[cfg(unix)]

@@ -31,7 +31,7 @@ pub(super) fn build(
     console: &Console,
 ) -> Result<RequestBuilder> {
     let group = task.group;
-    if task.upload.is_none() && body.is_some() && address::has_scheme_among(url, &["ftp", "ftps", "sftp"]) {
+    if task.upload.is_none() && body.is_some() && address::has_scheme_among(url, &["ftp", "ftps", "sftp", "file"]) {
         console.mistake(
             Failure::new(UNSUPPORTED, "only HTTP takes --data and --form").with_fix("upload a file with -T"),
         )?;

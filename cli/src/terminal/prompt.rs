@@ -9,6 +9,7 @@ use haulyard::{BoxFuture, Error, ErrorKind, printable};
 
 use super::{Console, system};
 use crate::failure::{Failure, Result};
+use crate::program;
 
 /// The provider behind `--ask`.
 #[derive(Clone)]
@@ -63,6 +64,10 @@ pub(crate) fn password(whose: &str, user: &str) -> Result<String> {
         Ok(_) => rpassword::prompt_password(format!("Password for {whose} {user}: ")),
         Err(_) => read_line(io::stdin().lock()),
     };
+    // curl goes on with an empty password at the end of the input.
+    if program::is_curl() && password.as_ref().is_err_and(|cause| cause.kind() == io::ErrorKind::UnexpectedEof) {
+        return Ok(String::new());
+    }
     password.map_err(|cause| {
         Failure::usage(format_args!("no password for {whose} {user}: {cause}")).with_fix("give it as USER:PASSWORD")
     })

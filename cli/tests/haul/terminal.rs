@@ -20,9 +20,14 @@ struct Terminal {
 impl Terminal {
     /// Runs `haul`, then prints its exit code and whether the terminal echoes.
     fn start(arguments: &str) -> Self {
+        Self::start_after(":", arguments)
+    }
+
+    /// The same, after a shell command that changes the terminal or the environment.
+    fn start_after(setup: &str, arguments: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let line = format!(
-            "tty > tty; stty cols 80 rows 24; trap : INT; env --default-signal $HAUL {arguments}; \
+            "tty > tty; stty cols 80 rows 24; {setup}; trap : INT; env --default-signal $HAUL {arguments}; \
              echo \"[exit $? $(stty -a | grep -ow -e -echo -e echo)]\""
         );
         let mut script = command("script", folder.path());
@@ -181,4 +186,36 @@ fn names_from_a_server_cannot_steer_the_terminal() {
     }
     let line = format!("--wildcard -v -w '%{{filename_effective}}' '{}'", server.url("/*"));
     assert!(!Terminal::start(&line).expect("x1b]0;title").text().contains('\x07'));
+}
+
+#[test]
+fn saved_error_page_or_redirect_is_named_and_not_summed_up() {
+    let server = HttpServer::start(|request| match request.path() {
+        "/moved.csv" => Reply::new(302).header("Location", "/").body("Go"),
+        _ => Reply::new(404).body("Not found"),
+    });
+    for (name, status, fix) in [("gone.csv", "404 Not Found", "-f"), ("moved.csv", "302 Found", "-L")] {
+        let mut terminal = Terminal::start(&format!("-O {}{name}", server.url("/")));
+        assert!(!terminal.expect(name).expect(status).expect(fix).end(0).contains("1 file"));
+    }
+}
+
+#[test]
+fn download_follows_an_upload_and_its_stall_is_shown_in_40_columns() {
+    let server = HttpServer::start(|_| Reply::raw("HTTP/1.1 200 OK\r\nContent-Length: 8\r\n\r\nhalf").stall());
+    let arguments = format!("-T up -o answer {}", server.url("/"));
+    let mut terminal = Terminal::start_after("stty cols 40; echo data > up", &arguments);
+    let screen = terminal.expect("answer").expect("stalled").press("\x03").end(130);
+    let plain = console::strip_ansi_codes(&screen);
+    let line = plain.split(['\r', '\n']).find(|line| line.contains("stalled")).unwrap();
+    assert!(line.starts_with("answer") && line.contains("50%") && line.trim_end_matches("^C").len() <= 40, "{line:?}");
+}
+
+#[test]
+fn header_names_are_bold_unless_that_is_turned_off() {
+    let server = HttpServer::start(|_| Reply::ok("").header("Depth", "12"));
+    let head = |setup, option| Terminal::start_after(setup, &format!("-I {option} {}", server.url("/"))).end(0);
+    assert!(head(":", "").contains("\x1b[1mDepth\x1b[0m: 12"));
+    assert!(head("export NO_COLOR=1", "").contains("\nDepth: 12"));
+    assert!(head(":", "--no-styled-output").contains("\nDepth: 12"));
 }

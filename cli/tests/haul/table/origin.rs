@@ -11,7 +11,7 @@ pub(super) fn answer(request: &Request) -> Reply {
     match request.path() {
         "/letters" => letters(request),
         "/big" => Reply::ok(test_bytes(1, 3 << 20)),
-        "/huge" => (0..40).fold(Reply::ok(""), |reply, _| reply.header("A", "a".repeat(50_000))),
+        "/huge" => Reply::ok("").header("A", "a".repeat(600_000)),
         "/loop" => Reply::new(302).header("Location", "/loop"),
         "/cut" => Reply::raw("HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nabc").close(),
         "/stall" => Reply::raw("").stall(),

@@ -110,7 +110,9 @@ impl Stage {
             let server = TcpServer::start(|client| {
                 client.head()?;
                 client.exactly(100_000)?;
-                client.send("HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")
+                client.send("HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")?;
+                client.close();
+                Ok(())
             });
             self.set_url("HANGS_UP", format!("http://{}", server.address()));
             self.others.push(Box::new(server));
