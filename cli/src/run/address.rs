@@ -21,6 +21,8 @@ pub(super) fn complete(text: &str, upload: Option<&Path>, added_query: Option<&s
     }
     if has_no_queries(&text) {
         place += &std::mem::take(&mut query).replace('?', "%3F");
+    } else if has_scheme_among(&text, SCHEMES_WITHOUT_QUERIES) {
+        query.clear();
     }
     // curl 8 takes a URL with a query as complete.
     let may_add_name = query.is_empty() || !program::is_curl();
@@ -62,7 +64,7 @@ pub(super) fn has_scheme(text: &str) -> bool {
 
 /// Whether a `?` is part of the path, as in FTP. curl cuts the URL there in any protocol.
 pub(super) fn has_no_queries(text: &str) -> bool {
-    !program::is_curl() && has_scheme_among(text, &["ftp", "ftps", "sftp"])
+    !program::is_curl() && has_scheme_among(text, SCHEMES_WITHOUT_QUERIES)
 }
 
 /// Whether requests for this URL are made in HTTP, and so have a method and headers.
@@ -91,3 +93,5 @@ pub(super) fn has_scheme_among(text: &str, schemes: &[&str]) -> bool {
 pub(super) fn is_stdin(upload: &Path) -> bool {
     upload == "-" || upload == "."
 }
+
+const SCHEMES_WITHOUT_QUERIES: &[&str] = &["ftp", "ftps", "sftp"];
