@@ -8,11 +8,18 @@ use crate::site::Site;
 use crate::workspace;
 
 #[test]
-fn each_example_is_in_the_index_and_prints_what_it_should() {
+fn the_index_links_every_example() {
     let index = fs::read_to_string(folder().join("README.md")).unwrap();
+    for path in files() {
+        let name = path.file_name().unwrap().display();
+        assert!(index.contains(&format!("({name})")), "{name} is not in the index");
+    }
+}
+
+#[test]
+fn each_example_prints_what_it_should() {
     for Example { name, .. } in all() {
         let name = name.strip_prefix("example_").unwrap();
-        assert!(index.contains(&format!("({name}.rs)")), "{name} is not in the index");
         let expected = match name {
             "api_client" => "uploaded as report 4\n",
             "blocking" => "06:42\n",
@@ -67,18 +74,23 @@ fn api_client_pages_uploads_and_logs_each_request() {
     assert!(failure("TOKEN", "preload.json").contains("the report was refused: not a table"));
 }
 
+/// The examples that have no test of their own.
 pub(crate) fn all() -> Vec<Example> {
     let mut examples = Vec::new();
-    for entry in fs::read_dir(folder()).unwrap() {
-        let path = entry.unwrap().path();
-        // The SQLite example has a test of its own.
-        if path.extension().is_some_and(|extension| extension == "rs") && !path.ends_with("hsts_sqlite.rs") {
-            let name = format!("example_{}", path.file_stem().unwrap().display());
-            examples.push(Example { name, code: fs::read_to_string(path).unwrap() });
+    for path in files() {
+        let code = fs::read_to_string(&path).unwrap();
+        if !code.contains("#[tokio::test]") {
+            examples.push(Example { name: format!("example_{}", path.file_stem().unwrap().display()), code });
         }
     }
-    examples.sort_by(|first, second| first.name.cmp(&second.name));
     examples
+}
+
+fn files() -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder()).unwrap().map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> = paths.filter(|path| path.extension().is_some_and(|extension| extension == "rs")).collect();
+    files.sort();
+    files
 }
 
 fn run_as_documented(site: &Site, name: &str) -> Run {

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::time::{Duration, SystemTime};
 
 use haulyard_test_servers::ssh::{RealSftp, SftpKind};
 use haulyard_test_servers::{Certs, FtpServer, HttpServer, Listen, Reply, Request};
@@ -21,7 +22,11 @@ impl Site {
         let http = HttpServer::start(answer);
         let https = HttpServer::start_on(Listen::ipv4().tls(tls.clone()), answer);
         let ftp = FtpServer::builder().explicit_tls(tls).file("pub/2026/tides.csv", "06:42").file("out/a.xml", "<a/>");
-        Self { certs, http, https, ftp: ftp.folder("in").start(), ssh: None }
+        let ftp = ftp.folder("in").folder("done").answer("SITE", "200 Done").start();
+        // An example takes only files that have not changed for a while.
+        let old_file = fs::File::options().write(true).open(ftp.root().join("out/a.xml")).unwrap();
+        old_file.set_modified(SystemTime::now() - Duration::from_secs(3 * 86_400)).unwrap();
+        Self { certs, http, https, ftp, ssh: None }
     }
 
     /// Also starts OpenSSH, or skips the test.

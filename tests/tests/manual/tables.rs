@@ -56,12 +56,10 @@ const VARIABLES: &[(&str, &str)] = &[
     ("tls", "Tls"),
 ];
 
-const PAGE: &str = include_str!("../../../docs/switching.md");
-
 #[test]
 fn every_feature_that_the_switching_guide_names_exists() {
     let features = features();
-    for rest in PAGE.split("(feature `").skip(1) {
+    for rest in switching_guide().split("(feature `").skip(1) {
         let (name, _) = rest.split_once('`').unwrap();
         assert!(features.iter().any(|feature| feature == name), "there is no feature {name}");
     }
@@ -100,7 +98,7 @@ pub(crate) fn module() -> String {
 
 fn expressions() -> Vec<String> {
     let mut expressions = Vec::new();
-    for table in PAGE.split("| Haulyard |\n").skip(1) {
+    for table in switching_guide().split("| Haulyard |\n").skip(1) {
         let rows = table.lines().skip(1).take_while(|line| line.starts_with('|'));
         for row in rows {
             let (_, cell) = row.split_once(" | ").unwrap();
@@ -114,6 +112,10 @@ fn expressions() -> Vec<String> {
         }
     }
     expressions
+}
+
+fn switching_guide() -> String {
+    fs::read_to_string(workspace().join("docs/switching.md")).unwrap()
 }
 
 fn features() -> Vec<String> {
