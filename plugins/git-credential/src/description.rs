@@ -13,12 +13,7 @@ impl Description {
     pub(crate) fn of(site: &Site, user: Option<&str>) -> Result<Self> {
         let mut description = Self(Zeroizing::default());
         description.add("protocol", site.protocol().as_bytes())?;
-        // Helpers compare the text, and git stores what people type: no port where it is the usual one.
-        let host = match (site.protocol(), site.port()) {
-            ("http", 80) | ("https", 443) | ("ftp", 21) | ("ftps", 990) | ("sftp", 22) => site.host().to_owned(),
-            (_, port) => format!("{}:{port}", site.host()),
-        };
-        description.add("host", host.as_bytes())?;
+        description.add("host", host_of(site).as_bytes())?;
         if let Some(user) = user {
             description.add("username", user.as_bytes())?;
         }
@@ -45,6 +40,14 @@ impl Description {
 
     pub(crate) fn as_bytes(&self) -> &[u8] {
         &self.0
+    }
+}
+
+/// Helpers compare the text, and git stores what people type: no port where it is the usual one.
+pub(crate) fn host_of(site: &Site) -> String {
+    match (site.protocol(), site.port()) {
+        ("http", 80) | ("https", 443) | ("ftp", 21) | ("ftps", 990) | ("sftp", 22) => site.host().to_owned(),
+        (_, port) => format!("{}:{port}", site.host()),
     }
 }
 

@@ -13,7 +13,7 @@ use haulyard_core::auth::{Answer, AuthProvider, AuthRequest, Credentials, Need, 
 use haulyard_core::sync::lock;
 use haulyard_core::{BoxFuture, Result};
 
-use crate::description::{Description, Extras, Reply};
+use crate::description::{Description, Extras, Reply, host_of};
 use crate::helper::{Helper, Kind};
 use crate::store_file::PathEntries;
 
@@ -92,7 +92,7 @@ impl GitCredential {
     }
 
     /// What to tell the helper about credentials that it gave, if anything.
-    async fn action(&self, used: &Credentials, outcome: Outcome) -> Option<&'static str> {
+    async fn action(&self, ask: &AuthRequest, used: &Credentials, outcome: Outcome) -> Option<&'static str> {
         match (outcome, &self.helper.kind) {
             // The other kinds hold the login already. Storing it again for the whole host would
             // replace the user's entries for single paths.
@@ -100,7 +100,8 @@ impl GitCredential {
             // A token that one path refuses may still be right for the path that it was stored for.
             (Outcome::Rejected, Kind::StoreFile(_)) => {
                 let entries = self.path_entries().await?;
-                (!entries.has_password_of(used)).then_some("erase")
+                let is_shared = entries.has_login(&host_of(ask.space().site()), used.user().unwrap_or_default());
+                (!is_shared).then_some("erase")
             }
             (Outcome::Rejected, _) => Some("erase"),
             _ => None,
@@ -146,7 +147,7 @@ impl AuthProvider for GitCredential {
 
     fn report<'a>(&'a self, ask: &'a AuthRequest, used: &'a Credentials, outcome: Outcome) -> BoxFuture<'a, ()> {
         Box::pin(async move {
-            let Some(action) = self.action(used, outcome).await else { return };
+            let Some(action) = self.action(ask, used, outcome).await else { return };
             if let Err(error) = self.tell(action, ask, used).await {
                 log::warn!(target: "haulyard", "cannot {action} the login for {}: {error:#}", ask.space());
             }

@@ -7,7 +7,6 @@ use std::path::PathBuf;
 use std::{env, fs, io};
 
 use haulyard_core::Url;
-use haulyard_core::auth::Credentials;
 use percent_encoding::percent_decode_str;
 use zeroize::Zeroizing;
 
@@ -15,7 +14,9 @@ use zeroize::Zeroizing;
 pub(crate) struct PathEntries(Vec<Entry>);
 
 struct Entry {
-    password: Zeroizing<Vec<u8>>,
+    user: Vec<u8>,
+    /// With its port, if it has one.
+    host: Vec<u8>,
     /// Decoded, without slashes at its ends.
     path: Vec<u8>,
 }
@@ -44,9 +45,9 @@ impl PathEntries {
         paths
     }
 
-    pub(crate) fn has_password_of(&self, credentials: &Credentials) -> bool {
-        let password = credentials.password().unwrap_or_default().as_bytes();
-        self.0.iter().any(|entry| *entry.password == password)
+    /// Whether erasing this login could take an entry with it. Older releases of git ignore the password.
+    pub(crate) fn has_login(&self, host: &str, user: &str) -> bool {
+        self.0.iter().any(|entry| entry.user == user.as_bytes() && entry.host.eq_ignore_ascii_case(host.as_bytes()))
     }
 }
 
@@ -55,10 +56,10 @@ impl Entry {
     fn parse(line: &str) -> Option<Self> {
         let (_, rest) = line.split_once("://")?;
         let (authority, path) = rest.split_once('/')?;
-        let (login, _) = authority.split_once('@')?;
-        let (_, password) = login.split_once(':')?;
+        let (login, host) = authority.split_once('@')?;
+        let (user, _) = login.split_once(':')?;
         let path = decode(path.trim_matches('/'));
-        (!path.is_empty()).then(|| Self { password: Zeroizing::new(decode(password)), path })
+        (!path.is_empty()).then(|| Self { user: decode(user), host: decode(host), path })
     }
 }
 
@@ -122,9 +123,8 @@ mod tests {
             ["https://u:p%40@h%3a81/a/", "https://u:q@h/a/b%20c", "https://u:r@h/a/b", "https://u:s@h/", "junk"];
         let entries = PathEntries(lines.into_iter().filter_map(Entry::parse).collect());
         assert_eq!(entries.paths_above(&Url::parse("https://h/a/b c/d").unwrap()), [&b"a/b c"[..], b"a"]);
-        assert_eq!(
-            ["p@", "s"].map(|password| entries.has_password_of(&Credentials::new("u", password))),
-            [true, false]
-        );
+        assert!(entries.has_login("h:81", "u"));
+        assert!(!entries.has_login("h:82", "u"));
+        assert!(!entries.has_login("h:81", "v"));
     }
 }

@@ -73,6 +73,18 @@ fn helper_hears_the_challenges_and_then_once_that_the_login_worked() {
 }
 
 #[test]
+fn store_helper_is_not_told_to_erase_a_user_who_has_an_entry_for_a_path() {
+    let Some(_) = git() else { return };
+    let server = HttpServer::start(|_| Reply::new(401).header("WWW-Authenticate", "Basic realm=all"));
+    let file = NamedTempFile::new().unwrap();
+    let stored = format!("http://ann:outdated@{0}\nhttp://ann:token@{0}/one\n", server.address());
+    fs::write(&file, &stored).unwrap();
+    let client = client(&format!("store --file={}", file.path().display()));
+    assert_eq!(status(client.get(server.url("/two"))), 401);
+    assert_eq!(fs::read_to_string(&file).unwrap(), stored);
+}
+
+#[test]
 fn helper_is_asked_again_when_its_password_has_expired() {
     let server = HttpServer::start(echo_basic);
     let (helper, record) = recorder(r"username=ann\npassword=p\npassword_expiry_utc=1000\n");
