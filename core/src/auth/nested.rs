@@ -35,6 +35,8 @@ impl AuthRequest {
     /// the client's login for servers, and does not count against the client's caps. If it is
     /// challenged, only the other providers are asked.
     ///
+    /// It needs TLS or a direct connection to a loopback address, unless it is given [`Auth::allow_cleartext`].
+    ///
     /// ```
     /// use haulyard_core::Method;
     /// use haulyard_core::auth::{self, Answer, Credentials, Need};

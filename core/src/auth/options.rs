@@ -79,7 +79,8 @@ impl Auth {
         self
     }
 
-    /// Lets a bearer token go to a server without TLS, where anyone on the path can read and reuse it.
+    /// Lets a bearer token, or a [provider's own request](super::AuthRequest::request), go to a server without TLS,
+    /// where anyone on the path can read it.
     ///
     /// Default: `false`, which sends it only over TLS or straight to a loopback address.
     pub fn allow_cleartext(mut self, allows: bool) -> Self {

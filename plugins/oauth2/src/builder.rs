@@ -106,7 +106,7 @@ impl OAuth2Builder {
         self
     }
 
-    /// Allows a token URL without TLS on another machine. Default: `false`.
+    /// Allows a token URL without TLS on another machine, or through a proxy. Default: `false`.
     ///
     /// For an API without TLS, use [`Auth::allow_cleartext`](haulyard_core::auth::Auth::allow_cleartext).
     pub fn allow_cleartext(mut self, allows: bool) -> Self {
@@ -162,6 +162,7 @@ impl OAuth2Builder {
             client_id: self.client_id,
             client_secret: self.client_secret,
             sends_secret_in_body: self.sends_secret_in_body,
+            allows_cleartext: self.allows_cleartext,
             parameters,
         };
         let config =

@@ -1,7 +1,7 @@
 //! Builds the request to the token endpoint (RFC 6749, sections 4.4.2 and 6).
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use haulyard_core::auth::AuthRequest;
+use haulyard_core::auth::{Auth, AuthRequest};
 use haulyard_core::header::{ACCEPT, AUTHORIZATION};
 use haulyard_core::{Limit, Method, Redirects, RequestBuilder, Result, Url};
 use url::form_urlencoded::byte_serialize;
@@ -13,6 +13,7 @@ pub(crate) struct Endpoint {
     pub(crate) client_id: String,
     pub(crate) client_secret: Option<Zeroizing<String>>,
     pub(crate) sends_secret_in_body: bool,
+    pub(crate) allows_cleartext: bool,
     /// The scope and the application's own fields.
     pub(crate) parameters: Vec<(String, String)>,
 }
@@ -22,6 +23,7 @@ impl Endpoint {
     pub(crate) fn request(&self, ask: &AuthRequest, refresh_token: Option<&str>) -> Result<RequestBuilder> {
         let mut request = ask
             .request(Method::POST, self.url.clone())?
+            .auth(Auth::new().allow_cleartext(self.allows_cleartext))
             .header(ACCEPT, "application/json")
             // A 307 would carry the form, with its secrets, to whatever server it names.
             .redirects(Redirects::none())

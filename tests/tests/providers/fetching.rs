@@ -62,7 +62,8 @@ async fn that_request_has_the_proxy_login_and_not_the_server_login_of_the_client
     });
     let for_proxy = Spy::new(|ask| if ask.space().site().is_proxy() { ann("gate") } else { Ok(Answer::Pass) });
     let fetching = auth::from_fn(["http"], |ask| async move {
-        ann(&ask.request(Method::GET, "http://vault.test/")?.send().await?.text().await?)
+        let request = ask.request(Method::GET, "http://vault.test/")?.auth(auth::Auth::new().allow_cleartext(true));
+        ann(&request.send().await?.text().await?)
     });
     let client = Client::builder().option(Proxy::new(&proxy.url("")).unwrap()).auth(auth::Auth::basic("old", "x"));
     let client = client.auth_provider(for_proxy.clone()).auth_provider(fetching).build().unwrap();

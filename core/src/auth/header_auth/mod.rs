@@ -97,6 +97,11 @@ impl<'a> HeaderAuth<'a> {
     /// [`ErrorKind::Auth`] if the request names a scheme that is not linked or cannot start, or a provider's error.
     pub async fn prepare(&mut self) -> Result<()> {
         self.check_scheme_names()?;
+        // Such a request sends a secret, or fetches one.
+        if self.resolver.options().is_provider_request() && self.is_exposed() {
+            let message = "an auth provider's request needs TLS, or a direct connection to this machine; use https";
+            return Err(Error::new(ErrorKind::Auth, message));
+        }
         if self.has_own_header() {
             return Ok(());
         }
@@ -266,7 +271,12 @@ impl<'a> HeaderAuth<'a> {
 
     /// Whether using `scheme` would show its secret to others, against the application's wishes.
     fn would_expose(&self, scheme: &dyn AuthScheme) -> bool {
-        if !scheme.requires_tls() || self.resolver.options().allows_cleartext == Some(true) {
+        scheme.requires_tls() && self.is_exposed()
+    }
+
+    /// Whether others can read the messages, and the application has not allowed that.
+    fn is_exposed(&self) -> bool {
+        if self.resolver.options().allows_cleartext == Some(true) {
             return false;
         }
         let site = self.resolver.site();

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, mpsc};
 
 use haulyard_core::ErrorKind;
 use haulyard_core::auth::Auth;
+use haulyard_net::Proxy;
 use haulyard_oauth2::{OAuth2, OAuth2Builder};
 use haulyard_test_servers::{HttpServer, Reply, Request};
 
@@ -113,6 +114,21 @@ async fn secrets_do_not_follow_a_redirect_of_the_token_endpoint() {
     let moved = HttpServer::replies([Reply::new(307).header("Location", elsewhere.url("/"))]);
     let error = builder(user(&moved, &api)).build().unwrap().get(api.url("/")).send().await.unwrap_err();
     assert_eq!((error.kind(), error.code(), elsewhere.requests().len()), (ErrorKind::Auth, Some(307), 0));
+}
+
+#[tokio::test]
+async fn secrets_for_this_machine_pass_a_proxy_only_if_that_is_allowed() {
+    let (proxy, issuer, api) = (issuer(), issuer(), HttpServer::start(echo));
+    let fetch = async |oauth2| {
+        let client = builder(oauth2).option(Proxy::new(&proxy.url("")).unwrap()).build().unwrap();
+        client.get(api.url("/")).option(Proxy::none()).send().await
+    };
+    let error = fetch(service(&issuer, &api)).await.unwrap_err();
+    assert!(error.kind() == ErrorKind::Auth && error.to_string().contains("needs TLS"), "{error}");
+    assert!(proxy.requests().is_empty());
+
+    fetch(service(&issuer, &api).allow_cleartext(true)).await.unwrap();
+    assert_eq!(bodies(&proxy), ["grant_type=client_credentials"]);
 }
 
 #[tokio::test]
