@@ -6,7 +6,8 @@ use std::time::{Duration, SystemTime};
 
 use haulyard::blocking::Client;
 use haulyard::ftp::{Active, Command, FtpOptions, Security};
-use haulyard::{ByteRange, EntryKind, ErrorKind, Event, StatusCode, TimeCondition};
+use haulyard::net::TlsVersion;
+use haulyard::{Body, ByteRange, EntryKind, ErrorKind, Event, StatusCode, TimeCondition};
 use haulyard_test_servers::{Certs, FtpKind, Log, RealFtp, RealFtpBuilder, test_bytes};
 
 use crate::setup::{TEXT, assert_text, builder, client, encoded, failure, fetch, names, secure, trusting};
@@ -197,7 +198,7 @@ fn refused_login_says_what_is_missing() {
 }
 
 #[test]
-fn file_of_a_wildcard_run_costs_two_commands_in_any_mode() {
+fn file_of_a_wildcard_run_costs_two_round_trips_in_any_mode() {
     on_each(|server, client| {
         (10..20).for_each(|number| server.write(format!("pub/{number}"), TEXT));
         for options in [FtpOptions::new(), FtpOptions::new().epsv(false), FtpOptions::new().active(Active::new())] {
@@ -211,7 +212,8 @@ fn file_of_a_wildcard_run_costs_two_commands_in_any_mode() {
             });
             assert_eq!(job.save_to(&inbox).unwrap().bytes(), 100);
             let from_first_file = sent.items().into_iter().skip_while(|line| !line.starts_with("RETR"));
-            assert_eq!(from_first_file.count(), 19, "{:?}", sent.items());
+            // Where the listing has no true time, MDTM goes out together with RETR.
+            assert_eq!(from_first_file.filter(|line| !line.starts_with("MDTM")).count(), 19, "{:?}", sent.items());
         }
     });
 }
@@ -230,4 +232,25 @@ fn forbidden_file_or_folder_is_not_taken_for_a_missing_one() {
         failure(fetch(client.get(server.login_url("/pub/locked"))), ErrorKind::AccessDenied, "550");
         failure(client.get(server.login_url("/closed/")).list(), ErrorKind::AccessDenied, "550");
     });
+}
+
+#[test]
+fn blocking_response_can_be_the_body_of_an_upload() {
+    on_each(|server, client| {
+        let bytes = test_bytes(1, 700_000);
+        server.write("source", &bytes);
+        let source = client.get(server.login_url("/source")).send().unwrap();
+        client.put(server.login_url("/a")).body(Body::blocking_reader(source, None)).send().unwrap();
+        assert!(server.read("a") == bytes);
+    });
+}
+
+#[test]
+fn renegotiation_during_a_download_is_named_as_the_cause() {
+    let setup = RealFtp::builder(FtpKind::Proftpd).explicit_tls().config("TLSRenegotiate data 64");
+    let Some(server) = setup.start() else { return };
+    server.write("a", test_bytes(1, 2 << 20));
+    let tls = trusting(server.certs()).max_version(TlsVersion::V1_2);
+    let request = secure(server.certs()).get(server.login_url("/a")).option(tls).timeout(Duration::from_secs(30));
+    failure(fetch(request).map(|body| body.len()), ErrorKind::Tls, "renegotiation");
 }

@@ -1,8 +1,10 @@
-//! Basic and Digest on Apache.
+//! Basic, Digest and client certificates on Apache.
+
+use std::time::Duration;
 
 use futures_util::future::join_all;
 use haulyard::auth::Credentials;
-use haulyard::net::Proxy;
+use haulyard::net::{Proxy, TlsVersion};
 use haulyard::{Body, ErrorKind};
 use haulyard_test_servers::{Apache, USER, test_bytes};
 
@@ -95,4 +97,13 @@ fn stream_goes_with_a_known_login_and_is_never_sent_in_part() {
     assert_eq!(status(client.get(apache.url("/digest/up"))), 404);
     assert_eq!(status(put()), 201);
     assert_eq!(apache.read("digest/up"), b"whole");
+}
+
+#[test]
+fn certificate_that_one_path_demands_by_renegotiation_fails_at_once() {
+    let location = "<Location /private>\nSSLVerifyClient require\n</Location>";
+    let Some(apache) = Apache::builder().config(location).start() else { return };
+    let client = builder().option(trusting(apache.certs()).max_version(TlsVersion::V1_2)).build().unwrap();
+    let error = client.get(apache.tls_url("/private")).timeout(Duration::from_secs(30)).send().unwrap_err();
+    assert!(error.kind() == ErrorKind::Tls && error.to_string().contains("renegotiation"), "{error:?}");
 }
