@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use haulyard_core::{Entry, EntryKind, Error, ErrorKind, Result};
+use haulyard_core::{Entry, EntryKind, Error, ErrorKind, Result, printable};
 
 use crate::connection::DataType;
 use crate::listing::renamed;
@@ -174,19 +174,32 @@ impl Session<'_> {
         if size_in(&self.ask("SIZE", to).await?).is_none() {
             return Ok(false);
         }
-        let aside = [to, b".haul-old"].concat();
-        // Where one is left from a run that was cut off, the file at `to` is newer.
-        self.ask("DELE", &aside).await?;
+        let Some(aside) = self.free_name_beside(to).await? else { return Ok(false) };
         if !self.try_rename(to, &aside).await? {
             return Ok(false);
         }
-        let is_renamed = self.try_rename(from, to).await?;
-        if is_renamed {
+        let stranded = || {
+            let message = format!("the rename failed, and the file it was to replace is now {}", printable(&aside));
+            Error::new(ErrorKind::Command, message).with_detail(FtpStep::Rename)
+        };
+        if self.try_rename(from, to).await.map_err(|cause| stranded().with_source(cause))? {
             self.ask("DELE", &aside).await?;
-        } else {
-            self.try_rename(&aside, to).await?;
+            return Ok(true);
         }
-        Ok(is_renamed)
+        let is_restored = self.try_rename(&aside, to).await.map_err(|cause| stranded().with_source(cause))?;
+        if is_restored { Ok(false) } else { Err(stranded()) }
+    }
+
+    /// A file that already has such a name may be the only copy left by a run that was cut off, so it stays.
+    async fn free_name_beside(&mut self, file: &[u8]) -> Result<Option<Vec<u8>>> {
+        for number in 1..=MAX_OLD_COPIES {
+            let suffix = if number == 1 { ".haul-old".to_owned() } else { format!(".haul-old{number}") };
+            let name = [file, suffix.as_bytes()].concat();
+            if self.ask("SIZE", &name).await?.code == 550 {
+                return Ok(Some(name));
+            }
+        }
+        Ok(None)
     }
 
     async fn try_rename(&mut self, from: &[u8], to: &[u8]) -> Result<bool> {
@@ -302,3 +315,5 @@ pub(crate) fn refusal(step: FtpStep, kind: ErrorKind, message: &'static str, rep
     let may_pass = reply.is_transient() && kind == ErrorKind::Command && !reply.mentions(&[" a directory"]);
     step.refused(kind, message, reply).with_retryable(may_pass)
 }
+
+const MAX_OLD_COPIES: u32 = 9;

@@ -81,10 +81,12 @@ impl Session<'_> {
             reason.mentions(&["no file", " empty", "no data sets", "no members", "no entries", "no match"]);
         let says_no_file = reason.mentions(&["no such", "file not found", "not exist", "cannot find", "can't find"]);
         let says_failed = reason.mentions(&["try again", "retry", "later", "busy"]);
+        // As in "No files found or permission denied". A mirror deletes files on the word of an empty listing.
+        let may_be_forbidden = reason.says_forbidden() || reason.mentions(&[" denied", "permission"]);
         match reply.code {
+            450 | 550 if may_be_forbidden => Err(unavailable(reply, true)),
             // A folder that has been entered exists, so what is missing can only be its files.
             450 | 550 if !says_failed && (says_empty || (says_no_file && argument.is_empty())) => Ok(()),
-            450 | 550 if reason.says_forbidden() => Err(unavailable(reply, true)),
             450 | 550 if says_no_file && !says_failed => Err(unavailable(reply, false).with_retryable(false)),
             _ => Err(transfer_refused(
                 FtpStep::Download,

@@ -4,7 +4,7 @@
 //! connection turns out closed.
 
 use haulyard_core::protocol::Context;
-use haulyard_core::{Phase, Request, Response, Result};
+use haulyard_core::{Error, ErrorKind, Phase, Request, Response, Result};
 use haulyard_net::connect::{Route, RouteKind};
 use http::header::STRICT_TRANSPORT_SECURITY;
 use http::{Method, StatusCode};
@@ -78,9 +78,17 @@ struct Sent {
 
 impl<'a> Transfer<'a> {
     fn new(connections: &'a Connections, request: &'a Request, cx: &'a Context) -> Result<Self> {
-        let version = HttpOptions::of(request).version;
+        // FTP passes a download on when the proxy allows no tunnel.
+        let is_ftp = request.url().scheme() == "ftp";
+        let version = if is_ftp { HttpVersion::Http11 } else { HttpOptions::of(request).version };
         let route = connections.net.route(request, cx)?;
-        let route = if version == HttpVersion::Http2PriorKnowledge { route.tunneled() } else { route };
+        let route = if is_ftp {
+            route.forwarded().ok_or_else(|| Error::new(ErrorKind::Proxy, "only an HTTP proxy can fetch an FTP URL"))?
+        } else if version == HttpVersion::Http2PriorKnowledge {
+            route.tunneled()
+        } else {
+            route
+        };
         Ok(Self {
             logins: Logins::new(request, &route, cx)?,
             connections,

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use haulyard::ftp::{Command, CwdMethod, FtpOptions};
 use haulyard::{ChecksumKind, EntryKind, ErrorKind};
-use haulyard_test_servers::{FtpKind, RealFtp};
+use haulyard_test_servers::{FtpBuilder, FtpKind, RealFtp};
 
 use crate::real_features::on_each;
 use crate::setup::{TEXT, client, failure, serving, with};
@@ -161,6 +161,37 @@ fn server_that_will_not_rename_over_a_file_loses_neither() {
         assert_eq!(server.root().join("a").exists(), !accepts_source);
         assert!(!server.root().join("b.haul-old").exists());
     }
+}
+
+/// Like IIS, it renames to no name that exists. It also refuses the names in `closed`.
+fn never_replacing(closed: &'static [&str]) -> FtpBuilder {
+    serving().file("b", "old").on("RNTO", move |session, command| {
+        if session.local_path(command.argument()).exists() {
+            session.reply("550 Cannot create a file when that file already exists.")
+        } else if closed.iter().any(|name| command.argument() == *name) {
+            session.reply("550 No")
+        } else {
+            session.run_default(command)
+        }
+    })
+}
+
+#[test]
+fn file_that_has_the_name_for_setting_aside_is_not_deleted() {
+    let server = never_replacing(&[]).file("b.haul-old", "older").start();
+    client().rename(server.url("/a"), server.url("/b")).unwrap();
+    assert_eq!([server.read("b"), server.read("b.haul-old")], [TEXT, b"older"]);
+
+    client().rename(server.url("/b.haul-old"), server.url("/b")).unwrap();
+    assert_eq!(server.read("b"), b"older");
+    assert_eq!(std::fs::read_dir(server.root()).unwrap().count(), 1);
+}
+
+#[test]
+fn file_that_cannot_be_put_back_is_named() {
+    let server = never_replacing(&["b"]).start();
+    failure(client().rename(server.url("/a"), server.url("/b")), ErrorKind::Command, "is now b.haul-old");
+    assert_eq!([server.read("a"), server.read("b.haul-old")], [TEXT, b"old"]);
 }
 
 #[test]

@@ -145,6 +145,14 @@ fn passing_refusal_can_be_retried_whatever_its_words() {
 }
 
 #[test]
+fn refusal_that_may_be_about_rights_is_not_an_empty_folder() {
+    for reply in ["550 No files found or permission denied", "550 No such file, or no permission"] {
+        let server = serving().answer("MLSD", reply).answer("LIST", reply).start();
+        failure(client().get(server.url("/")).list(), ErrorKind::AccessDenied, reply);
+    }
+}
+
+#[test]
 fn folders_own_path_is_dropped_from_the_names() {
     let line = |name| format!("-rw-r--r-- 1 a b 1 Feb 17 08:42 {name}\r\n");
     let listing = ["/home/pub/f1", "./f2", "pub/f3", "/pub/f4", "/etc/f5", "/home/pub/"].map(line).concat();

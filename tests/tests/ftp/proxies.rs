@@ -7,7 +7,9 @@ use haulyard::auth::Credentials;
 use haulyard::blocking::Client;
 use haulyard::ftp::{Active, Command, FtpOptions, Security};
 use haulyard::net::Proxy;
-use haulyard_test_servers::{Certs, FtpKind, HttpProxy, Listen, Log, RealFtp, SocksProxy, Squid, test_bytes};
+use haulyard_test_servers::{
+    Certs, FtpKind, HttpProxy, HttpServer, Listen, Log, RealFtp, Reply, SocksProxy, Squid, test_bytes,
+};
 
 use crate::setup::{TEXT, assert_text, builder, failure, fetch, names, serving, trusting};
 
@@ -107,11 +109,33 @@ fn squid_that_allows_no_tunnel_is_asked_to_fetch_a_plain_download() {
     let get = || client.get(server.login_url("/d/a"));
     assert_text(get());
     assert_eq!(fetch(get().resume_from(7)).unwrap(), b"789");
-    failure(fetch(client.get(server.login_url("/d/none"))), ErrorKind::NotFound, "");
+    assert_eq!(fetch(get().resume_from(10)).unwrap(), b"");
+    failure(fetch(get().resume_from(11)), ErrorKind::Range, "");
+    failure(fetch(client.get(server.login_url("/d/none"))), ErrorKind::NotFound, "404");
+    failure(fetch(get().auth(Credentials::new("ann", "wrong"))), ErrorKind::LoginDenied, "401");
 
     // Squid's own session would do none of these.
     failure(fetch(get().option(Security::Required)), ErrorKind::Proxy, "403");
     failure(fetch(get().option(FtpOptions::new().command(Command::after_transfer("DELE a")))), ErrorKind::Proxy, "403");
-    failure(fetch(get().option(proxy.tunnel(true))), ErrorKind::Proxy, "403");
+    failure(fetch(get().option(proxy.always_tunnel(true))), ErrorKind::Proxy, "403");
     failure(client.put(server.login_url("/d/a")).body("new").send(), ErrorKind::Proxy, "403");
+}
+
+#[test]
+fn proxy_that_fetches_the_file_gets_the_login_at_once_and_no_other_secret() {
+    let proxy = HttpServer::start(|request| match request.method() {
+        "CONNECT" => Reply::new(403),
+        _ if request.target().ends_with("/busy") => Reply::new(503).body("<html>Try later"),
+        _ => Reply::ok(TEXT),
+    });
+    let client = builder().option(Proxy::new(&proxy.url("")).unwrap());
+    let client = client.header("Authorization", "Bearer for-http").header("X-Api-Key", "for-http").build().unwrap();
+    assert_text(client.get("ftp://ann:p%40ss@depot.test/a"));
+    assert_text(client.get("ftp://depot.test/a"));
+    assert!(failure(fetch(client.get("ftp://depot.test/busy")), ErrorKind::Proxy, "503").is_retryable());
+
+    let gets: Vec<_> = proxy.requests().into_iter().filter(|request| request.method() == "GET").collect();
+    assert_eq!(gets[0].target(), "ftp://depot.test/a");
+    assert_eq!(gets[0].basic_login().unwrap(), "ann:p@ss");
+    assert_eq!([gets[0].header("x-api-key"), gets[1].header("authorization")], [None, None]);
 }
