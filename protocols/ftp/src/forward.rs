@@ -3,7 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use haulyard_core::auth::Credentials;
 use haulyard_core::header::{AUTHORIZATION, PROXY_AUTHORIZATION, USER_AGENT};
-use haulyard_core::{Error, ErrorKind, HeaderValue, Request, Response, Result, StatusCode};
+use haulyard_core::{Error, ErrorKind, HeaderValue, Request, Response, Result};
 use zeroize::Zeroizing;
 
 use crate::connection::DataType;
@@ -24,7 +24,7 @@ pub(crate) async fn after_refused_tunnel(op: &Operation<'_>, error: Error) -> Re
     }
     op.cx.note(format_args!("asking the proxy to fetch the file: {error:#}"));
     let request = for_proxy(op.request, credentials.as_ref())?;
-    as_ftp_result(op, http.transfer(&request, op.cx).await?)
+    as_ftp_result(http.transfer(&request, op.cx).await?)
 }
 
 /// The login goes ahead, or the proxy would first try to fetch the file anonymously.
@@ -50,18 +50,13 @@ fn for_proxy(original: &Request, credentials: Option<&Credentials>) -> Result<Re
 }
 
 /// FTP fails with an error and never with a status, so a caller would take the proxy's error page for the file.
-fn as_ftp_result(op: &Operation<'_>, response: Response) -> Result<Response> {
+fn as_ftp_result(response: Response) -> Result<Response> {
     let code = response.status().as_u16();
     let kind = match code {
-        200 | 206 | 304 | 412 => return Ok(response),
-        // HTTP has checked that the offset is the file's end.
-        416 if op.request.resume_from() > 0 => {
-            return Ok(Response::new(StatusCode::PARTIAL_CONTENT).with_content_length(Some(0)));
-        }
+        200 | 304 | 412 => return Ok(response),
         401 => ErrorKind::LoginDenied,
         403 => ErrorKind::AccessDenied,
         404 | 410 => ErrorKind::NotFound,
-        416 => ErrorKind::Range,
         _ => ErrorKind::Proxy,
     };
     let error = FtpStep::Download.failed(kind, "the proxy did not fetch the file", response.status());
@@ -75,6 +70,9 @@ fn is_plain_download(op: &Operation<'_>) -> bool {
         && op.security() == Security::Plain
         && op.data_type() == DataType::Binary
         && options.commands.is_empty()
+        // Squid 5 answers 206 to a range, and then does not send it.
+        && op.request.range().is_none()
+        && op.request.resume_from() == 0
         && options.account.is_none()
         && options.alternative_to_user.is_none()
 }

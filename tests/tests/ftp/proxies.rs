@@ -108,13 +108,11 @@ fn squid_that_allows_no_tunnel_is_asked_to_fetch_a_plain_download() {
     let client = builder().option(proxy.clone()).build().unwrap();
     let get = || client.get(server.login_url("/d/a"));
     assert_text(get());
-    assert_eq!(fetch(get().resume_from(7)).unwrap(), b"789");
-    assert_eq!(fetch(get().resume_from(10)).unwrap(), b"");
-    failure(fetch(get().resume_from(11)), ErrorKind::Range, "");
     failure(fetch(client.get(server.login_url("/d/none"))), ErrorKind::NotFound, "404");
     failure(fetch(get().auth(Credentials::new("ann", "wrong"))), ErrorKind::LoginDenied, "401");
 
     // Squid's own session would do none of these.
+    failure(fetch(get().resume_from(7)), ErrorKind::Proxy, "403");
     failure(fetch(get().option(Security::Required)), ErrorKind::Proxy, "403");
     failure(fetch(get().option(FtpOptions::new().command(Command::after_transfer("DELE a")))), ErrorKind::Proxy, "403");
     failure(fetch(get().option(proxy.always_tunnel(true))), ErrorKind::Proxy, "403");
