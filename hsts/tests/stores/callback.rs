@@ -55,7 +55,10 @@ fn read_callback_supplies_entries_which_merge_as_a_files_do() {
 fn failing_or_panicking_read_callback_fails_the_build() {
     let bad_name = CallbackStore::builder().on_read(|| Ok([HstsEntry::new("", false, None)?])).build().unwrap_err();
     assert_eq!(bad_name.kind(), ErrorKind::Storage);
-    assert!(bad_name.to_string().starts_with("the HSTS read callback failed: \"\" is not a host name"), "{bad_name}");
+    assert!(
+        format!("{bad_name:#}").starts_with("the HSTS read callback failed: \"\" is not a host name"),
+        "{bad_name}"
+    );
     let lazy = (0..2).map(|row| if row == 0 { forever("a.example") } else { panic!("row {row}") });
     let error = CallbackStore::builder().on_read(|| Ok(lazy)).build().unwrap_err();
     assert_eq!((error.kind(), &*error.to_string()), (ErrorKind::Aborted, "the HSTS read callback panicked: row 1"));
@@ -169,7 +172,7 @@ fn change_that_could_not_be_heard_fails_each_save_until_it_is() {
     store.put(forever(".b.example"));
     store.remove("b.example");
     store.remove("c.example");
-    assert_eq!(store.save().unwrap_err().to_string(), "the HSTS change callback failed: the database is down");
+    assert_eq!(format!("{:#}", store.save().unwrap_err()), "the HSTS change callback failed: the database is down");
     is_down.store(false, Ordering::Relaxed);
     store.put(forever("c.example"));
     store.save().and_then(|()| store.save()).unwrap();

@@ -128,7 +128,7 @@ fn file_of_another_kind_is_refused() {
     ] {
         let scratch = Scratch::with(contents);
         let error = FileStore::open(&scratch.path).unwrap_err();
-        let message = error.to_string();
+        let message = format!("{error:#}");
         assert_eq!(error.kind(), ErrorKind::Storage);
         assert!(message.contains("hsts.txt: it is not an HSTS file") && !message.contains("secret"), "{message}");
         assert_eq!(fs::read(&scratch.path).unwrap(), contents);

@@ -64,7 +64,7 @@ fn bad_list_is_an_error_that_says_where() {
         ("a.example\n", "neither Chromium's JSON nor an HSTS file"),
     ] {
         let error = open(contents).unwrap_err();
-        assert!(error.kind() == ErrorKind::Storage && error.to_string().contains(cause), "{error}");
+        assert!(error.kind() == ErrorKind::Storage && format!("{error:#}").contains(cause), "{error}");
     }
     let error = Preload::open(&Scratch::missing().path).unwrap_err();
     assert!(error.to_string().contains("hsts.txt"), "{error}");

@@ -106,7 +106,7 @@ async fn failed_save_is_reported_and_tried_again_unasked() {
     let error = store.flush().await.unwrap_err();
     let opening = format!("cannot save the HSTS file {}: ", scratch.path.display());
     assert_eq!(error.kind(), ErrorKind::Storage);
-    assert!(error.to_string().starts_with(&opening), "{error}");
+    assert!(format!("{error:#}").starts_with(&opening), "{error}");
     eventually(|| logged(&opening));
     fs::create_dir(scratch.folder.path().join("later")).unwrap();
     eventually(|| scratch.saved() == [forever("a.example")]);
