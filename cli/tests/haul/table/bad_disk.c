@@ -1,4 +1,5 @@
-/* Writes to an ordinary file seem to work. The call that $FAILS names, close or fsync, then loses them. */
+/* Writes to an ordinary file seem to work. The call that $FAILS names, close or fsync, then loses them.
+   If it names flock, there are no locks, as on NFS without a lock service. */
 
 #define _GNU_SOURCE
 #include <errno.h>
@@ -29,3 +30,12 @@ static int call(long number, const char *name, int fd) {
 int close(int fd) { return call(SYS_close, "close", fd); }
 
 int fsync(int fd) { return call(SYS_fsync, "fsync", fd); }
+
+int flock(int fd, int operation) {
+    const char *fails = getenv("FAILS");
+    if (fails && strcmp(fails, "flock") == 0) {
+        errno = ENOLCK;
+        return -1;
+    }
+    return syscall(SYS_flock, fd, operation);
+}
