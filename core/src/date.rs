@@ -1,5 +1,8 @@
 //! Reads dates as servers and people write them, and writes them as HTTP requires.
 
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
+
 use std::time::{Duration, SystemTime};
 
 /// Reads a date, as leniently as curl does. Returns `None` if the text is not one clear date.

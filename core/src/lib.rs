@@ -75,6 +75,7 @@ pub type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 #[doc(hidden)]
 pub mod fuzz {
     pub const CHALLENGE: fn(&[u8]) -> bool = crate::auth::property::check;
+    pub const DATE: fn(&[u8]) -> bool = crate::date::property::check;
     pub const HSTS_HEADER: fn(&[u8]) -> bool = crate::hsts::property::check;
     pub const PATTERN: fn(&[u8]) -> bool = crate::wildcard::property::check;
 }

@@ -46,6 +46,8 @@ haulyard_core::register_protocol!(["http", "https"], Http::new);
 pub mod fuzz {
     pub const COOKIE_DATE: fn(&[u8]) -> bool = crate::cookies::property::check_date;
     pub const COOKIE_JAR: fn(&[u8]) -> bool = crate::cookies::property::check_jar;
+    #[cfg(feature = "sse")]
+    pub const EVENT_STREAM: fn(&[u8]) -> bool = crate::sse::property::check;
     pub const RESPONSE: fn(&[u8]) -> bool = crate::http1::property::check;
     pub const SET_COOKIE: fn(&[u8]) -> bool = crate::cookies::property::check_set_cookie;
 }

@@ -29,3 +29,11 @@ pub use crate::options::proxy::Proxy;
 pub use crate::options::routing::{IpVersion, Routing};
 pub use crate::options::tcp::Tcp;
 pub use crate::options::tls::{Tls, TlsVersion, Trust};
+
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzz {
+    pub const CERTIFICATE: fn(&[u8]) -> bool = crate::tls::x509::property::check;
+    pub const CONNECT_RESPONSE: fn(&[u8]) -> bool = crate::proxy::response::property::check;
+    pub const KEY_FILE: fn(&[u8]) -> bool = crate::tls::keys::property::check;
+}

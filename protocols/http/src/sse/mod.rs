@@ -1,6 +1,8 @@
 //! Server-sent events: a response whose body is a `text/event-stream`.
 
 mod parser;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 #[cfg(test)]
 mod tests;
 

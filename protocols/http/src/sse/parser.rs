@@ -132,14 +132,4 @@ mod tests {
             assert_eq!(read(&endless, 7, 50), Err(ErrorKind::Limit(Limit::BodyInMemory)));
         }
     }
-
-    #[test]
-    fn any_bytes_read_the_same_however_they_are_split() {
-        let parts: [&[u8]; 11] = [b"data", b"id", b"event", b":", b" ", b"\r", b"\n", b"\n", b"x", b"\xff", b"\0"];
-        let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..2000 {
-            let stream: Vec<u8> = (0..40).flat_map(|_| parts[random.usize(..parts.len())]).copied().collect();
-            assert_eq!(read(&stream, random.usize(1..9), 30), read(&stream, usize::MAX, 30));
-        }
-    }
 }

@@ -2,7 +2,7 @@
 
 pub(crate) mod address;
 pub(crate) mod no_proxy;
-mod response;
+pub(crate) mod response;
 pub(crate) mod socks4;
 pub(crate) mod socks5;
 pub(crate) mod tunnel;

@@ -1,5 +1,8 @@
 //! Reads a proxy's answer to CONNECT (RFC 9112).
 
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
+
 use std::io;
 
 use bytes::{Buf, BytesMut};

@@ -6,7 +6,7 @@ pub(crate) mod failure;
 mod file;
 pub(crate) mod handshake;
 mod key_exchange;
-mod keys;
+pub(crate) mod keys;
 pub(crate) mod layer;
 mod ml_kem;
 mod pins;

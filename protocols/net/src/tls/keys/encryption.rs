@@ -164,4 +164,5 @@ fn decrypt_triple_des(_: &[u8], _: &[u8], _: &mut [u8]) -> Result<usize, Failure
     Err(Failure::Unsupported("Triple DES, in a build without the feature legacy-keys".into()))
 }
 
-const MAX_ROUNDS: usize = 10_000_000;
+/// The fuzzer would spend all its time hashing.
+const MAX_ROUNDS: usize = if cfg!(fuzzing) { 16 } else { 10_000_000 };

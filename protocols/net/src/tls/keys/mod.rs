@@ -2,6 +2,8 @@
 
 mod encryption;
 mod pkcs12;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 
 use haulyard_core::{Error, ErrorKind, Result};
 use rustls::InconsistentKeys;

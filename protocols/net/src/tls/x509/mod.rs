@@ -5,6 +5,8 @@
 
 pub(crate) mod der;
 mod name;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod property;
 mod time;
 
 use self::der::{BIT_STRING, BOOLEAN, CONTEXT, INTEGER, OCTET_STRING, Reader, SEQUENCE};
