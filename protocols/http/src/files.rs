@@ -33,14 +33,26 @@ pub(crate) async fn stat(request: &Request, cx: &Context) -> Result<Entry> {
 
 pub(crate) async fn remove(request: &Request, cx: &Context) -> Result<()> {
     // A WebDAV server would delete a folder with all that it holds.
-    if request.url().path().ends_with('/')
-        || was_redirected_to_folder(request, &ask_about(request, Method::HEAD, cx).await?)
-    {
-        return Err(Error::new(ErrorKind::InvalidInput, "it is a folder, and only a file can be removed"));
+    let is_a_folder = || Error::new(ErrorKind::InvalidInput, "it is a folder, and only a file can be removed");
+    if request.url().path().ends_with('/') {
+        return Err(is_a_folder());
     }
+    let before = ask_about(request, Method::HEAD, cx).await?;
+    if was_redirected_to_folder(request, &before) {
+        return Err(is_a_folder());
+    }
+    let existed = before.status().is_success();
+    drop(before);
     // After a redirect, another resource would be deleted, or a login page would answer 200.
     let delete = derive(request, Method::DELETE).redirects(Redirects::none()).build()?;
     let response = cx.send(delete).await?;
+    // A DELETE is sent again if a kept connection closes before the answer, and the first may have done its work.
+    if existed
+        && response.status() == StatusCode::NOT_FOUND
+        && ask_about(request, Method::HEAD, cx).await?.status() == StatusCode::NOT_FOUND
+    {
+        return Ok(());
+    }
     check_status(&response)?;
     if response.status() == StatusCode::MULTI_STATUS {
         return Err(refusal(ErrorKind::Status, response.status()));

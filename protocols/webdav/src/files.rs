@@ -118,7 +118,9 @@ async fn send_move(server: &Server<'_>, from: &str, to: &str, overwrites: bool) 
 async fn delete(server: &Server<'_>, path: &str) -> Result<()> {
     let mut response = server.cx.send(server.derive("DELETE", path).redirects(Redirects::none()).build()?).await?;
     drain(&mut response).await;
-    if is_done(&response) { Ok(()) } else { Err(status::refusal("DELETE", &response)) }
+    // It was there a moment ago. HTTP sends a DELETE again if a kept connection closes before the answer.
+    let is_gone = response.status() == StatusCode::NOT_FOUND && server.find(path).await?.is_none();
+    if is_done(&response) || is_gone { Ok(()) } else { Err(status::refusal("DELETE", &response)) }
 }
 
 /// A 207 is not success: it lists what failed.

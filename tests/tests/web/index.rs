@@ -190,8 +190,16 @@ async fn cut_download_resumes_only_while_its_validator_holds() {
 }
 
 #[tokio::test]
+async fn delete_whose_answer_is_lost_is_not_reported_as_a_missing_file() {
+    let server = HttpServer::replies([Reply::ok(""), Reply::raw("").close(), Reply::new(404), Reply::new(404)]);
+    client().remove(server.url("/a")).await.unwrap();
+    let server = HttpServer::replies([Reply::new(404), Reply::new(404)]);
+    assert_eq!(client().remove(server.url("/a")).await.unwrap_err().kind(), ErrorKind::NotFound);
+}
+
+#[tokio::test]
 async fn job_that_would_change_a_web_site_is_refused_before_any_request() {
     let server = HttpServer::replies([]);
-    let job = client().wildcard(&server.url("/*")).move_source_to("../done");
+    let job = client().wildcard(&server.url("/pub/*")).move_source_to("../done");
     assert_eq!(job.save_to(tempfile::tempdir().unwrap()).await.unwrap_err().kind(), ErrorKind::Unsupported);
 }

@@ -188,7 +188,8 @@ async fn odd_keys_fail_alone_and_nothing_is_written_outside_the_target() {
 
 #[tokio::test]
 async fn object_that_is_compressed_on_the_way_is_not_saved() {
-    let listing = "<ListBucketResult><Contents><Key>a</Key><Size>900</Size></Contents></ListBucketResult>";
+    let object = "<Key>a</Key><Size>900</Size><LastModified>2026-01-01T00:00:00Z</LastModified>";
+    let listing = format!("<ListBucketResult><Contents>{object}</Contents></ListBucketResult>");
     let server = HttpServer::replies([Reply::ok(listing), Reply::ok("short").header("Content-Encoding", "gzip")]);
     let client = Client::builder().option(S3Options::new().endpoint(server.url("/"))).build().unwrap();
     let target = tempfile::tempdir().unwrap();

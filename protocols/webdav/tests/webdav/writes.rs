@@ -52,6 +52,15 @@ async fn delete_that_answers_207_has_failed() {
 }
 
 #[tokio::test]
+async fn delete_that_answers_404_is_done_only_if_the_file_is_gone() {
+    let present = || multistatus(&[file("/a", 1)]);
+    let server = HttpServer::replies([present(), Reply::new(404), Reply::new(404)]);
+    client().remove(dav(server.url("/a"))).await.unwrap();
+    let server = HttpServer::replies([present(), Reply::new(404), present()]);
+    assert_eq!(client().remove(dav(server.url("/a"))).await.unwrap_err().code(), Some(404));
+}
+
+#[tokio::test]
 async fn move_behind_a_proxy_falls_back_to_a_path() {
     let server = HttpServer::replies([Reply::new(502), Reply::new(201)]);
     client().rename(dav(server.url("/a")), dav(server.url("/b%20c"))).await.unwrap();
