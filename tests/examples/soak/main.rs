@@ -3,6 +3,8 @@
 #[cfg(target_os = "linux")]
 mod gauge;
 #[cfg(target_os = "linux")]
+mod jobs;
+#[cfg(target_os = "linux")]
 mod mix;
 #[cfg(target_os = "linux")]
 mod run;

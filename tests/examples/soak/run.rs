@@ -26,7 +26,7 @@ type Tally = BTreeMap<Kind, [u64; 2]>;
 
 #[tokio::main(worker_threads = 2)]
 pub(crate) async fn run(count: u64) -> Result {
-    let servers = Arc::new(Servers::start().ok_or("the run needs nginx, Apache and vsftpd")?);
+    let servers = Arc::new(Servers::start().ok_or("the run needs nginx, Apache, vsftpd, OpenSSH and MinIO")?);
     let (before, start) = (Reading::take()?, Instant::now());
     let (client, mut tally, mut readings) = (servers.client()?, Tally::new(), Vec::new());
     println!("transfers  seconds  memory (KiB)  descriptors  tasks");
@@ -60,7 +60,7 @@ async fn run_round(servers: &Arc<Servers>, client: &Client, numbers: Range<u64>,
 async fn run_one(servers: Arc<Servers>, client: Client, number: u64) -> Result<(Kind, bool)> {
     let mut random = fastrand::Rng::with_seed(number);
     let kind = Kind::pick(&mut random);
-    let mut polls = if random.u8(..10) == 0 { random.usize(1..6) } else { usize::MAX };
+    let mut polls = if random.u8(..10) == 0 { random.usize(1..kind.usual_polls()) } else { usize::MAX };
     let client = if random.u8(..200) == 0 { servers.client()? } else { client };
     let mut transfer = pin!(servers.transfer(&client, kind, number, random));
     let cut_short = poll_fn(|task| {

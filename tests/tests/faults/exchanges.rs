@@ -10,8 +10,10 @@ use haulyard_test_servers::{
     Apache, Certs, FtpServer, HttpProxy, HttpServer, Listen, Log, Nginx, PASSWORD, PassivePorts, Relay, Reply, USER,
 };
 
+use crate::job::{End, Job, Kind};
 use crate::scene::{MATCHES, Scene, Task, content};
 pub(crate) use crate::sftp::{sftp_download, sftp_upload, sftp_wildcard};
+pub(crate) use crate::web::*;
 
 /// Behind a redirect.
 pub(crate) fn http_with_length() -> Option<Scene> {
@@ -107,22 +109,37 @@ pub(crate) fn ftps_upload() -> Option<Scene> {
 }
 
 pub(crate) fn wildcard() -> Option<Scene> {
-    let mut scene = ftp(Security::Plain, "*.bin");
-    scene.is_mended_by_retry = true;
-    Some(scene)
+    Some(ftp(Security::Plain, "*.bin").mended_by_retry())
 }
 
 pub(crate) fn wildcard_over_tls() -> Option<Scene> {
     Some(ftp(Security::Required, "*.bin"))
 }
 
+/// The server confirms an upload whose data connection was cut, and the source must stay all the same.
+pub(crate) fn job_that_moves_to_ftp() -> Option<Scene> {
+    let mut scene = ftp_job(Security::Plain, |server| Job { source: End::Local, target: server, kind: Kind::Move });
+    scene.unframed = Some(1);
+    Some(scene)
+}
+
+pub(crate) fn job_that_mirrors_from_ftps() -> Option<Scene> {
+    Some(ftp_job(Security::Required, |server| Job { source: server, target: End::Local, kind: Kind::Mirror }))
+}
+
+fn ftp_job(security: Security, job: impl FnOnce(End) -> Job) -> Scene {
+    let certs = Certs::new();
+    let (server, relay) = ftp_server(&certs);
+    let url = format!("ftp://ann@{}/", relay.address());
+    let task = Task::Job(job(End::Server(url.clone(), server.root().to_owned())));
+    Scene::new(relay, url, task, server).option(security).option(trusting(&certs))
+}
+
 /// An empty `name` makes it an upload, and a pattern a wildcard run.
 fn ftp(security: Security, name: &str) -> Scene {
-    let (certs, ports) = (Certs::new(), PassivePorts::reserve(16));
-    let builder = FtpServer::builder().no_anonymous().explicit_tls(certs.server().config()).passive_ports(&ports);
-    let server = builder.start();
+    let certs = Certs::new();
+    let (server, relay) = ftp_server(&certs);
     MATCHES.iter().for_each(|name| server.write(format!("pub/{name}"), content()));
-    let relay = Relay::builder(server.address()).passive_ports(ports).start();
     let (url, folder) = (format!("ftp://ann@{}/pub/{name}", relay.address()), server.root().join("pub"));
     let task = match name {
         "" => Task::Upload(Box::new(move |name| fs::read(folder.join(name)).unwrap())),
@@ -136,13 +153,21 @@ fn ftp(security: Security, name: &str) -> Scene {
     scene.option(security).option(trusting(&certs))
 }
 
+fn ftp_server(certs: &Certs) -> (FtpServer, Relay) {
+    let ports = PassivePorts::reserve(16);
+    let builder = FtpServer::builder().no_anonymous().explicit_tls(certs.server().config()).passive_ports(&ports);
+    let server = builder.start();
+    let relay = Relay::builder(server.address()).passive_ports(ports).start();
+    (server, relay)
+}
+
 fn http(server: HttpServer, task: Task) -> Scene {
     let relay = Relay::start(server.address());
     let url = server.url("/").replace(&server.address().to_string(), &relay.address().to_string());
     Scene::new(relay, url, task, server)
 }
 
-fn loopback_relay(port: u16) -> Relay {
+pub(crate) fn loopback_relay(port: u16) -> Relay {
     Relay::start((Ipv4Addr::LOCALHOST, port).into())
 }
 

@@ -4,13 +4,16 @@
 
 #![cfg(target_os = "linux")]
 
+mod bucket;
 mod callbacks;
 mod cancel;
 mod exchanges;
+mod job;
 mod network;
 mod remains;
 mod scene;
 mod sftp;
+mod web;
 
 use haulyard_test_servers::child;
 
@@ -58,6 +61,15 @@ tests! {
     sftp_download,
     sftp_upload,
     sftp_wildcard,
+    job_that_moves_to_ftp,
+    job_that_mirrors_from_ftps,
+    index_pages,
+    webdav_upload,
+    s3_wildcard,
+    job_that_moves_from_webdav,
+    job_that_mirrors_to_webdav,
+    job_that_uploads_to_s3,
+    job_that_moves_from_webdav_to_s3,
 }
 
 /// `try_all` returns how many faults it tried.

@@ -65,7 +65,7 @@ async fn try_one(scene: &Scene, fault: Fault) {
             Ok(()) => trial.check_success(&inbox),
             Err(error) => {
                 assert!(scene.relay.has_struck(), "{}: {error:?} came before the fault", trial.case);
-                let may_mislead = is_forged_end(scene, fault) && matches!(scene.task, Task::Wildcard);
+                let may_mislead = is_forged_end(scene, fault) && matches!(scene.task, Task::Wildcard | Task::Job(_));
                 assert!(error.is_retryable() || may_mislead, "{}: a retry would help {error:?}", trial.case);
                 assert_ne!(error.kind(), ErrorKind::Aborted, "{}: {error:#}", trial.case);
                 trial.check_failure(&inbox, &error).await;
@@ -78,7 +78,11 @@ async fn try_one(scene: &Scene, fault: Fault) {
 }
 
 fn is_forged_end(scene: &Scene, fault: Fault) -> bool {
-    fault.harm == Harm::Cut && scene.unframed == Some(fault.connection)
+    // Each later connection of a job has an upload too.
+    let is_job = matches!(scene.task, Task::Job(_));
+    let is_unframed =
+        scene.unframed.is_some_and(|first| fault.connection == first || is_job && fault.connection > first);
+    fault.harm == Harm::Cut && is_unframed
 }
 
 /// Lets time fly once the stall has begun and all is quiet, so that the default time limits run out.

@@ -13,6 +13,7 @@ use haulyard_test_servers::{PASSWORD, Relay, USER, test_bytes};
 use tempfile::TempDir;
 
 use crate::callbacks::{Tripped, Tripwire};
+use crate::job::Job;
 use crate::remains::{Holdings, PATIENCE};
 
 /// The bytes of every file: more than an HTTP/2 window starts with, and than a wildcard run holds in memory.
@@ -22,7 +23,7 @@ pub(crate) fn content() -> &'static [u8] {
 }
 
 pub(crate) const MATCHES: [&str; 2] = ["a.bin", "b.bin"];
-const OLD: &[u8] = b"yesterday's copy";
+pub(crate) const OLD: &[u8] = b"yesterday's copy";
 
 /// Reads what the server holds under a name.
 type Stored = Box<dyn Fn(&str) -> Vec<u8>>;
@@ -33,6 +34,7 @@ pub(crate) enum Task {
     Upload(Stored),
     /// Fetches [`MATCHES`].
     Wildcard,
+    Job(Job),
 }
 
 pub(crate) struct Scene {
@@ -69,6 +71,10 @@ impl Scene {
         Self { builder: self.builder.option(option), ..self }
     }
 
+    pub(crate) fn mended_by_retry(self) -> Self {
+        Self { is_mended_by_retry: true, ..self }
+    }
+
     pub(crate) fn logging_in(&self) -> ClientBuilder {
         let provider = auth::from_fn(["http", "https", "ftp", "ftps", "sftp"], |_| async {
             // An await under the login's lock.
@@ -91,7 +97,7 @@ impl Scene {
 
     /// A new folder that holds an old copy of each file.
     pub(crate) fn inbox(&self) -> Inbox {
-        let inbox = Inbox { folder: tempfile::tempdir_in(&self.folder).unwrap(), upload: self.next_name() };
+        let inbox = self.next_try(tempfile::tempdir_in(&self.folder).unwrap());
         self.names().iter().for_each(|name| fs::write(inbox.join(name), OLD).unwrap());
         inbox
     }
@@ -99,25 +105,30 @@ impl Scene {
     fn names(&self) -> &'static [&'static str] {
         match self.task {
             Task::Download => &MATCHES[..1],
-            Task::Upload(_) => &[],
+            Task::Upload(_) | Task::Job(_) => &[],
             Task::Wildcard => &MATCHES,
         }
     }
 
     /// A server may still be writing an upload that failed, so no name is used twice.
-    fn next_name(&self) -> String {
-        format!("up{:06}", self.serial.replace(self.serial.get() + 1))
+    fn next_try(&self, folder: TempDir) -> Inbox {
+        let inbox = Inbox { folder, upload: format!("up{:06}", self.serial.replace(self.serial.get() + 1)) };
+        if let Task::Job(job) = &self.task {
+            job.prepare(&inbox);
+        }
+        inbox
     }
 }
 
 /// Where one try puts its bytes.
 pub(crate) struct Inbox {
     folder: TempDir,
-    upload: String,
+    /// The name of an upload, or of a job's folders.
+    pub(crate) upload: String,
 }
 
 impl Inbox {
-    fn join(&self, name: impl AsRef<Path>) -> PathBuf {
+    pub(crate) fn join(&self, name: impl AsRef<Path>) -> PathBuf {
         self.folder.path().join(name)
     }
 }
@@ -136,7 +147,7 @@ pub(crate) struct Trial<'a> {
 impl Trial<'_> {
     pub(crate) async fn transfer(&self, inbox: &Inbox) -> Result<()> {
         let (client, url) = (&self.client, &self.scene.url);
-        match self.scene.task {
+        match &self.scene.task {
             Task::Download => {
                 let mut response = client.get(url).send().await?.error_for_status()?;
                 response.write_to(self.sink(inbox.join(MATCHES[0]))).await.map(drop)
@@ -145,13 +156,17 @@ impl Trial<'_> {
                 let request = client.put(format!("{url}{}", inbox.upload)).body(self.body());
                 request.send().await?.error_for_status()?.bytes().await.map(drop)
             }
-            Task::Wildcard => Ok(self.job().save_to(&inbox.folder).await.map(drop)?),
+            Task::Wildcard => Ok(self.equip(client.wildcard(url)).save_to(&inbox.folder).await.map(drop)?),
+            Task::Job(job) => job.run(self.equip(job.build(client, inbox)), inbox).await,
         }
     }
 
     /// Asserts that every byte arrived.
     pub(crate) fn check_success(&self, inbox: &Inbox) {
         let case = &self.case;
+        if let Task::Job(job) = &self.scene.task {
+            return job.check_success(inbox, case);
+        }
         if let Task::Upload(stored) = &self.scene.task {
             assert!(stored(&inbox.upload) == content(), "{case}: a wrong upload was called a success");
         }
@@ -171,6 +186,9 @@ impl Trial<'_> {
     /// Asserts that each file is the old one or the new one, and that any other can be resumed from.
     pub(crate) async fn check_remains(&self, inbox: &Inbox) {
         tokio::task::spawn_blocking(|| ()).await.unwrap();
+        if let Task::Job(job) = &self.scene.task {
+            return job.check_remains(inbox, &self.case);
+        }
         for name in self.scene.names() {
             let bytes = fs::read(inbox.join(name)).unwrap();
             assert!(bytes == OLD || bytes == content(), "{}: {name} is damaged", self.case);
@@ -184,7 +202,7 @@ impl Trial<'_> {
 
     /// Asserts that the client works, and clears away what an earlier try left in the folder.
     pub(crate) async fn must_work(&self, inbox: Inbox) {
-        let inbox = Inbox { upload: self.scene.next_name(), ..inbox };
+        let inbox = self.scene.next_try(inbox.folder);
         self.in_time(self.transfer(&inbox)).await.unwrap_or_else(|error| panic!("{}: next came {error:?}", self.case));
         self.check_success(&inbox);
     }
@@ -218,8 +236,8 @@ impl Trial<'_> {
         }
     }
 
-    fn job(&self) -> Wildcard {
-        let job = self.client.wildcard(&self.scene.url).connections(self.at_once);
+    fn equip(&self, job: Wildcard) -> Wildcard {
+        let job = job.connections(self.at_once);
         match &self.tripwire {
             Some(wire) => wire.lay_in_job(job),
             None => job,
