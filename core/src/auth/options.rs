@@ -99,6 +99,10 @@ impl Auth {
 
     pub(crate) fn overlay(&mut self, later: Self) {
         self.credentials = later.credentials.or(self.credentials.take());
+        // Allowing no scheme at all asks for an anonymous request, whatever was to be sent ahead.
+        if later.schemes.as_ref().is_some_and(Vec::is_empty) {
+            self.ahead = None;
+        }
         self.schemes = later.schemes.or(self.schemes.take());
         self.ahead = later.ahead.or(self.ahead.take());
         self.allows_cleartext = later.allows_cleartext.or(self.allows_cleartext);

@@ -17,7 +17,8 @@ pub(super) fn start(stage: &mut Stage, case: &Case) -> Option<()> {
     if case.uses("INDEX") {
         let nginx = Nginx::builder().index_pages().start()?;
         FILES.iter().for_each(|(path, text)| nginx.write(path, text));
-        stage.set_url("INDEX", nginx.url(""));
+        stage.set_url("INDEX", nginx.tls_url(""));
+        stage.set("CURL_CA_BUNDLE", nginx.certs().ca_path().display());
         stage.others.push(Box::new(nginx));
     }
     if case.uses("DAV") {
