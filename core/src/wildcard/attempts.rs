@@ -142,8 +142,11 @@ impl Attempts {
         self.pause(None, error).await
     }
 
-    pub(super) fn note(&self, text: fmt::Arguments<'_>) {
-        self.retries.context(&self.endpoint.client, &self.endpoint.template).note(text);
+    /// Fails if the application's event callback panics.
+    pub(super) fn note(&self, text: fmt::Arguments<'_>) -> Result<()> {
+        let cx = self.retries.context(&self.endpoint.client, &self.endpoint.template);
+        cx.note(text);
+        cx.check_aborted()
     }
 
     /// Lets the next request have the connection.

@@ -92,7 +92,7 @@ pub(super) async fn set_time(server: &Server, url: Url, time: SystemTime, attemp
         Err(_) => false,
     };
     if server.keeps_times.set(is_allowed).is_ok() && !is_allowed {
-        attempts.note(format_args!("the server does not let a file's time be set, so uploads get its own"));
+        attempts.note(format_args!("the server does not let a file's time be set, so uploads get its own"))?;
     }
     Ok(is_allowed)
 }
