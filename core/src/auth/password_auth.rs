@@ -48,6 +48,13 @@ impl<'a> PasswordAuth<'a> {
         self.resolver.own()
     }
 
+    /// Whether [`own`](Self::own) is only the client's default, which may be meant for another kind of server.
+    pub fn is_client_default(&self) -> bool {
+        let Resolver { cx, request, .. } = &self.resolver;
+        let default = cx.client().settings.auth.credentials.as_ref();
+        default.is_some() && self.own() == default && !request.settings.overrides_auth
+    }
+
     /// The credentials to try first. `None` means to try without, or anonymously.
     ///
     /// # Errors

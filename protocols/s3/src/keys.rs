@@ -1,4 +1,4 @@
-//! Finds the keys to sign with: the request's own, then those in the options, then a provider's.
+//! Finds the keys to sign with: the request's own, those in the options, the client's, or else a provider's.
 
 use haulyard_core::auth::{Credentials, Need};
 use haulyard_core::protocol::{Context, PasswordAuth};
@@ -17,6 +17,7 @@ impl<'a> Keys<'a> {
     pub(crate) async fn find(request: &'a Request, options: &S3Options, cx: &'a Context) -> Result<Self> {
         let mut login = cx.password_auth(request, None)?;
         let chosen = match login.own().filter(|own| own.meet(Need::Password)) {
+            Some(own) if login.is_client_default() => options.credentials.clone()?.or_else(|| Some(own.clone())),
             Some(own) => Some(own.clone()),
             None => options.credentials.clone()?,
         };

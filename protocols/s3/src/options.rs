@@ -65,8 +65,8 @@ impl S3Options {
         self
     }
 
-    /// Signs with these keys, unless a request has credentials of its own. Default: what a provider
-    /// for `s3` gives, or else no signature.
+    /// Signs with these keys, unless a request has credentials of its own. Default: the client's credentials,
+    /// or what a provider for `s3` gives, or else no signature.
     ///
     /// The user is the access key's ID, the password is the secret key, and a token is the session token.
     pub fn credentials(mut self, keys: Credentials) -> Self {

@@ -58,6 +58,31 @@ async fn own_keys_win_over_the_options_and_those_over_a_provider() {
 }
 
 #[tokio::test]
+async fn keys_in_the_options_win_over_the_clients_login() {
+    let server = HttpServer::start(|_| Reply::ok(""));
+    let options = S3Options::new().endpoint(server.url("/"));
+    let with_keys = options.clone().credentials(Credentials::new("OPTIONS", "secret"));
+    let login = Credentials::new("ann", "password");
+    let client = Client::builder().auth(login.clone()).option(with_keys).build().unwrap();
+
+    client.get("s3://lake/key").send().await.unwrap();
+    client.get("s3://lake/key").auth(login).send().await.unwrap();
+    client.get("s3://lake/key").option(options).send().await.unwrap();
+    let requests = server.requests();
+    let ids: Vec<_> = requests.iter().map(|request| signed_as(request).unwrap().0).collect();
+    assert_eq!(ids, ["OPTIONS", "ann", "ann"]);
+}
+
+#[tokio::test]
+async fn anonymous_request_ignores_a_scheme_that_the_client_sends_ahead() {
+    let server = HttpServer::replies([Reply::ok("")]);
+    let builder = Client::builder().auth(auth::Auth::new().ahead("Basic"));
+    let client = builder.option(S3Options::new().endpoint(server.url("/"))).build().unwrap();
+    client.get("s3://lake/key").send().await.unwrap();
+    assert_eq!(server.requests()[0].header("authorization"), None);
+}
+
+#[tokio::test]
 async fn provider_is_asked_again_when_its_keys_expire() {
     let server = HttpServer::replies([refusal(400, "ExpiredToken"), Reply::ok("")]);
     let provider =
