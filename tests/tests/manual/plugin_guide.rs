@@ -61,7 +61,7 @@ tokio = { version = "1", features = ["macros", "rt"] }
 fn answer(request: &Request) -> Reply {
     let reply = match (request.target(), request.header("Authorization")) {
         ("/token", None) => Reply::new(401).header("WWW-Authenticate", "Token"),
-        ("/token", Some(login)) => Reply::ok(login.to_owned()),
+        ("/token", Some(login)) => Reply::ok(login),
         (_, login) if login != Some("Basic YW5uOnNlY3JldA==") => {
             Reply::new(401).header("WWW-Authenticate", "Basic realm=\"shelf\"")
         }
@@ -70,7 +70,7 @@ fn answer(request: &Request) -> Reply {
         ("/pub/sub/b.csv", _) => Reply::new(301).header("Location", "http://shelf.example/new/b.csv"),
         ("/new/?list", _) => Reply::ok("10 b.csv\n"),
         ("/pub/FILES", _) => Reply::ok("a.csv\n"),
-        (path @ ("/pub/a.csv" | "/new/b.csv"), _) => Reply::ok(path.to_owned()),
+        (path @ ("/pub/a.csv" | "/new/b.csv"), _) => Reply::ok(path),
         _ => Reply::new(404),
     };
     reply.header("Strict-Transport-Security", "max-age=86400")
