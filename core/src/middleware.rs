@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::header_value::is_always_secret;
 use crate::protocol::{Context, Protocol};
-use crate::{BoxFuture, Request, Response, Result};
+use crate::{BoxFuture, HeaderMap, Request, Response, Result};
 
 /// Wraps each attempt that goes to a protocol. It may change the request, answer it, or look at the response.
 ///
@@ -39,11 +39,14 @@ use crate::{BoxFuture, Request, Response, Result};
 /// add one with [`ClientBuilder::middleware`](crate::ClientBuilder::middleware).
 ///
 /// A change lasts for one attempt. After a redirect or a retry the middleware is called again, with the request as
-/// the application made it and the new URL, so a secret that it adds goes only where it decides.
+/// the application made it and the new URL, so a secret that it adds goes only where it decides. Each header value
+/// that it adds is marked sensitive, so traces hide it.
 ///
 /// It sees every transfer, and each request that a plugin makes with [`Context::send`]. It does not see listings or
-/// file operations, apart from the requests that those make. While it runs, the transfer counts against
-/// `max_transfers`: see [`Next::context`].
+/// file operations, apart from the requests that those make. For WebDAV or S3 it thus sees both the transfer and its
+/// HTTP requests, which inherit its headers: set them with `insert`, since `append` would add them twice.
+///
+/// While it runs, the transfer counts against `max_transfers`: see [`Next::context`].
 ///
 /// # Cancelling
 ///
@@ -75,11 +78,18 @@ pub struct Next {
     protocol: Arc<dyn Protocol>,
     /// The position of the middleware that runs next.
     index: usize,
+    /// The request's headers before any middleware ran.
+    original_headers: Arc<HeaderMap>,
 }
 
 impl Next {
-    pub(crate) fn first(cx: &Context, protocol: &Arc<dyn Protocol>) -> Self {
-        Self { cx: cx.clone(), protocol: protocol.clone(), index: 0 }
+    pub(crate) fn first(cx: &Context, protocol: &Arc<dyn Protocol>, request: &Request) -> Self {
+        Self {
+            cx: cx.clone(),
+            protocol: protocol.clone(),
+            index: 0,
+            original_headers: Arc::new(request.headers.clone()),
+        }
     }
 
     /// Passes the request on. It may be called again, with a clone of the request, if the body is
@@ -89,8 +99,11 @@ impl Next {
             let next = Self { index: self.index + 1, ..self.clone() };
             return middleware.handle(request, next).await;
         }
+        // A protocol such as WebDAV copies the headers into a request of its own, which follows redirects by itself.
+        // Only sensitive values stay with their origin there.
         for (name, value) in &mut request.headers {
-            if is_always_secret(name) {
+            let is_from_middleware = !self.original_headers.get_all(name).iter().any(|original| original == *value);
+            if is_from_middleware || is_always_secret(name) {
                 value.set_sensitive(true);
             }
         }

@@ -160,7 +160,7 @@ async fn follow(cx: &Context, request: &mut Request) -> Result<Response> {
             protocol.transfer(request, cx).await?
         } else {
             // Middleware gets a copy, so that what it adds does not follow a redirect.
-            Box::pin(Next::first(cx, protocol).run(request.clone())).await?
+            Box::pin(Next::first(cx, protocol, request).run(request.clone())).await?
         };
         if !history.advance(request, &response, cx)? {
             return Ok(response);

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use haulyard_core::protocol::{Context, Protocol};
-use haulyard_core::{BoxFuture, ClientBuilder, ErrorKind, Limit, Method, Request, Response, Result};
+use haulyard_core::{BoxFuture, ClientBuilder, ErrorKind, HeaderValue, Limit, Method, Next, Request, Response, Result};
 
 use crate::fake::{self, drip, ok, read, reply, seconds};
 
@@ -90,4 +90,22 @@ async fn the_transfers_limits_hold_while_the_plugin_reads() {
     ] {
         assert_eq!(request.send().await.unwrap_err().kind(), expected);
     }
+}
+
+#[tokio::test]
+async fn a_middlewares_header_does_not_follow_its_redirect_to_another_origin() {
+    async fn add_key(mut request: Request, next: Next) -> Result<Response> {
+        if request.url().host_str() == Some("a") {
+            request.headers_mut().insert("x-key", HeaderValue::from_static("secret"));
+        }
+        next.run(request).await
+    }
+    let (builder, seen) = builder();
+    let client = builder.middleware(add_key).build().unwrap();
+    client.get("wrap://a/away").header("x-public", "1").send().await.unwrap();
+    let seen = seen.lock().unwrap();
+    assert_eq!(seen[0].0.headers()["x-key"], "secret");
+    assert_eq!(seen[1].0.url().as_str(), "http://b/");
+    assert!(!seen[1].0.headers().contains_key("x-key"));
+    assert_eq!(seen[1].0.headers()["x-public"], "1");
 }
