@@ -11,7 +11,8 @@ impl Context {
         self.settings().on_event.is_some() || log::log_enabled!(target: "haulyard", log::Level::Debug)
     }
 
-    /// Gives an event to the application's callback and to the log. [Mask](super::masked) secrets first.
+    /// Gives an event to the application's callback and to the log.
+    /// [Mask](crate::protocol::masked) secrets first.
     pub fn emit(&self, event: Event<'_>) {
         log_event(event);
         if let Some(on_event) = &self.settings().on_event
