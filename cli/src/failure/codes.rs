@@ -5,16 +5,11 @@ use haulyard::http::HttpFailure;
 use haulyard::net::Cause;
 use haulyard::{Error, ErrorKind, Limit};
 
-use super::ssh;
 use crate::program;
 
 pub(super) fn of(error: &Error) -> u8 {
     let as_curl = || of_curl_8(error).filter(|_| program::is_curl());
-    as_curl()
-        .or_else(|| ssh::exit_code(error))
-        .or_else(|| of_ftp(error))
-        .or_else(|| of_cause(error))
-        .unwrap_or_else(|| of_kind(error))
+    as_curl().or_else(|| of_ftp(error)).or_else(|| of_cause(error)).unwrap_or_else(|| of_kind(error))
 }
 
 /// Where curl 8 has another code than the one that `haul` has promised.
@@ -142,7 +137,7 @@ pub(crate) const EXIT_CODES: &[(u8, &str)] = &[
     (28, "A time limit ran out, or the FTP server hung up with 421."),
     (30, "The FTP server refused active mode."),
     (31, "The FTP server cannot resume."),
-    (33, "The HTTP server cannot resume."),
+    (33, "The HTTP server cannot resume, or an SFTP file lacks the range."),
     (35, "The TLS handshake failed."),
     (36, "The offset to resume from lies outside the file."),
     (37, "The file of a file URL could not be opened."),
@@ -153,16 +148,16 @@ pub(crate) const EXIT_CODES: &[(u8, &str)] = &[
     (52, "The server closed the connection without answering."),
     (55, "Sending failed."),
     (RECEIVE, "Receiving failed, or the proxy refused a tunnel."),
-    (58, "The client certificate could not be used."),
+    (58, "The client certificate or the SSH key could not be used."),
     (59, "The list of ciphers or curves could not be used."),
-    (60, "The server's certificate was refused."),
+    (60, "The server's certificate or host key was refused."),
     (61, "The body could not be decompressed."),
     (63, "The file is larger than --max-filesize."),
     (64, "The FTP server offers no TLS."),
     (65, "The upload is a stream, and was needed again."),
     (67, "The server refused the login."),
     (70, "The FTP server is out of space."),
-    (77, "The trusted certificates could not be loaded."),
+    (77, "The trusted certificates or host keys could not be loaded."),
     (NOT_FOUND, "The remote file does not exist, or nothing matched."),
     (82, "The revocation list could not be loaded."),
     (90, "The server's public key is not the pinned one."),

@@ -112,6 +112,7 @@ pub(crate) const REFUSALS: &[Refusal] = &[
     },
     Refusal { names: "mptcp tcp-fastopen vlan-priority=", reason: "haul's sockets have no such setting" },
     Refusal { names: "ftp-ssl-ccc ftp-ssl-ccc-mode=", reason: "haul never turns TLS off on a connection" },
+    Refusal { names: "hostpubmd5=", reason: "MD5 is too weak to pin a host key; use --hostpubsha256" },
     Refusal { names: "libcurl=", reason: "haul is not built on libcurl" },
     Refusal { names: "egd-file= random-file= false-start krb= metalink ntlm-wb npn sslv2 sslv3", reason: OBSOLETE },
 ];

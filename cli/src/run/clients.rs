@@ -31,12 +31,12 @@ impl Clients {
         })
     }
 
-    /// Its providers are asked in this order: the .netrc, the helpers, the person.
+    /// Its providers are asked in this order: `--pass`, the .netrc, the helpers, the person.
     pub(super) fn with(&mut self, netrc: Option<NetrcFile>) -> Result<Client> {
         if let Some(client) = self.built.get(&netrc) {
             return Ok(client.clone());
         }
-        let mut builder = ssh::add_providers(Client::builder());
+        let mut builder = Client::builder().auth_provider(ssh::Passphrase::provider());
         if let Some(count) = self.max_per_host {
             builder = builder.max_transfers_per_host(count);
         }
@@ -53,6 +53,11 @@ impl Clients {
             builder = builder.auth_provider(prompt.clone());
         }
         Ok(self.built.entry(netrc).or_insert(builder.build()?).clone())
+    }
+
+    /// There is one with `--ask`.
+    pub(super) fn prompt(&self) -> Option<&Prompt> {
+        self.prompt.as_ref()
     }
 
     /// Closes the connections, and saves HSTS.

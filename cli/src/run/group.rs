@@ -75,8 +75,8 @@ impl Group {
         Ok(Self {
             client: clients.with(options.auth.netrc())?,
             urls,
-            auth: ssh::with_key(auth, &options)?,
-            ssh: ssh::settings(&options, run, console)?,
+            auth,
+            ssh: ssh::Settings::new(&options, clients.prompt())?,
             dump: dump.transpose()?.map(Arc::new),
             routing: options.network.routing(),
             tcp: options.sockets.tcp(),
@@ -154,7 +154,10 @@ macro_rules! configure {
             .option(group.http.clone())
             .option(group.ftp.clone())
             .option(group.options.ftp.security())
-            .option(group.ssh.clone())
+            .option(group.ssh.ssh.clone())
+            .option(group.ssh.host_keys.clone())
+            .option(group.ssh.sftp.clone())
+            .option(group.ssh.passphrase.clone())
             .option(group.tls.clone())
             .option(group.proxy.clone())
             .option(group.routing.clone())

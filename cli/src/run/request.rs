@@ -38,6 +38,9 @@ pub(super) fn build(
         body = None;
     }
     // FTP converts line ends by itself.
+    if task.upload.is_some() && group.options.ssh.file_mode.is_some() && address::has_scheme_among(url, &["file"]) {
+        return Err(Failure::new(UNSUPPORTED, "only SFTP takes --create-file-mode").with_fix("set the umask instead"));
+    }
     if group.options.data.converts_line_ends && !address::has_scheme_among(url, &["ftp", "ftps"]) {
         body = body.as_ref().map(with_crlf);
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod progress;
 pub(crate) mod prompt;
+mod ssh_prompt;
 pub(crate) mod stdout;
 pub(crate) mod stream;
 pub(crate) mod system;

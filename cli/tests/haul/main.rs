@@ -15,6 +15,8 @@ use std::time::{Duration, Instant};
 fn command(program: &str, folder: &Path) -> Command {
     let mut command = Command::new(program);
     command.env_clear().env("PATH", std::env::var_os("PATH").unwrap()).env("HAUL", HAUL).current_dir(folder);
+    // Without it, the system would name the real home.
+    command.env("HOME", folder);
     command
 }
 

@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::process::{Child, Stdio};
 use std::sync::{Arc, Mutex};
 
+use haulyard_test_servers::ssh::{KeyPair, RealSftp, SftpKind};
 use haulyard_test_servers::{FtpServer, Gate, HttpProxy, HttpServer, Reply, Request};
 use tempfile::TempDir;
 
@@ -218,4 +219,44 @@ fn header_names_are_bold_unless_that_is_turned_off() {
     assert!(head(":", "").contains("\x1b[1mDepth\x1b[0m: 12"));
     assert!(head("export NO_COLOR=1", "").contains("\nDepth: 12"));
     assert!(head(":", "--no-styled-output").contains("\nDepth: 12"));
+}
+
+#[test]
+fn prompt_remembers_a_host_key_and_unlocks_a_key_once() {
+    let Some(server) = RealSftp::start(SftpKind::OpenSsh) else { return };
+    server.write("a", "Welcome\n");
+    let folder = tempfile::tempdir().unwrap();
+    let key = KeyPair::generate(folder.path().join("key"), &["-t", "ed25519", "-a", "2", "-N", "sesame"]).unwrap();
+    server.authorize(&key);
+    let hosts = folder.path().join("hosts");
+    let url = server.user_url("/a");
+    let arguments = format!("--ask -Z --knownhosts {} --key {} {url} {url}", hosts.display(), key.path().display());
+
+    let mut terminal = Terminal::start(&arguments);
+    terminal.expect(&server.host_keys()[0].fingerprint()).expect("[yes/once/no] ").press("no\n");
+    terminal.end(60);
+    assert!(!hosts.exists());
+
+    for answer in [Some("once\n"), Some("yes\n"), None] {
+        assert_eq!(hosts.exists(), answer.is_none());
+        let mut terminal = Terminal::start(&arguments);
+        if let Some(answer) = answer {
+            terminal.expect("[yes/once/no] ").press("what\n").expect("[yes/once/no] ").press(answer);
+        }
+        terminal.expect("Passphrase for ").press_unseen("typo\n").expect("That passphrase is wrong");
+        terminal.expect("Passphrase for ").press_unseen("sesame\n");
+        let screen = terminal.end(0);
+        assert_eq!((screen.matches("Passphrase for").count(), screen.matches("Welcome").count()), (2, 2));
+        assert!(!screen.contains("sesame"));
+    }
+}
+
+#[test]
+fn prompt_answers_an_ssh_server_that_wants_a_password_and_a_code() {
+    let Some(server) = RealSftp::builder(SftpKind::OpenSsh).one_time_code().start() else { return };
+    server.write("a", "Welcome\n");
+    let mut terminal = Terminal::start(&format!("--ask -k {}", server.user_url("/a")));
+    terminal.expect("User: ann").expect("Password: ").press_unseen("secret\n");
+    terminal.expect(&server.address().to_string()).expect("> Verification code: ").press_unseen("123456\n");
+    assert!(!terminal.expect("Welcome").end(0).contains("123456"));
 }

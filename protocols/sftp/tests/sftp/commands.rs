@@ -64,6 +64,16 @@ async fn command_after_a_download_waits_until_the_file_is_saved() {
 }
 
 #[tokio::test]
+async fn command_after_a_jobs_upload_finds_the_file_under_its_real_name() {
+    let server = Fake::plain().await;
+    let local = tempfile::tempdir().unwrap();
+    fs::write(local.path().join("file"), "content").unwrap();
+    let job = server.client().wildcard_local(local.path().join("*"));
+    job.option(with([Command::after_transfer("rename /file /ready")])).copy_to(server.url("/")).await.unwrap();
+    assert_eq!(server.read("/ready").unwrap(), b"content");
+}
+
+#[tokio::test]
 async fn refused_command_stops_the_request_unless_it_may_fail() {
     let server = Fake::plain().await;
     let client = server.client();

@@ -135,11 +135,12 @@ async fn known_or_pinned_key_is_found_among_the_servers_several() {
 async fn key_of_a_new_type_is_unknown_and_not_changed() {
     let Some(server) = RealSftp::builder(SftpKind::OpenSsh).host_key_types(&["ecdsa"]).start() else { return };
     let scene = Scene::new(server);
-    assert_fails(
+    let error = assert_fails(
         scene.with_lines(22, "files.test OTHER").await,
         ErrorKind::Certificate,
         &["other types", "ssh-ed25519"],
     );
+    assert_eq!(error.detail::<HostKey>().unwrap().known_types(), ["ssh-ed25519"]);
     scene.connect(22, scene.remembering()).await.unwrap();
 }
 

@@ -216,7 +216,7 @@ async fn cut_connection_is_mended_and_a_large_file_goes_on_where_it_was() {
         };
 
         let source = on_disk(&tree);
-        let up = cutting(Direction::ToServer).wildcard_local(source.path().join("*")).retry(retry.clone());
+        let up = cutting(Direction::ToServer).wildcard_local(source.path().join("*")).retry(retry);
         up.copy_to(home_url(&relay, "in/")).await.unwrap();
         assert_holds(server.root().join("in"), &tree);
         assert_resumed();

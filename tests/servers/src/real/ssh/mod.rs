@@ -59,6 +59,7 @@ impl RealSftp {
         RealSftpBuilder {
             kind,
             logins: Logins::KeyOrPassword,
+            asks_for_code: false,
             host_key_types: vec!["ed25519"],
             sftp_arguments: String::new(),
             lines: Vec::new(),
@@ -158,6 +159,7 @@ impl RealSftp {
 pub struct RealSftpBuilder {
     kind: SftpKind,
     logins: Logins,
+    asks_for_code: bool,
     host_key_types: Vec<&'static str>,
     sftp_arguments: String,
     lines: Vec<String>,
@@ -175,6 +177,11 @@ impl RealSftpBuilder {
         assert_eq!(self.kind, SftpKind::OpenSsh, "only OpenSSH is set up for keyboard-interactive");
         self.logins = Logins::KeyboardInteractive;
         self
+    }
+
+    /// Like [`keyboard_interactive`](Self::keyboard_interactive), and then asks for the code `123456`.
+    pub fn one_time_code(self) -> Self {
+        Self { asks_for_code: true, ..self.keyboard_interactive() }
     }
 
     /// Has one host key of each of these types, as `ssh-keygen -t` names them.

@@ -18,7 +18,7 @@ pub(super) fn command(setup: &Setup) -> Option<Command> {
     let sshd = unpacked.copy_into(site, &unpacked.path("usr/sbin/sshd"));
     let mut preload = vec![unpacked.copy_into(site, &unpacked.library("libnss_wrapper.so"))];
     if setup.options.logins == Logins::KeyboardInteractive {
-        preload.push(set_up_pam(unpacked, site, &passwd)?);
+        preload.push(set_up_pam(unpacked, setup, &passwd)?);
     }
 
     let mut command = as_owner(site, &sshd);
@@ -41,18 +41,23 @@ fn as_owner(site: &Site, program: &Path) -> Command {
 }
 
 /// Writes PAM's rules, and returns the library that makes PAM read them.
-fn set_up_pam(unpacked: &Unpacked, site: &Site, passwd: &Path) -> Option<PathBuf> {
+fn set_up_pam(unpacked: &Unpacked, setup: &Setup, passwd: &Path) -> Option<PathBuf> {
+    let site = &setup.site;
     let module = unpacked.copy_into(site, &unpacked.library("security/pam_pwdfile.so"));
-    let rules = format!(
-        "auth required {} pwdfile={} nodelay\naccount required pam_permit.so\nsession required pam_permit.so\n",
-        module.display(),
-        passwd.display()
-    );
+    let mut rules = format!("auth required {} pwdfile={} nodelay\n", module.display(), passwd.display());
+    if setup.options.asks_for_code {
+        rules += &format!("auth required {}\n", compile(site, "pam_code", include_str!("pam_code.c"))?.display());
+    }
+    rules += "account required pam_permit.so\nsession required pam_permit.so\n";
     fs::create_dir(site.path("pam.d")).expect("create PAM's folder");
     site.configure("pam.d/sshd", rules);
+    compile(site, "pam_folder", include_str!("pam_folder.c"))
+}
 
-    let source = site.configure("pam_folder.c", include_str!("pam_folder.c"));
-    let library = site.path("pam_folder.so");
+/// Makes a shared library of C code.
+fn compile(site: &Site, name: &str, code: &str) -> Option<PathBuf> {
+    let source = site.configure(&format!("{name}.c"), code);
+    let library = site.path(&format!("{name}.so"));
     match run(Command::new("cc").args(["-shared", "-fPIC", "-o"]).arg(&library).arg(source)) {
         Ok(_) => Some(library),
         Err(error) => skip(format!("cannot set PAM up for sshd: {error}")),
