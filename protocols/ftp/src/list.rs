@@ -40,10 +40,15 @@ impl Session<'_> {
                 self.blame_hang_up(Quirk::NoMlsd);
             }
         })?;
+        let mut mlsd_refusal = None;
         match &mut start {
             Start::Refused(refusal, data) if tries_mlsd && !refusal.is_transient() => {
                 if refusal.is_unknown_command() {
                     quirks.set(Quirk::NoMlsd, true);
+                }
+                let says_forbidden = refusal.says_forbidden() && !quirks.has(Quirk::ForbidsMlsd);
+                if refusal.code == 550 && (quirks.has(Quirk::HasMlsd) || says_forbidden) {
+                    mlsd_refusal = Some(refusal.clone());
                 }
                 command = TransferCommand::new("LIST", &argument);
                 start = Box::pin(self.start_list(&mut command, data.take())).await?;
@@ -62,7 +67,14 @@ impl Session<'_> {
             Start::Empty(confirmation) => check_confirmation(&confirmation, &mut parser)?,
             Start::Refused(reply, _) => self.empty_or_error(&reply)?,
         }
-        parser.finish(real_path)
+        let listing = parser.finish(real_path)?;
+        match mlsd_refusal {
+            // ProFTPD refuses MLSD for a folder that it cannot read, and LIST then shows that folder as empty.
+            Some(refusal) if listing.entries().is_empty() => self.empty_or_error(&refusal)?,
+            Some(_) => quirks.set(Quirk::ForbidsMlsd, true),
+            None => {}
+        }
+        Ok(listing)
     }
 
     pub(crate) fn parser(&self, is_mlsd: bool) -> Parser {

@@ -23,6 +23,8 @@ pub(crate) enum Quirk {
     NoCloseNotify,
     /// MLSD has worked, so a later hang-up is not its fault.
     HasMlsd,
+    /// It has refused MLSD for a folder that LIST could read, so the refusal does not show that a folder is closed.
+    ForbidsMlsd,
     NoFeat,
     NoMfmt,
     /// It offers no XSHA256 and no XMD5.

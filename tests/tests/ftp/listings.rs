@@ -153,6 +153,14 @@ fn refusal_that_may_be_about_rights_is_not_an_empty_folder() {
 }
 
 #[test]
+fn server_that_forbids_mlsd_everywhere_still_has_empty_folders() {
+    let server = serving().folder("empty").answer("MLSD", "550 Operation not permitted").start();
+    let client = client();
+    assert_eq!(names(client.get(server.url("/"))), ["a", "empty"]);
+    assert_eq!(names(client.get(server.url("/empty/"))), [""; 0]);
+}
+
+#[test]
 fn folders_own_path_is_dropped_from_the_names() {
     let line = |name| format!("-rw-r--r-- 1 a b 1 Feb 17 08:42 {name}\r\n");
     let listing = ["/home/pub/f1", "./f2", "pub/f3", "/pub/f4", "/etc/f5", "/home/pub/"].map(line).concat();

@@ -254,3 +254,11 @@ fn renegotiation_during_a_download_is_named_as_the_cause() {
     let request = secure(server.certs()).get(server.login_url("/a")).option(tls).timeout(Duration::from_secs(30));
     failure(fetch(request).map(|body| body.len()), ErrorKind::Tls, "renegotiation");
 }
+
+#[test]
+fn folder_that_proftpd_can_enter_but_not_read_is_not_empty() {
+    let Some(server) = RealFtp::start(FtpKind::Proftpd) else { return };
+    server.write("closed/f", TEXT);
+    std::fs::set_permissions(server.root().join("closed"), Permissions::from_mode(0o111)).unwrap();
+    failure(client().get(server.login_url("/closed/")).list(), ErrorKind::AccessDenied, "550");
+}
