@@ -17,6 +17,8 @@ pub(crate) struct AuthOptions {
     pub(crate) server: Login,
     pub(crate) proxy: Login,
     pub(crate) sigv4: Option<SigV4>,
+    /// The text of `--aws-sigv4`.
+    sigv4_scope: String,
     pub(crate) negotiate: Negotiate,
     netrc: bool,
     netrc_optional: bool,
@@ -39,6 +41,25 @@ pub(crate) struct NetrcFile {
 }
 
 impl AuthOptions {
+    /// The region that `--aws-sigv4` names.
+    pub(crate) fn region(&self) -> Option<&str> {
+        self.sigv4_scope.split(':').nth(2).filter(|region| !region.is_empty())
+    }
+
+    /// Refuses the ways to log in that an `s3` URL would ignore.
+    pub(crate) fn check_for_s3(&self) -> Result<()> {
+        if let Some(scheme) = self.server.schemes.iter().find(|scheme| **scheme != SIGV4) {
+            let failure = Failure::usage(format_args!("an s3 URL takes no {scheme} login"));
+            return Err(failure.with_fix("give its keys with --user or AWS's variables"));
+        }
+        match self.sigv4_scope.splitn(4, ':').nth(3) {
+            None | Some("" | "s3") => Ok(()),
+            Some(service) => {
+                Err(Failure::usage(format_args!("--aws-sigv4: an s3 URL is not for the service {service}")))
+            }
+        }
+    }
+
     pub(crate) fn netrc(&self) -> Option<NetrcFile> {
         let is_used = self.netrc || self.netrc_optional || self.netrc_file.is_some();
         is_used.then(|| NetrcFile { path: self.netrc_file.clone(), is_optional: self.netrc_optional })
@@ -103,6 +124,7 @@ fn set_delegation(options: &mut Options, value: Value) -> Result<()> {
 }
 
 const BASIC: &str = "Basic";
+const SIGV4: &str = "AWS4-HMAC-SHA256";
 const NEGOTIATE: &str = "Negotiate";
 
 pub(super) const SECTION: Section = Section {
@@ -128,8 +150,9 @@ pub(super) const SECTION: Section = Section {
             set(&mut o.auth.server.token, v.text()?)
         }),
         value("aws-sigv4", "SCOPE", "Sign with the keys in -u; SCOPE is aws:amz:REGION:SERVICE", |o, v| {
-            o.auth.server.allow("AWS4-HMAC-SHA256", true);
-            set(&mut o.auth.sigv4, v.text()?.parse()?)
+            o.auth.server.allow(SIGV4, true);
+            o.auth.sigv4_scope = v.text()?;
+            set(&mut o.auth.sigv4, o.auth.sigv4_scope.parse()?)
         }),
         switch("netrc", "Take logins from ~/.netrc", |o, on| o.auth.netrc = on).short('n'),
         value("netrc-file", "FILE", "Take logins from this .netrc", |o, v| {

@@ -47,8 +47,19 @@ fn parse_line(line: &[u8]) -> Result<Option<Header>> {
         (None, Some(name)) => (name, Some(HeaderValue::from_static(""))),
         (None, None) => return Ok(None),
     };
-    let name = HeaderName::from_bytes(spelling).map_err(|_| Value(spelling.to_vec()).is_not("a header's name"))?;
+    let name = HeaderName::from_bytes(spelling).map_err(|_| bad_name(spelling))?;
     Ok(Some(Header { name, spelling: spelling.to_vec(), value }))
+}
+
+/// What follows the fault may be a secret, as in `Authorization=Bearer TOKEN;`, so it is not shown.
+fn bad_name(spelling: &[u8]) -> Failure {
+    let Some(index) = spelling.iter().position(|byte| HeaderName::from_bytes(&[*byte]).is_err()) else {
+        return Failure::usage("a header's name is empty or too long");
+    };
+    let start = String::from_utf8_lossy(&spelling[..index]);
+    let fault = spelling[index].escape_ascii();
+    Failure::usage(format_args!("the header's name \"{start}\" is followed by \"{fault}\""))
+        .with_fix("write \"Name: value\"")
 }
 
 pub(super) fn header_value(bytes: &[u8]) -> Result<HeaderValue> {

@@ -90,7 +90,7 @@ impl Group {
             tls: options.tls.for_server(),
             proxy: options.network.proxy(options.proxy_tls.for_proxy())?,
             jar,
-            s3: may_use_s3(&options).then(S3Options::from_env),
+            s3: s3_options(&options)?,
             proxy_auth: options.auth.proxy.auth("proxy user", false, run)?,
             options,
         })
@@ -138,10 +138,23 @@ impl Group {
     }
 }
 
-/// A job may have a bucket as its target, too.
-fn may_use_s3(options: &Options) -> bool {
-    let names_s3 = options.urls.iter().any(|url| address::has_scheme_among(&url.text, &["s3"]));
-    names_s3 || options.jobs.wildcard || options.request.default_scheme.as_deref() == Some("s3")
+/// `None` if the group cannot reach a bucket. A job may have one as its target.
+fn s3_options(options: &Options) -> Result<Option<S3Options>> {
+    let is_default = options.request.default_scheme.as_deref() == Some("s3");
+    let is_s3 = |text: &str| address::has_scheme_among(text, &["s3"]) || (is_default && !address::has_scheme(text));
+    let s3_count = options.urls.iter().filter(|url| is_s3(&url.text)).count();
+    if s3_count == 0 {
+        return Ok(options.jobs.wildcard.then(S3Options::from_env));
+    }
+    // Among other URLs, the login may be meant for those.
+    if s3_count == options.urls.len() {
+        options.auth.check_for_s3()?;
+    }
+    let s3 = S3Options::from_env();
+    Ok(Some(match options.auth.region() {
+        Some(region) => s3.region(region),
+        None => s3,
+    }))
 }
 
 /// Gives a group's settings to a request or a wildcard job, whose setters have the same names but no common trait.
