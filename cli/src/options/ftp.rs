@@ -68,7 +68,7 @@ impl FtpOptions {
             .append(given.append)
             .ascii(given.ascii)
             .names_only(given.list_only)
-            .ask_time(options.output.remote_time && !options.jobs.wildcard)
+            .ask_time(options.output.remote_time)
             .resume_upload(matches!(options.request.resume, Some(Resume::Auto)));
         if let Some(account) = &given.account {
             ftp = ftp.account(account);

@@ -126,11 +126,22 @@ fn check_job(options: &Options) -> Result<()> {
     if jobs.max_delete.is_some() && !jobs.delete {
         return Err(Failure::usage("--max-delete needs --delete"));
     }
-    if jobs.delete && options.urls.len() > 1 && !data.has_uploads() {
-        let failure = Failure::usage("--delete takes one URL, since each would delete the others' files");
+    if jobs.delete && shares_a_target(options) {
+        let failure =
+            Failure::usage("--delete takes one source for a target, since each would delete the others' files");
         return Err(failure.with_fix("put --next between jobs that have their own targets"));
     }
     Ok(())
+}
+
+/// Whether two jobs write to one folder, or one to a folder inside another's.
+fn shares_a_target(options: &Options) -> bool {
+    if !options.data.has_uploads() {
+        return options.urls.len() > 1;
+    }
+    let mut folders: Vec<_> = options.urls.iter().map(|url| format!("{}/", url.text.trim_end_matches('/'))).collect();
+    folders.sort();
+    folders.windows(2).any(|pair| pair[1].starts_with(&pair[0]))
 }
 
 /// Reads an age such as `15m`, or what `--time-cond` takes: a date, or a file for its time.

@@ -75,6 +75,26 @@ fn wildcard_run_keeps_the_old_file_and_the_next_run_resumes() {
 }
 
 #[test]
+fn job_still_writes_its_report() {
+    let builder = FtpServer::builder().file("a", "a").file("b", "b").file("c", "c");
+    let builder = builder.on("RETR", |session, command| match command.argument() {
+        "a" => session.run_default(command),
+        _ => session.next_command().map(drop),
+    });
+    let server = builder.start();
+    let folder = tempfile::tempdir().unwrap();
+    let line = format!("--wildcard --parallel-max 1 --remove-source --report r.json {}", server.url("/*"));
+    let child = start(folder.path(), &line);
+    server.wait_for_commands("RETR", 2);
+    stop(child, 2);
+    let report = fs::read_to_string(folder.path().join("r.json")).unwrap();
+    for (path, outcome) in [("a", "copied"), ("b", "interrupted"), ("c", "not-begun")] {
+        assert!(report.contains(&format!(r#""path": "{path}", "outcome": "{outcome}""#)), "{report}");
+        assert_eq!(server.root().join(path).exists(), outcome != "copied");
+    }
+}
+
+#[test]
 fn single_download_stays_for_resuming_unless_it_is_to_be_removed() {
     let server = HttpServer::start(|_| Reply::raw("HTTP/1.1 200 OK\r\nContent-Length: 900000\r\n\r\nabc").stall());
     for (options, stays) in [("-s", true), ("--remove-on-error", false), ("-Z --remove-on-error", false)] {
