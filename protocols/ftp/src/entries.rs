@@ -55,7 +55,9 @@ impl Session<'_> {
     /// Lists in one round trip. The folder is entered too, which checks its rights and gives its real path.
     async fn list_by_status(&mut self, path: &[u8]) -> Result<Option<Listing>> {
         // If CWD fails, `.` is some other folder, which may be large. So the path is better where it is safe.
-        let argument = if is_plain(path) { path } else { b"." };
+        // With no final slash, vsftpd takes the name of a folder that it cannot read for a pattern in the one above.
+        let folder = [path.strip_suffix(b"/").unwrap_or(path), b"/"].concat();
+        let argument = if is_plain(path) { &folder[..] } else { b"." };
         self.connection.cwd.current = None;
         self.connection.control.send_all(&[("CWD", path), ("STAT", argument), ("PWD", b"")], self.op.cx).await?;
         let is_entered = self.next_reply().await?.is_success();

@@ -11,7 +11,7 @@ use crate::working_folder::quoted_path;
 pub(crate) struct Status {
     /// Unlike LIST, it has the names that start with a dot.
     pub(crate) listing: Listing,
-    /// Whether it holds `.`. If not, the folder could not be read, or the argument was taken for a pattern.
+    /// Whether it holds `.` and `..`. If not, the folder could not be read, or the argument was taken for a pattern.
     pub(crate) is_folder: bool,
 }
 
@@ -59,7 +59,7 @@ impl Session<'_> {
             self.connection.quirks.set(Quirk::NoStatusListing, true);
             return Ok(None);
         }
-        let is_folder = parser.has_own_entry();
+        let is_folder = parser.has_dot_entries();
         Ok(Some(Status { listing: parser.finish(path)?, is_folder }))
     }
 }

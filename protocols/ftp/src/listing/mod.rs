@@ -43,6 +43,7 @@ pub(crate) struct Parser {
     unreadable: Vec<Vec<u8>>,
     identity: Option<Vec<u8>>,
     has_own_entry: bool,
+    has_parent_entry: bool,
     /// The ways in which a server may write the listed folder before each name, without the last slash.
     prefixes: Vec<Vec<u8>>,
     date_order: DateOrder,
@@ -91,6 +92,7 @@ impl Parser {
             unreadable: Vec::new(),
             identity: None,
             has_own_entry: false,
+            has_parent_entry: false,
             prefixes: Vec::new(),
             date_order: DateOrder::new(now),
             ambiguous: Vec::new(),
@@ -124,9 +126,9 @@ impl Parser {
         }
     }
 
-    /// Whether the folder itself has been listed, as `.`.
-    pub(crate) fn has_own_entry(&self) -> bool {
-        self.has_own_entry
+    /// Whether `.` and `..` have both been listed. vsftpd sometimes lets `.` alone pass for a match of any pattern.
+    pub(crate) fn has_dot_entries(&self) -> bool {
+        self.has_own_entry && self.has_parent_entry
     }
 
     /// Adds a remark of the server's that means that entries are missing.
@@ -215,7 +217,7 @@ impl Parser {
         match entry.name_bytes() {
             b"" => self.unreadable.push(line.to_vec()),
             b"." => self.has_own_entry = true,
-            b".." => {}
+            b".." => self.has_parent_entry = true,
             _ => {
                 let date = entry.raw_time().and_then(|time| time.split_ascii_whitespace().next());
                 if date.is_some_and(|date| self.date_order.observe(date.as_bytes())) {

@@ -1,6 +1,7 @@
 //! Whole exchanges with vsftpd, ProFTPD and Pure-FTPd, plain and over TLS.
 
-use std::os::unix::fs::symlink;
+use std::fs::Permissions;
+use std::os::unix::fs::{PermissionsExt, symlink};
 
 use haulyard::blocking::Client;
 use haulyard::ftp::Security;
@@ -106,6 +107,20 @@ fn a_mirror_deletes_nothing_behind_a_link_on_the_server() {
         client.wildcard_local(outbox.join("**")).delete(true).copy_to(server.login_url("/site/")).unwrap();
         assert_eq!(folder(server, "").files(), ["private/precious", "site/a", "site/link"]);
     });
+}
+
+#[test]
+fn a_folder_that_the_server_cannot_read_is_not_mirrored_as_empty() {
+    for (kind, mode) in FtpKind::ALL.into_iter().flat_map(|kind| [(kind, 0o111), (kind, 0)]) {
+        let Some(server) = RealFtp::start(kind) else { continue };
+        server.write("a", "a");
+        server.write("closed/b", "b");
+        std::fs::set_permissions(server.root().join("closed"), Permissions::from_mode(mode)).unwrap();
+        let mirror = Tree::with(&["closed/b"]);
+        let outcome = Client::new().unwrap().wildcard(server.login_url("/**")).delete(true).save_to(&mirror);
+        assert_eq!(mirror.files(), ["a", "closed/b"], "{kind:?} {mode:o}");
+        assert_eq!(outcome.unwrap_err().report().failures()[0].path(), "closed/", "{kind:?} {mode:o}");
+    }
 }
 
 #[test]
