@@ -111,6 +111,8 @@ fn check_job(options: &Options) -> Result<()> {
     excludes(copies, &not_for_servers)?;
     // Both servers would get the commands.
     excludes(copies, &[("--quote", !ftp.commands.is_empty())])?;
+    // The commands would go out with each listing.
+    excludes(("--dry-run", jobs.dry_run), &[("--quote", !ftp.commands.is_empty())])?;
     excludes(("--remove-source", jobs.remove_source), &[("--move-source-to", jobs.move_source_to.is_some())])?;
     if data.has_uploads() && data.uploads.len() < options.urls.len() {
         // An unquoted pattern arrives as one upload and many URLs.
@@ -125,6 +127,10 @@ fn check_job(options: &Options) -> Result<()> {
     }
     if jobs.max_delete.is_some() && !jobs.delete {
         return Err(Failure::usage("--max-delete needs --delete"));
+    }
+    if jobs.remove_source && shares_a_target(options) {
+        let message = "--remove-source takes one source for a target, since a file could replace another's only copy";
+        return Err(Failure::usage(message).with_fix("put --next between jobs whose names cannot collide"));
     }
     if jobs.delete && shares_a_target(options) {
         let failure =

@@ -1,7 +1,7 @@
 //! Asks the source once more about each file that a mirror is about to delete.
 //!
-//! One listing is too little to go on. In plain FTP, one that is cut between two lines looks whole. And
-//! many FTP and web servers leave out the names that start with a dot.
+//! One listing is too little to go on. In plain FTP, one that is cut between two lines looks whole. Many
+//! FTP and web servers leave out the names that start with a dot, and some list a folder that they cannot read as empty.
 
 use futures_util::{StreamExt, stream};
 
@@ -11,7 +11,7 @@ use super::attempts::Attempts;
 use super::inventory::Inventory;
 use super::plan::Deletion;
 use super::walk::{Route, Walk};
-use crate::ErrorKind;
+use crate::{Error, ErrorKind};
 
 /// Returns the deletions whose files the `source` still lacks.
 pub(super) async fn confirm(source: &Route, mut deletions: Vec<Deletion>) -> Result<Vec<Deletion>, Failure> {
@@ -25,7 +25,8 @@ pub(super) async fn confirm(source: &Route, mut deletions: Vec<Deletion>) -> Res
     let window = endpoint.scheduler.window();
     let questions = deletions.into_iter().map(move |deletion| {
         let attempts = Attempts::new(&endpoint);
-        async move { (is_absent(&deletion, attempts).await, deletion) }
+        let is_in_empty_folder = inventory.is_below_empty_folder(&deletion.file.path_bytes());
+        async move { (is_absent(&deletion, is_in_empty_folder, attempts).await, deletion) }
     });
     let mut answers = stream::iter(questions).buffered(window);
     let mut confirmed = Vec::new();
@@ -49,14 +50,18 @@ async fn list_again(source: &Route, deletions: &[Deletion]) -> Result<Inventory,
 }
 
 /// Asks by name for a file that listings may hide.
-async fn is_absent(deletion: &Deletion, mut attempts: Attempts) -> Result<bool, Failure> {
+async fn is_absent(deletion: &Deletion, is_in_empty_folder: bool, mut attempts: Attempts) -> Result<bool, Failure> {
     let path = deletion.file.path_bytes();
-    let may_be_hidden = path.split(|byte| *byte == b'/').any(|name| name.starts_with(b"."));
-    if !may_be_hidden || deletion.twin.is_some() {
+    let has_dot = path.split(|byte| *byte == b'/').any(|name| name.starts_with(b"."));
+    if !has_dot && !is_in_empty_folder || deletion.twin.is_some() {
         return Ok(true);
     }
     let url = url_below(attempts.endpoint.top(), &path);
     match attempts.exists(url.clone()).await {
+        Ok(true) if !has_dot => {
+            let error = Error::new(ErrorKind::AccessDenied, "the server has this file, but lists its folder as empty");
+            Err(Failure::new(&path, error.with_url(&url)))
+        }
         Ok(exists) => Ok(!exists),
         // A server that refuses all such names may well have the file.
         Err(error) if error.kind() == ErrorKind::AccessDenied || error.code() == Some(403) => Ok(false),

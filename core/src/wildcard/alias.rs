@@ -1,11 +1,7 @@
-//! Notices a target that is the source's own folder under another name.
+//! Notices a folder of the target that is a folder of the source under another name.
 //!
-//! Two URLs can lead to one folder. Removing the source would then remove the only copy, and an upload
-//! in place would empty the file that it is reading.
-
-use std::sync::atomic::Ordering;
-
-use http::Method;
+//! Two URLs can lead to one folder, and so can a link on a server. Removing the source would then remove
+//! the only copy, an upload in place would empty the file that it reads, and a mirror would delete its source.
 
 use super::Match;
 use super::address::url_below;
@@ -14,29 +10,17 @@ use super::operations::is_missing;
 use super::setup::{Job, Target};
 use super::version::Version;
 use crate::protocol::Capability;
+use crate::sync::lock;
 use crate::{Error, Result};
 
-/// Fails if the file `name`, which the run has just made in the target, shows up beside the source file.
+/// Fails if the file `name`, which the run has just made beside the copy of `found`, shows up beside `found`.
 ///
 /// `attempts` are those of the source.
 pub(super) async fn check_beside(job: &Job, found: &Match, name: &[u8], attempts: &mut Attempts) -> Result<()> {
-    if job.is_target_distinct.load(Ordering::Relaxed) {
-        return Ok(());
-    }
-    match attempts.exists(url_below(&found.parent.url, name)).await {
-        Ok(true) => return Err(Error::invalid("the target is the source's own folder, under another name")),
-        Err(error) if error.is_retryable() => return Err(error),
-        // A server may refuse any question about a hidden name, which proves nothing for the next file.
-        Err(_) => {}
-        Ok(false) => job.is_target_distinct.store(true, Ordering::Relaxed),
-    }
-    Ok(())
+    Pair { job, source: found, target: found }.look_for(name, attempts).await
 }
 
-/// The check before an upload that has no temporary name. If the target's file could be the `source`
-/// itself, this stores an empty file beside it for a moment, and looks for that in the source.
-///
-/// `attempts` are those of the target.
+/// The check before an upload that has no temporary name. `attempts` are those of the target.
 pub(super) async fn check_before_overwriting(
     job: &Job,
     target: &Target,
@@ -44,52 +28,103 @@ pub(super) async fn check_before_overwriting(
     source: Version,
     attempts: &mut Attempts,
 ) -> Result<()> {
-    if !could_be_source(job, target, found, source, attempts).await? {
+    let pair = Pair { job, source: found, target: found };
+    if pair.is_distinct() {
         return Ok(());
     }
-    let name = [found.name_bytes(), PROBE_SUFFIX].concat();
-    let url = target.url_of(&[&found.parent.path[..], &name].concat());
-    let mut request = target.endpoint().request(url.clone());
-    request.method = Method::PUT;
-    let stored = match target.endpoint().require(Capability::Remove, "remove files") {
-        Ok(()) => attempts.send(&request).await.map(drop),
-        Err(error) => Err(error),
-    };
-    match stored {
-        Ok(()) => {}
+    let could_be_source = match attempts.stat(target.url_of(&found.path_bytes())).await {
+        // An object store's times can be believed. Some FTP servers give theirs in a local zone.
+        Ok(existing) if target.endpoint().can(Capability::AtomicUpload) => source.fits(existing),
+        Ok(existing) => !source.differs_in_size(existing),
         Err(error) if error.is_retryable() => return Err(error),
-        Err(error) if job.options.clears_source() => {
-            let message = "the target has a file of this name and size, which may be the source itself";
-            return Err(Error::new(error.kind(), message).with_source(error));
+        Err(error) if is_missing(&error) => {
+            pair.mark_distinct();
+            false
         }
-        // Servers that take only certain names are common, and the source is to stay anyway.
-        Err(_) => return Ok(()),
+        // A drop box refuses to describe any file, which proves nothing for the next one.
+        Err(_) => false,
+    };
+    if !could_be_source {
+        return Ok(());
     }
-    let verdict = check_beside(job, found, &name, &mut Attempts::new(job.source())).await;
-    let removed = attempts.remove(url, Version::default()).await;
-    verdict.and(removed.or_else(|error| if is_missing(&error) { Ok(()) } else { Err(error) }))
+    // Servers that take only certain names are common, so a job that keeps its source goes on without the answer.
+    pair.probe(target, job.options.clears_source(), attempts).await
 }
 
-async fn could_be_source(
+/// The check before deleting the target's `file`, which looks like the source's `lookalike`.
+///
+/// `attempts` are those of the target.
+pub(super) async fn check_before_deleting(
     job: &Job,
     target: &Target,
-    found: &Match,
-    source: Version,
+    file: &Match,
+    lookalike: &Match,
     attempts: &mut Attempts,
-) -> Result<bool> {
-    if job.is_target_distinct.load(Ordering::Relaxed) {
-        return Ok(false);
+) -> Result<()> {
+    let pair = Pair { job, source: lookalike, target: file };
+    // Local paths were resolved and compared before the run.
+    if pair.is_distinct() || job.source().is_local() && target.endpoint().is_local() {
+        return Ok(());
     }
-    match attempts.stat(target.url_of(&found.path_bytes())).await {
-        // An object store's times can be believed. Some FTP servers give theirs in a local zone.
-        Ok(existing) if target.endpoint().can(Capability::AtomicUpload) => Ok(source.fits(existing)),
-        Ok(existing) => Ok(!source.differs_in_size(existing)),
-        Err(error) if error.is_retryable() => Err(error),
-        Err(error) => {
-            // A drop box refuses to describe any file, which proves nothing for the next one.
-            job.is_target_distinct.fetch_or(is_missing(&error), Ordering::Relaxed);
-            Ok(false)
+    pair.probe(target, true, attempts).await
+}
+
+/// A file of the source and a path in the target, whose folders may be one.
+struct Pair<'a> {
+    job: &'a Job,
+    source: &'a Match,
+    target: &'a Match,
+}
+
+impl Pair<'_> {
+    /// Stores an empty file in the target's folder for a moment, and fails if that shows up in the source's.
+    async fn probe(&self, target: &Target, needs_answer: bool, attempts: &mut Attempts) -> Result<()> {
+        let name = [self.target.name_bytes(), PROBE_SUFFIX].concat();
+        let url = target.url_of(&[&self.target.parent.path[..], &name].concat());
+        let stored = match target.endpoint().require(Capability::Remove, "remove files") {
+            Ok(()) => attempts.store_empty(url.clone()).await,
+            Err(error) => Err(error),
+        };
+        match stored {
+            Ok(()) => {}
+            Err(error) if error.is_retryable() => return Err(error),
+            Err(error) if needs_answer => {
+                let message = "the target has a file of the source's name and size, which may be the source itself";
+                return Err(Error::new(error.kind(), message).with_source(error));
+            }
+            Err(_) => return Ok(()),
         }
+        let verdict = self.look_for(&name, &mut Attempts::new(self.job.source())).await;
+        match attempts.remove(url, Version::default()).await {
+            Err(error) if !is_missing(&error) => verdict.and(Err(error)),
+            _ => verdict,
+        }
+    }
+
+    async fn look_for(&self, name: &[u8], attempts: &mut Attempts) -> Result<()> {
+        if self.is_distinct() {
+            return Ok(());
+        }
+        match attempts.exists(url_below(&self.source.parent.url, name)).await {
+            Ok(true) => return Err(Error::invalid("the target is the source's own folder, under another name")),
+            Err(error) if error.is_retryable() => return Err(error),
+            // A server may refuse any question about a hidden name, which proves nothing for the next file.
+            Err(_) => {}
+            Ok(false) => self.mark_distinct(),
+        }
+        Ok(())
+    }
+
+    fn is_distinct(&self) -> bool {
+        lock(&self.job.distinct_folders).contains(&self.folders())
+    }
+
+    fn mark_distinct(&self) {
+        lock(&self.job.distinct_folders).insert(self.folders());
+    }
+
+    fn folders(&self) -> [Vec<u8>; 2] {
+        [self.source.parent.path.clone(), self.target.parent.path.clone()]
     }
 }
 

@@ -63,7 +63,9 @@ impl Fetch<'_> {
             let has_checks = self.job.options.verifies || before.is_some() || download.has_follow_up();
             let held_back = has_checks.then(|| writer.hold_back());
             drop(download);
-            let size = match Sink::target(writer).fill(&mut response(&shared)).await {
+            // The response must be gone before the next lock: after a failed write, its pending read holds that.
+            let filled = Sink::target(writer).fill(&mut response(&shared)).await;
+            let size = match filled {
                 Ok(size) => offset + size,
                 Err(_) if shared.lock().await.cannot_resume() => {
                     destination.discard_partial(fingerprint).await?;

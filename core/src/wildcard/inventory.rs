@@ -17,6 +17,8 @@ pub(super) struct Inventory {
     folded_paths: HashSet<u64>,
     /// By folded path, the number of folders and links whose contents are not known.
     unlisted: HashMap<u64, u32>,
+    /// The folded paths, without the final slash, of the folders that were listed as empty.
+    empty_folders: HashSet<u64>,
 }
 
 impl Inventory {
@@ -26,6 +28,9 @@ impl Inventory {
             && let Some(count) = self.unlisted.get_mut(&self.folded_hash(path))
         {
             *count = count.saturating_sub(1);
+        }
+        if listing.entries().is_empty() {
+            self.empty_folders.insert(self.folded_hash(folder.strip_suffix(b"/").unwrap_or(folder)));
         }
         for entry in listing.entries() {
             let path = [folder, entry.name_bytes()].concat();
@@ -47,6 +52,12 @@ impl Inventory {
         let mut slashes = (0..path.len()).filter(|at| path[*at] == b'/');
         let is_below_unlisted = slashes.any(|at| self.unlisted.get(&self.folded_hash(&path[..at])) > Some(&0));
         !is_listed && !is_below_unlisted && (has_twin || !is_listed_in_any_case)
+    }
+
+    /// Whether a folder on the way to `path` was listed as empty.
+    pub(super) fn is_below_empty_folder(&self, path: &[u8]) -> bool {
+        let mut slashes = (0..path.len()).filter(|at| path[*at] == b'/');
+        slashes.any(|at| self.empty_folders.contains(&self.folded_hash(&path[..at])))
     }
 
     fn folded_hash(&self, path: &[u8]) -> u64 {

@@ -84,7 +84,7 @@ impl<C> Wildcard<C> {
     /// Deletes each source file once its copy is confirmed, in place and, if local, synced to the disk.
     /// A file that has changed meanwhile fails and stays. Default: false.
     ///
-    /// It cannot go with [`delete`](Self::delete), since a second run would delete what the first has moved.
+    /// It cannot go with [`delete`](Self::delete), since a second run would delete what the first has copied.
     #[doc(alias = "move")]
     pub fn remove_source(mut self, removes: bool) -> Self {
         self.options.after_copy = if removes { AfterCopy::Remove } else { AfterCopy::Keep };
@@ -126,6 +126,8 @@ impl<C> Wildcard<C> {
     }
 
     /// Ends the run after [`on_plan`](Self::on_plan), with nothing changed. Default: false.
+    ///
+    /// A protocol's raw commands that go with a listing are still sent.
     pub fn dry_run(mut self, is_dry: bool) -> Self {
         self.options.is_dry_run = is_dry;
         self

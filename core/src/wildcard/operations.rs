@@ -63,6 +63,15 @@ impl Attempts {
         }
     }
 
+    pub(super) async fn store_empty(&mut self, url: Url) -> Result<()> {
+        if self.endpoint.is_local() {
+            return disk::create_empty(&url).await;
+        }
+        let mut request = self.endpoint.request(url);
+        request.method = Method::PUT;
+        self.send(&request).await.map(drop)
+    }
+
     pub(super) async fn create_dir(&mut self, url: Url) -> Result<()> {
         if self.endpoint.is_local() {
             return disk::create_dir(&url).await;

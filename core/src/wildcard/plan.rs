@@ -75,6 +75,8 @@ pub(super) struct Deletion {
     pub(super) file: Match,
     /// A match whose path differs only in case. The target may take the two for one file.
     pub(super) twin: Option<Match>,
+    /// A match of the same size, whose path is the end of this one's. The two may be one file.
+    pub(super) lookalike: Option<Match>,
 }
 
 impl Plan {
@@ -98,7 +100,7 @@ impl Plan {
             self.deletions = deletions;
             return;
         }
-        let message = format!("{count} files would be deleted and the limit is {max}, so none is");
+        let message = format!("{count} of the target's files would be deleted and the limit is {max}, so none is");
         self.refusal = Some(Error::new(ErrorKind::Limit(Limit::Deletions), message));
     }
 }

@@ -30,6 +30,8 @@ pub(super) struct Planner<'a> {
     options: &'a Options,
     filter: &'a Filter,
     target: TargetKind<'a>,
+    /// A file whose path starts with one of these would land in the source's own folder.
+    paths_into_source: &'a [Vec<u8>],
     /// Set if the run deletes.
     inventory: Option<Inventory>,
     plan: Plan,
@@ -41,7 +43,12 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn new(options: &'a Options, filter: &'a Filter, target: TargetKind<'a>) -> Self {
+    pub(super) fn new(
+        options: &'a Options,
+        filter: &'a Filter,
+        target: TargetKind<'a>,
+        paths_into_source: &'a [Vec<u8>],
+    ) -> Self {
         let after_copy = match options.after_copy {
             AfterCopy::Keep => None,
             AfterCopy::Remove => Some(Action::RemoveSource),
@@ -51,6 +58,7 @@ impl<'a> Planner<'a> {
             options,
             filter,
             target,
+            paths_into_source,
             inventory: None,
             plan: Plan { after_copy, ..Plan::default() },
             hasher: RandomState::new(),
@@ -140,10 +148,15 @@ impl<'a> Planner<'a> {
 
     /// Returns the task for a file that is about to be added: a copy, unless an earlier one has its path.
     fn claim_path(&mut self, found: &Match) -> Task {
+        let path = found.path_bytes();
+        if self.paths_into_source.iter().any(|folder| path.starts_with(folder)) {
+            return Task::Fail(Error::invalid(
+                "the file would land in the source's own folder, and could replace another",
+            ));
+        }
         if matches!(self.target, TargetKind::None) {
             return Task::Copy;
         }
-        let path = found.path_bytes();
         let index = self.plan.matches.len();
         let first = match self.first_by_folded_path.entry(self.hasher.hash_one(folded(&path))) {
             Entry::Occupied(slot) => &self.plan.matches[*slot.get() as usize],
@@ -168,8 +181,17 @@ impl<'a> Planner<'a> {
         }
         let twin = self.first_with_folded_path(&path).map(|index| self.plan.matches[index].clone());
         if inventory.lacks(&path, twin.is_some()) {
-            self.plan.deletions.push(Deletion { file, twin });
+            let lookalike = self.lookalike(&file, &path);
+            self.plan.deletions.push(Deletion { file, twin, lookalike });
         }
+    }
+
+    /// A match that the target's `file` would be, if the source's folder lay in the target under another name.
+    fn lookalike(&self, file: &Match, path: &[u8]) -> Option<Match> {
+        let slashes = (0..path.len()).filter(|at| path[*at] == b'/');
+        let mut namesakes =
+            slashes.filter_map(|at| self.index_of(&path[at + 1..])).map(|index| &self.plan.matches[index]);
+        namesakes.find(|found| !Version::of_entry(found).differs_in_size(Version::of_entry(file))).cloned()
     }
 
     /// An upload must not overwrite another match on its way. And what has an upload's temporary name

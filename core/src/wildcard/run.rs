@@ -66,7 +66,7 @@ impl<'a> Run<'a> {
 
     async fn plan(&mut self) -> Result<Plan, RunError> {
         let job = self.job;
-        let mut planner = Planner::new(&job.options, &job.route.filter, job.target_kind());
+        let mut planner = Planner::new(&job.options, &job.route.filter, job.target_kind(), &job.paths_into_source);
         let mut walk = Walk::new(job.route.clone(), self.callbacks.matcher.clone());
         walk.inventory = job.options.deletes.then(Inventory::default);
         while let Some(found) = self.next_match(&mut walk).await {
@@ -247,7 +247,7 @@ impl<'a> Run<'a> {
                 && running.len() < scheduler.window()
                 && let Some(deletion) = deletions.next()
             {
-                running.push(transfer::delete(target, deletion));
+                running.push(transfer::delete(self.job, target, deletion));
             }
             match running.next().await {
                 Some((file, Some(outcome))) => self.end(file, outcome),

@@ -1,6 +1,6 @@
 //! Turns what the application asked for into a source and a target, and refuses what cannot work.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -58,8 +58,10 @@ pub(super) struct Job {
     /// Where source files are moved to.
     pub(super) archive: Option<Folders>,
     pub(super) on_progress: Option<ProgressCallback>,
-    /// Set once a file has shown that the target is not the source under another name.
-    pub(super) is_target_distinct: AtomicBool,
+    /// The path of the source's own folder in the target and in the archive, where it lies below them.
+    pub(super) paths_into_source: Vec<Vec<u8>>,
+    /// The paths of a folder in the source and of one in the target, once a file has shown that they are two.
+    pub(super) distinct_folders: Mutex<HashSet<[Vec<u8>; 2]>>,
     /// By a match's path, a later match whose path differs from it only in case. It is set from the plan.
     pub(super) later_twins: OnceLock<HashMap<Vec<u8>, Match>>,
 }
@@ -87,6 +89,7 @@ impl Job {
     pub(super) async fn set_up(spec: Spec, goal: Goal, on_progress: Option<Box<dyn OnProgress>>) -> Result<Self> {
         let (mut route, pattern) = source_route(&spec).await?;
         let mut archive = None;
+        let mut paths_into_source = Vec::new();
         if let AfterCopy::MoveTo(folder) = &spec.options.after_copy {
             let url = archive_url(&route.endpoint, folder).await?;
             let top = comparable(route.endpoint.top()).await?;
@@ -95,6 +98,7 @@ impl Job {
                 return Err(Error::invalid("the folder to move the source files to is the one that they are in"));
             }
             route.reserved.extend(below);
+            paths_into_source.extend(path_below(&comparable(&url).await?, &top));
             archive = Some(Folders::new(&route.endpoint, url));
         }
         if !matches!(goal, Goal::Listing) {
@@ -107,7 +111,7 @@ impl Job {
             Goal::Url(url) => Some(url_target(&spec, &route, url).await?),
         };
         if let Some(target) = &mut target {
-            keep_apart(&mut route, &mut target.route, archive.as_ref(), &spec.options).await?;
+            paths_into_source.extend(keep_apart(&mut route, &mut target.route, archive.as_ref(), &spec.options).await?);
         }
         Ok(Self {
             options: spec.options,
@@ -116,7 +120,8 @@ impl Job {
             target,
             archive,
             on_progress: on_progress.map(|callback| Arc::new(Mutex::new(callback))),
-            is_target_distinct: false.into(),
+            paths_into_source,
+            distinct_folders: Mutex::default(),
             later_twins: OnceLock::new(),
         })
     }
@@ -210,8 +215,8 @@ async fn archive_url(source: &Endpoint, folder: &str) -> Result<Url> {
 fn check_source(source: &Endpoint, options: &Options) -> Result<()> {
     match options.after_copy {
         AfterCopy::Keep => Ok(()),
-        AfterCopy::Remove if options.deletes => Err(Error::invalid(
-            "a job cannot both remove its source and delete from its target: a second run would delete the only copies",
+        _ if options.deletes => Err(Error::invalid(
+            "a job cannot both clear its source and delete from its target: a second run would delete the first's copies",
         )),
         AfterCopy::Remove => source.require(Capability::Remove, "remove files"),
         AfterCopy::MoveTo(_) => source.require(Capability::Rename, "move files"),
@@ -316,26 +321,31 @@ impl Target {
 }
 
 /// Where the source, the target and the archive lie in one another, each walk stays out of the others.
+///
+/// Returns the path of the source's folder in the target, if it lies there.
 async fn keep_apart(
     source: &mut Route,
     target: &mut Route,
     archive: Option<&Folders>,
     options: &Options,
-) -> Result<()> {
-    // Saving the files of a `file` URL over themselves does no harm.
-    let is_plain_download = target.endpoint.is_local() && !source.endpoint.is_local();
-    let is_harmless = is_plain_download && !options.clears_source() && !options.deletes;
-    if is_harmless || !source.endpoint.shares_files_with(&target.endpoint) {
-        return Ok(());
+) -> Result<Option<Vec<u8>>> {
+    if !source.endpoint.shares_files_with(&target.endpoint) {
+        return Ok(None);
     }
     let source_top = comparable(source.endpoint.top()).await?;
     let target_top = target.endpoint.top().clone();
     let target_in_source = path_below(&source_top, &target_top);
     if target_in_source.as_ref().is_some_and(Vec::is_empty) {
+        // Saving the files of a `file` URL over themselves does no harm.
+        let is_plain_download = target.endpoint.is_local() && !source.endpoint.is_local();
+        if is_plain_download && !options.clears_source() && !options.deletes {
+            return Ok(None);
+        }
         return Err(Error::invalid("the target is the source's own folder").with_url(&target_top));
     }
     source.reserved.extend(target_in_source);
-    target.reserved.extend(path_below(&target_top, &source_top));
+    let source_in_target = path_below(&target_top, &source_top);
+    target.reserved.extend(source_in_target.clone());
     if let Some(archive) = archive {
         let archive_in_target = path_below(&target_top, archive.top());
         if archive_in_target.as_ref().is_some_and(Vec::is_empty) {
@@ -343,7 +353,7 @@ async fn keep_apart(
         }
         target.reserved.extend(archive_in_target);
     }
-    Ok(())
+    Ok(source_in_target)
 }
 
 /// A folder's URL, in a form that is equal for two paths to one local folder.

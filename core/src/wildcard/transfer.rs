@@ -8,7 +8,7 @@ use super::plan::Deletion;
 use super::setup::{Job, Place, Target};
 use super::upload::Upload;
 use super::version::Version;
-use super::{Match, Outcome, SkipReason, compare};
+use super::{Match, Outcome, SkipReason, alias, compare};
 use crate::{EntryKind, Error, ErrorKind, Result, Sink};
 
 pub(super) struct Transfer<'a> {
@@ -128,14 +128,17 @@ impl Transfer<'_> {
 }
 
 /// Returns no outcome if the file is not there to delete: it has gone, or it is the twin's copy.
-pub(super) async fn delete(target: &Target, deletion: Deletion) -> (Match, Option<Outcome>) {
-    let Deletion { file, twin } = deletion;
+pub(super) async fn delete(job: &Job, target: &Target, deletion: Deletion) -> (Match, Option<Outcome>) {
+    let Deletion { file, twin, lookalike } = deletion;
     let mut attempts = Attempts::new(target.endpoint());
     let is_deleted = async {
         if let Some(twin) = twin
             && !compare::are_distinct(target, &twin.path_bytes(), &file.path_bytes(), &mut attempts).await?
         {
             return Ok(false);
+        }
+        if let Some(lookalike) = lookalike {
+            Box::pin(alias::check_before_deleting(job, target, &file, &lookalike, &mut attempts)).await?;
         }
         match attempts.remove(file.url(), Version::default()).await {
             // Some servers say the same of a file that they refuse to delete.

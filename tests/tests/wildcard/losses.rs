@@ -98,6 +98,16 @@ async fn any_refusal_of_a_further_connection_shrinks_the_run() {
 }
 
 #[tokio::test]
+async fn a_disk_that_fills_while_the_server_pauses_fails_at_once() {
+    let Some(disk) = SmallDisk::new(16) else { return };
+    let memory = Memory::default();
+    memory.put("a", test_bytes(1, 200_000), Some(at(0)));
+    memory.fault("/a", Fault::StallAt(100_000));
+    let run = tokio::time::timeout(Duration::from_secs(60), memory.job("*").save_to(disk.path()));
+    assert_eq!(failures(&run.await.expect("the run hangs").unwrap_err()), [("a", ErrorKind::Write)]);
+}
+
+#[tokio::test]
 async fn a_full_disk_stops_the_run_and_leaves_no_empty_part() {
     let Some(disk) = SmallDisk::new(32) else { return };
     let server = numbered(90).start();

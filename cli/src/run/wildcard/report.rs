@@ -78,6 +78,10 @@ impl ReportFile {
     fn write(&mut self, error: Option<String>) -> Result<()> {
         let Some(path) = self.path.take() else { return Ok(()) };
         let mut all = lock(&CONTENTS);
+        if path == Path::new("-") {
+            // What has been printed cannot be replaced, so each job prints its own report.
+            all.remove(&path);
+        }
         let contents = all.entry(path.clone()).or_default();
         contents.lines.append(&mut lock(&self.records).take_lines());
         contents.error = contents.error.take().or(error);

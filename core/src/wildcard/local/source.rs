@@ -75,6 +75,17 @@ pub(in crate::wildcard) async fn create_dir(url: &Url) -> Result<()> {
     on_path(url, move |path| fs::create_dir_all(path).map_err(unable)).await
 }
 
+/// What has the name already is left as it is, and a link is not followed.
+pub(in crate::wildcard) async fn create_empty(url: &Url) -> Result<()> {
+    on_path(url, |path| match File::create_new(path) {
+        Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => {
+            Err(failure(ErrorKind::Write, "cannot create the file", cause))
+        }
+        _ => Ok(()),
+    })
+    .await
+}
+
 pub(in crate::wildcard) async fn remove(url: &Url) -> Result<()> {
     let unable = |cause| failure(ErrorKind::Write, "cannot delete the file", cause);
     on_path(url, move |path| fs::remove_file(path).map_err(unable)).await

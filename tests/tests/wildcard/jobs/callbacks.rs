@@ -141,14 +141,17 @@ async fn a_dry_run_shows_the_plan_and_changes_nothing() {
         let before = [contents(&scene.source), contents(&scene.target)];
         let steps = Log::new();
         let log = steps.clone();
-        let job = scene.job("**").delete(true).move_source_to("done").keep_empty_dirs(true).newer_than(at(1));
+        let job = scene.job("**").delete(true).keep_empty_dirs(true).newer_than(at(1));
         let job = job.on_plan(move |plan| {
             for (action, found) in plan.actions() {
                 log.push(format!("{action} {}", found.path()));
             }
         });
-        scene.run(job.dry_run(true).on_begin(|_, _| unreachable!())).await.unwrap();
-        assert_eq!(steps.items(), ["skip too-old", "copy new", "move-source new", "mkdir sub", "delete extra"]);
+        let job = job.dry_run(true).on_begin(|_, _| unreachable!());
+        scene.run(job.clone()).await.unwrap();
+        assert_eq!(steps.items(), ["skip too-old", "copy new", "mkdir sub", "delete extra"]);
+        scene.run(job.delete(false).move_source_to("done")).await.unwrap();
+        assert_eq!(steps.items()[4..], ["skip too-old", "copy new", "move-source new", "mkdir sub"]);
         assert_eq!([contents(&scene.source), contents(&scene.target)], before);
         assert!(!scene.target.join("sub").exists() && !scene.source.join("done").exists());
     }

@@ -84,7 +84,9 @@ async fn a_retry_spares_a_new_file_that_has_taken_the_name() {
 #[tokio::test]
 async fn a_job_that_would_lose_files_by_its_own_options_is_refused() {
     for scene in Scene::every_direction(&["a"]) {
-        for job in [scene.job("*").remove_source(true).delete(true), scene.job("*").move_source_to("sub/..")] {
+        let mirror = scene.job("*").delete(true);
+        let archiving = scene.job("*").move_source_to("sub/..");
+        for job in [mirror.clone().remove_source(true), mirror.move_source_to("done"), archiving] {
             assert_eq!(scene.run(job).await.unwrap_err().kind(), ErrorKind::InvalidInput);
         }
         assert_eq!((scene.source.files().len(), scene.target.files().len()), (1, 0));
@@ -117,6 +119,29 @@ async fn a_target_that_is_the_source_under_any_name_costs_no_file() {
 }
 
 #[tokio::test]
+async fn one_subfolder_that_leads_back_into_the_source_costs_no_file() {
+    for template in ["{name}.tmp", ""] {
+        let server = FtpServer::builder().file("src/a", "a").file("src/sub/f", "f").folder("dst").start();
+        std::os::unix::fs::symlink("../src/sub", server.root().join("dst/sub")).unwrap();
+        let job = Client::new().unwrap().wildcard(server.url("/src/**")).connections(1).remove_source(true);
+        let error = job.temp_name(template).copy_to(server.url("/dst/")).await.unwrap_err();
+        assert_eq!(failures(&error), [("sub/f", ErrorKind::InvalidInput)]);
+        assert_eq!(Tree::at(server.root().into()).files(), ["dst/a", "dst/sub", "src/sub/f"]);
+    }
+}
+
+#[tokio::test]
+async fn no_file_lands_in_the_source_from_a_target_or_archive_above_it() {
+    let server = FtpServer::builder().file("in/x", "new").file("in/in/x", "old").start();
+    let job = Client::new().unwrap().wildcard(server.url("/in/**")).exclude("/x");
+    let archived = job.clone().move_source_to("..").save_to(Tree::new()).await;
+    for outcome in [archived, job.copy_to(server.url("/")).await] {
+        assert_eq!(failures(&outcome.unwrap_err()), [("in/x", ErrorKind::InvalidInput)]);
+        assert_eq!(server.read("in/x"), b"new");
+    }
+}
+
+#[tokio::test]
 async fn a_move_in_place_replaces_a_copy_of_the_same_size() {
     for scene in Scene::to_server(FtpServer::builder, &["a"]) {
         scene.target.write("a", "x");
@@ -134,4 +159,10 @@ async fn a_target_inside_the_source_is_not_matched() {
         job.clone().copy_to(server.url("/copy/")).await.unwrap();
     }
     assert_eq!(Tree::at(server.root().into()).files(), ["a", "copy/a"]);
+
+    let folder = Tree::with(&["a"]);
+    for _ in 0..2 {
+        folder.job("**").save_to(folder.join("copy")).await.unwrap();
+    }
+    assert_eq!(folder.files(), ["a", "copy/a"]);
 }

@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::symlink;
 
-use haulyard::{ErrorKind, Limit};
+use haulyard::{Client, ErrorKind, Limit};
 use haulyard_test_servers::FtpServer;
 
 use super::scene::{Scene, Side, first_time};
@@ -105,6 +105,27 @@ async fn no_link_leads_a_deletion_astray() {
         assert!(scene.run(scene.job(pattern).delete(true)).await.unwrap().deleted().is_empty());
     }
     assert_eq!(outside.files(), ["precious"]);
+}
+
+#[tokio::test]
+async fn a_source_that_lies_in_the_target_under_another_name_stays() {
+    let folder = Tree::with(&["in/a"]);
+    let [one, other] = [(); 2].map(|()| FtpServer::builder().root(folder.join("")).start());
+    let job = Client::new().unwrap().wildcard(one.url("/in/**")).delete(true);
+    for outcome in [job.clone().copy_to(other.url("/")).await, job.save_to(&folder).await] {
+        assert_eq!(failures(&outcome.unwrap_err()), [("in/a", ErrorKind::InvalidInput)]);
+        assert_eq!(folder.files(), ["a", "in/a"]);
+    }
+}
+
+#[tokio::test]
+async fn a_file_that_has_left_its_folder_is_deleted_there() {
+    for scene in Scene::every_direction(&["a"]) {
+        std::fs::create_dir(scene.source.join("old")).unwrap();
+        scene.target.write("old/a", "a");
+        scene.run(scene.job("**").delete(true)).await.unwrap();
+        scene.assert_copied(&["a"]);
+    }
 }
 
 #[tokio::test]

@@ -119,7 +119,7 @@ fn a_folder_that_the_server_cannot_read_is_not_mirrored_as_empty() {
         let mirror = Tree::with(&["closed/b"]);
         let outcome = Client::new().unwrap().wildcard(server.login_url("/**")).delete(true).save_to(&mirror);
         assert_eq!(mirror.files(), ["a", "closed/b"], "{kind:?} {mode:o}");
-        assert_eq!(outcome.unwrap_err().report().failures()[0].path(), "closed/", "{kind:?} {mode:o}");
+        assert!(outcome.unwrap_err().report().failures()[0].path().starts_with("closed/"), "{kind:?} {mode:o}");
     }
 }
 

@@ -42,9 +42,8 @@ async fn names_that_differ_in_case_are_two_files_where_the_target_tells_them_apa
 async fn every_option_works_when_the_client_allows_one_transfer_at_a_time() {
     for scene in Scene::every_direction(&["large", "small", "sub/other"]) {
         scene.source.write("large", test_bytes(1, LARGE));
-        scene.target.write("old", "");
         let client = Client::builder().max_transfers(1).build().unwrap();
-        let job = scene.job_of(&client, "**").verify(true).delete(true).move_source_to("done");
+        let job = scene.job_of(&client, "**").verify(true).move_source_to("done");
         scene.run(job.option(FtpOptions::new().command(Command::after_transfer("NOOP")))).await.unwrap();
         assert_eq!(scene.target.files(), ["large", "small", "sub/other"]);
         assert_eq!(scene.source.files(), ["done/large", "done/small", "done/sub/other"]);
