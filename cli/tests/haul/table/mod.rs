@@ -40,7 +40,9 @@ fn each_option_of_curl_is_in_exactly_one_class() {
     let refused = help("refused");
     let docs = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/haul.md")).unwrap();
 
-    let rows = option_rows(&print(curl.args(["--help", "all"])));
+    // `haul` lists -i under its older name.
+    let list = print(curl.args(["--help", "all"]));
+    let rows = option_rows(&list.replace("-i, --show-headers", "-i, --include\n --show-headers"));
     assert!(rows.len() > 270, "{rows:?}");
     for row in &rows {
         let long = row.last().unwrap();
