@@ -6,7 +6,7 @@ use haulyard_auth::Netrc;
 use haulyard_core::auth::{Answer, AuthProvider, AuthRequest, Credentials, Need, Outcome};
 use haulyard_core::{BoxFuture, ErrorKind, Event, Limit, Result};
 use haulyard_sftp::SshOptions;
-use haulyard_test_servers::ssh::{RealSftp, SftpKind};
+use haulyard_test_servers::ssh::{Agent, KeyPair, RealSftp, SftpKind};
 use haulyard_test_servers::{PASSWORD, USER};
 
 use crate::fake::Fake;
@@ -129,6 +129,21 @@ async fn wrong_one_time_code_is_asked_again_and_not_blamed_on_the_password() {
     assert_eq!(*vault.reports.lock().unwrap(), expected);
 
     assert_fails(server.client().stat(server.url("/")).await, ErrorKind::LoginDenied, &["\"Verification code:\""]);
+}
+
+#[tokio::test]
+async fn password_that_works_only_interactively_is_not_blamed_while_keys_remain() {
+    // The method `password` is offered, but cannot bring the code.
+    let builder = RealSftp::builder(SftpKind::OpenSsh).one_time_code();
+    let Some(server) = builder.config("PasswordAuthentication yes\nPubkeyAuthentication yes").start() else { return };
+    let folder = tempfile::tempdir().unwrap();
+    let Some(stranger) = KeyPair::generate(folder.path().join("key"), &["-t", "ed25519"]) else { return };
+    let Some(agent) = Agent::start(&[&stranger]) else { return };
+    let vault = Vault { codes: vec!["123456"], ..Vault::default() };
+    let builder = trusting(&server).option(SshOptions::new().agent_socket(agent.socket()));
+    builder.auth_provider(vault.clone()).build().unwrap().stat(server.user_url("/")).await.unwrap();
+    let expected = [(Need::Interactive, Outcome::Accepted), (Need::Password, Outcome::Accepted)];
+    assert_eq!(*vault.reports.lock().unwrap(), expected);
 }
 
 #[tokio::test]

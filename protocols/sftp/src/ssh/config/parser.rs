@@ -20,6 +20,15 @@ pub(super) struct Parser {
     settings: HashMap<&'static str, Setting>,
     identity_files: Vec<Setting>,
     files_read: usize,
+    pass: Pass,
+}
+
+/// A `Match final` anywhere has the file read a second time, in which `Host` is matched against the `HostName`.
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    Only,
+    FirstOfTwo,
+    Final,
 }
 
 struct Setting {
@@ -44,18 +53,37 @@ impl Parser {
         home: Option<PathBuf>,
         local_user: Option<String>,
     ) -> Self {
-        Self { host, named_user, home, local_user, settings: HashMap::new(), identity_files: Vec::new(), files_read: 0 }
+        Self {
+            host,
+            named_user,
+            home,
+            local_user,
+            settings: HashMap::new(),
+            identity_files: Vec::new(),
+            files_read: 0,
+            pass: Pass::Only,
+        }
     }
 
     pub(super) fn read_required(&mut self, path: &Path) -> Result<()> {
-        match self.read_file(path, &Applies::Yes)? {
+        match self.read_top(path)? {
             true => Ok(()),
             false => Err(Error::new(ErrorKind::Read, format!("cannot read {}: no such file", path.display()))),
         }
     }
 
     pub(super) fn read_optional(&mut self, path: &Path) -> Result<()> {
-        self.read_file(path, &Applies::Yes).map(drop)
+        self.read_top(path).map(drop)
+    }
+
+    fn read_top(&mut self, path: &Path) -> Result<bool> {
+        let exists = self.read_file(path, &Applies::Yes)?;
+        if self.pass == Pass::FirstOfTwo {
+            self.pass = Pass::Final;
+            self.files_read = 0;
+            self.read_file(path, &Applies::Yes)?;
+        }
+        Ok(exists)
     }
 
     /// Returns whether the file exists. `outer` is for the block that includes it.
@@ -75,8 +103,9 @@ impl Parser {
             match keyword.to_ascii_lowercase().as_str() {
                 "host" => applies = self.host_applies(&arguments).within(outer),
                 "match" => applies = self.match_applies(&arguments).within(outer),
-                _ if applies == Applies::No => {}
+                // Even a file that does not apply may ask for the final pass.
                 "include" => self.include(&arguments, &applies, &place)?,
+                _ if applies == Applies::No => {}
                 _ => self.set(keyword, arguments, &applies, place)?,
             }
         }
@@ -84,31 +113,35 @@ impl Parser {
     }
 
     fn host_applies(&self, patterns: &[String]) -> Applies {
-        if pattern::matches_list(patterns.iter().map(String::as_str), &self.host) { Applies::Yes } else { Applies::No }
+        let host = if self.pass == Pass::Final { self.host_name() } else { self.host.clone() };
+        if pattern::matches_list(patterns.iter().map(String::as_str), &host) { Applies::Yes } else { Applies::No }
     }
 
-    fn match_applies(&self, arguments: &[String]) -> Applies {
+    fn match_applies(&mut self, arguments: &[String]) -> Applies {
         let mut applies = Applies::Yes;
         let mut arguments = arguments.iter();
         while let Some(word) = arguments.next() {
             let criterion = word.trim_start_matches('!').to_ascii_lowercase();
             let has_argument = !matches!(criterion.as_str(), "all" | "final" | "canonical");
             let patterns = if has_argument { arguments.next().map_or("", String::as_str) } else { "" };
+            if criterion == "final" && self.pass == Pass::Only {
+                self.pass = Pass::FirstOfTwo;
+            }
             let test = |name: &str| pattern::matches_list(patterns.split(','), name);
             let holds = match criterion.as_str() {
-                "all" | "final" => true,
-                "canonical" => false,
+                "all" => true,
+                "final" | "canonical" => self.pass == Pass::Final,
                 "host" => test(&self.host_name()),
                 "originalhost" => test(&self.host),
                 "user" => test(self.user()),
                 "localuser" => test(self.local_user.as_deref().unwrap_or_default()),
                 _ => {
-                    applies = Applies::Unknown(criterion);
+                    applies = Applies::Unknown(criterion).within(&applies);
                     continue;
                 }
             };
             if holds == word.starts_with('!') {
-                return Applies::No;
+                applies = Applies::No;
             }
         }
         applies
@@ -116,6 +149,13 @@ impl Parser {
 
     fn include(&mut self, patterns: &[String], applies: &Applies, place: &str) -> Result<()> {
         for pattern in patterns {
+            // Taken literally it would name no file, and whatever the real one says would be missed.
+            if let Some(special) = pattern.chars().find(|character| matches!(character, '[' | '$' | '%')) {
+                if *applies == Applies::No {
+                    continue;
+                }
+                return Err(unsupported(place, &format!("Include has {special}, which")));
+            }
             let path = self.expand_tilde(pattern, place)?;
             let path = if path.is_absolute() { path } else { self.home(place)?.join(".ssh").join(path) };
             for file in glob(&path) {
@@ -128,7 +168,7 @@ impl Parser {
     fn set(&mut self, keyword: &str, arguments: Vec<String>, applies: &Applies, place: String) -> Result<()> {
         let mut known = KEYWORDS.iter().chain(REFUSED_KEYWORDS.iter().map(|(name, _)| name));
         let Some(&name) = known.find(|name| name.eq_ignore_ascii_case(keyword)) else { return Ok(()) };
-        if self.settings.contains_key(name) {
+        if self.settings.contains_key(name) || name == "HostName" && self.pass == Pass::Final {
             return Ok(());
         }
         match applies {
@@ -143,6 +183,7 @@ impl Parser {
             return Err(invalid(&place, &format!("{name} has no value")));
         };
         match name {
+            "IdentityFile" if self.identity_files.iter().any(|earlier| earlier.value == value) => {}
             "IdentityFile" => self.identity_files.push(Setting { value, place }),
             _ => _ = self.settings.insert(name, Setting { value, place }),
         }
@@ -208,6 +249,14 @@ impl Parser {
         let mut expanded = String::new();
         let mut characters = value.chars();
         while let Some(character) = characters.next() {
+            if character == '$'
+                && let Some((name, rest)) = characters.as_str().strip_prefix('{').and_then(|text| text.split_once('}'))
+            {
+                let unset = |_| invalid(place, &format!("IdentityFile has the variable {name}, which is not set"));
+                expanded += &std::env::var(name).map_err(unset)?;
+                characters = rest.chars();
+                continue;
+            }
             if character != '%' {
                 expanded.push(character);
                 continue;
@@ -229,7 +278,7 @@ impl Parser {
 
 impl Applies {
     fn within(self, outer: &Self) -> Self {
-        if self == Self::Yes { outer.clone() } else { self }
+        if self == Self::Yes || *outer == Self::No { outer.clone() } else { self }
     }
 }
 

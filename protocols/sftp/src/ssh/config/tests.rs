@@ -98,8 +98,43 @@ fn settings_that_change_the_route_are_errors_only_where_they_apply() {
 }
 
 #[test]
+fn match_final_has_the_file_read_again_for_the_real_host() {
+    for text in [
+        "Match final host real\n ProxyJump gate\nHost a\n HostName real\n",
+        "Host a\n HostName real\nMatch final all\nHost real\n ProxyJump gate\n",
+        "Host a\n HostName real\nMatch host other final\nMatch canonical\n ProxyJump gate\n",
+        "Host a\n HostName real\nHost other\n Include final\nHost real\n ProxyJump gate\n",
+    ] {
+        let error = Home::with(&[("config", text.as_bytes()), ("final", b"Match final all\n")]).read("a").unwrap_err();
+        assert!(error.to_string().contains("ProxyJump applies to a"), "{text}: {error}");
+    }
+    read("Host a\n HostName real\nHost real\n ProxyJump gate\n", "a").unwrap();
+
+    let config = read("Match final\n User last\n HostName late\nHost *\n User ann\n IdentityFile k\n", "a").unwrap();
+    assert_eq!(
+        config,
+        HostConfig { user: Some("ann".into()), identity_files: vec!["k".into()], ..HostConfig::default() }
+    );
+}
+
+#[test]
+fn identity_file_takes_variables() {
+    let files = read("IdentityFile ${PATH}/$k\n", "a").unwrap().identity_files;
+    assert_eq!(files, [std::path::PathBuf::from(std::env::var("PATH").unwrap() + "/$k")]);
+}
+
+#[test]
 fn mistakes_name_their_line() {
-    for text in ["\nPort many\n", "\nPort 0\n", "\nUser\n", "\nIdentityFile %C\n"] {
+    for text in [
+        "\nPort many\n",
+        "\nPort 0\n",
+        "\nUser\n",
+        "\nIdentityFile %C\n",
+        "\nIdentityFile ${HAULYARD_UNSET}\n",
+        "\nInclude c[0-9]\n",
+        "\nInclude ${HOME}/c\n",
+        "\nInclude %d/c\n",
+    ] {
         let error = read(text, "a").unwrap_err();
         assert!(error.to_string().contains("config, line 2: "), "{error}");
     }

@@ -33,6 +33,8 @@ struct Login<'a, 'r> {
     other_keys: VecDeque<Candidate>,
     agent: Option<Agent>,
     has_tried_password_interactively: bool,
+    /// Refused by the method `password`, and waiting for the keys before keyboard-interactive decides on it.
+    doubted_password: Option<Credentials>,
     /// Why a key that the application named did not open. If the login fails, that is the likely cause.
     locked_key: Option<Error>,
     rounds: u64,
@@ -99,6 +101,7 @@ impl<'r> Identity<'r> {
             other_keys: VecDeque::new(),
             agent: None,
             has_tried_password_interactively: false,
+            doubted_password: None,
             locked_key: None,
             rounds: 0,
             secrets: Secrets::default(),

@@ -24,15 +24,22 @@ impl Login<'_, '_> {
         if is_ahead && password.is_empty() {
             return Ok(None);
         }
-        let answer = self.connection.handle.authenticate_password(self.user, password).await;
-        let verdict = self.hear(answer).await?;
+        let verdict = if self.doubted_password.take().as_ref() == Some(&credentials) {
+            Verdict::Refused
+        } else {
+            let answer = self.connection.handle.authenticate_password(self.user, password).await;
+            self.hear(answer).await?
+        };
         self.record("the password", verdict);
         // Some servers list both methods, and take passwords only by the second.
         if verdict == Verdict::Refused
             && self.methods.contains(&MethodKind::KeyboardInteractive)
             && !self.has_tried_password_interactively
-            && self.has_run_out_of_keys()
         {
+            if !self.has_run_out_of_keys() {
+                self.doubted_password = Some(credentials);
+                return Ok(None);
+            }
             self.has_tried_password_interactively = true;
             if let Some(verdict) = self.try_interactive().await? {
                 return Ok(Some(verdict));

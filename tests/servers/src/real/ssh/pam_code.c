@@ -10,7 +10,3 @@ int pam_sm_authenticate(void *handle, int flags, int count, const char **argumen
     pam_prompt(handle, PROMPT_ECHO_OFF, &code, "Verification code: ");
     return code && strcmp(code, "123456") == 0 ? SUCCESS : AUTH_ERR;
 }
-
-int pam_sm_setcred(void *handle, int flags, int count, const char **arguments) {
-    return SUCCESS;
-}

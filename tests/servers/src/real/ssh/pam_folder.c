@@ -7,3 +7,8 @@ int pam_start_confdir(const char *service, const char *user, const void *talk, c
 int pam_start(const char *service, const char *user, const void *talk, void **handle) {
     return pam_start_confdir(service, user, talk, getenv("PAM_FOLDER"), handle);
 }
+
+/* The real one remembers a password that failed, and would end a login that keyboard-interactive has since allowed. */
+int pam_setcred(void *handle, int flags) {
+    return 0;
+}
