@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use http::Method;
+use http::header::PROXY_AUTHORIZATION;
 use url::Url;
 
 use super::Match;
@@ -266,10 +267,15 @@ async fn url_target(spec: &Spec, source: &Route, mut url: Url) -> Result<Target>
     }
     let mut config = spec.config.clone();
     if source.endpoint.top().scheme() != "file" {
+        let proxy_login = config.headers.remove(PROXY_AUTHORIZATION);
         config.headers.clear();
+        config.headers.extend(proxy_login.map(|value| (PROXY_AUTHORIZATION, value)));
         config.settings_mut().auth = Auth::new();
+        // This keeps the client's `Authorization` header for the source too.
+        config.settings_mut().overrides_auth = true;
     }
     if let Some(auth) = &options.target_auth {
+        config.settings_mut().overrides_auth |= auth.credentials.is_some();
         config.settings_mut().auth.overlay(auth.clone());
     }
     let endpoint = Arc::new(Endpoint::server(&spec.client, template(config, url)?, options)?);

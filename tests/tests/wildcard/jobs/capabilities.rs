@@ -65,6 +65,15 @@ async fn a_target_that_shows_only_whole_files_needs_no_rename() {
     assert_eq!(target.state().requests, 1);
 }
 
+#[tokio::test]
+async fn the_sources_login_headers_never_go_to_the_target() {
+    let target = Store::new(Capabilities::new(EVERYTHING));
+    let client = target.builder().protocol(["mem"], Memory::with(&["a"])).header("Authorization", "Bearer source");
+    let job = client.build().unwrap().wildcard("mem://host/*").header("X-Key", "source");
+    job.header("Proxy-Authorization", "Bearer proxy").copy_to(store::URL).await.unwrap();
+    assert_eq!(target.state().headers, ["proxy-authorization"]);
+}
+
 /// Uploads 60 files, and returns the most that were in flight at once.
 async fn most_in_flight(target: &Store, setter: Setter) -> usize {
     let source = Tree::new();

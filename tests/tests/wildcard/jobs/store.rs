@@ -26,6 +26,8 @@ pub(super) struct State {
     /// Each file's name and bytes, by its name in lower case.
     files: BTreeMap<String, (String, Vec<u8>)>,
     pub(super) requests: usize,
+    /// The names of the headers of the last upload.
+    pub(super) headers: Vec<String>,
     uploads: usize,
     pub(super) most_uploads: usize,
     /// It answers 503 to an upload beyond this many at once.
@@ -96,6 +98,7 @@ impl Protocol for Store {
         Box::pin(async move {
             assert_eq!(request.method(), Method::PUT);
             self.begin_upload()?;
+            self.state().headers = request.headers().keys().map(ToString::to_string).collect();
             let mut upload = cx.upload(request.body());
             let mut bytes = Vec::new();
             while let Some(chunk) = upload.next_chunk().await? {
