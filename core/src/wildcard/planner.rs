@@ -73,6 +73,9 @@ impl<'a> Planner<'a> {
 
     /// Adds a match of the source. All of them come before anything of the target.
     pub(super) fn add_source(&mut self, found: Match) {
+        if self.is_listed_again(&found) {
+            return;
+        }
         let task = if self.options.copies(found.kind()) {
             match self.filter.judge_age(&found) {
                 Ok(true) => self.claim_path(&found),
@@ -144,6 +147,13 @@ impl<'a> Planner<'a> {
             self.plan.deletions.clear();
         }
         self.plan
+    }
+
+    /// OpenSSH on ext4 now and then lists a whole folder twice. Only an exact time shows that it is the same file,
+    /// since a mailbox server can hold two of one name and size.
+    fn is_listed_again(&self, found: &Match) -> bool {
+        let earlier = || self.index_of(&found.path_bytes()).map(|index| &self.plan.matches[index]);
+        found.has_exact_time() && earlier().is_some_and(|earlier| earlier.entry == found.entry)
     }
 
     /// Returns the task for a file that is about to be added: a copy, unless an earlier one has its path.

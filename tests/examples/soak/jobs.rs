@@ -24,7 +24,7 @@ impl Job<'_> {
 
     pub(crate) async fn move_between(&self, from: &str, to: &str) -> Result {
         self.send(from).await?;
-        self.client.wildcard(&format!("{from}*")).remove_source(true).copy_to(to).await?;
+        self.client.wildcard(format!("{from}*")).remove_source(true).copy_to(to).await?;
         self.remove_empty(from).await?;
         self.move_home(to, self.files).await
     }
@@ -47,7 +47,7 @@ impl Job<'_> {
 
     async fn move_home(&self, folder: &str, wanted: &[Vec<u8>]) -> Result {
         let home = self.local.join("home");
-        self.client.wildcard(&format!("{folder}*")).remove_source(true).save_to(&home).await?;
+        self.client.wildcard(format!("{folder}*")).remove_source(true).save_to(&home).await?;
         compare_folder(&home, wanted)?;
         self.remove_empty(folder).await
     }

@@ -191,7 +191,7 @@ impl Servers {
             1 => self.nginx.tls_url("/pub/*"),
             _ => self.any_store("/pub/*", &mut random),
         };
-        client.wildcard(&pattern).save_to(&inbox).await?;
+        client.wildcard(pattern).save_to(&inbox).await?;
         compare_folder(inbox.path(), &self.files)
     }
 

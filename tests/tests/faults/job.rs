@@ -49,7 +49,7 @@ impl Job {
     pub(crate) fn build(&self, client: &Client, inbox: &Inbox) -> Wildcard {
         let job = match &self.source {
             End::Local => client.wildcard_local(self.source.folder(inbox).join("*.bin")),
-            End::Server(url, _) => client.wildcard(&format!("{url}{}/*.bin", inbox.upload)),
+            End::Server(url, _) => client.wildcard(format!("{url}{}/*.bin", inbox.upload)),
         };
         job.remove_source(self.kind == Kind::Move).delete(self.kind == Kind::Mirror)
     }

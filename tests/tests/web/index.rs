@@ -23,7 +23,7 @@ async fn check_updates(root: &Path, url: &str) {
     write_tree(&root.join("pub/2026"), &wanted, 10);
     write_tree(&root.join("pub"), &tree(&[("2026/README", "no"), ("outside.nc", "no")]), 10);
     let target = tempfile::tempdir().unwrap();
-    let job = client().wildcard(&format!("{url}pub/2026/**/*.nc")).update(true);
+    let job = client().wildcard(format!("{url}pub/2026/**/*.nc")).update(true);
 
     assert_eq!(counts(job.clone().save_to(&target).await.unwrap()), [3, 0, 0]);
     assert_eq!(read_tree(target.path()), wanted);
@@ -77,7 +77,7 @@ async fn each_file_costs_one_request_and_http2_shares_a_connection() {
 
     let (running, most) = (Arc::new(AtomicUsize::new(0)), Arc::new(AtomicUsize::new(0)));
     let (begun, seen, ended) = (running.clone(), most.clone(), running);
-    let job = client.wildcard(&server.tls_url("/*")).update(true);
+    let job = client.wildcard(server.tls_url("/*")).update(true);
     let counted = job.clone().on_begin(move |_, _| {
         seen.fetch_max(begun.fetch_add(1, Ordering::Relaxed) + 1, Ordering::Relaxed);
         Step::Fetch
@@ -108,7 +108,7 @@ async fn run_stays_in_its_folder_and_on_its_origin() {
         _ => Reply::ok("text"),
     });
     let target = tempfile::tempdir().unwrap();
-    let error = client().wildcard(&server.url("/pub/**")).save_to(&target).await.unwrap_err();
+    let error = client().wildcard(server.url("/pub/**")).save_to(&target).await.unwrap_err();
     assert_eq!(error.report().failures().len(), 2);
     assert_eq!(read_tree(target.path()), tree(&[("v1/a.txt", "text")]));
     assert!(other.requests().is_empty());
@@ -127,7 +127,7 @@ async fn login_does_not_follow_a_folder_to_another_origin() {
     let server =
         HttpServer::start(move |request| Reply::new(302).header("Location", request.path().replace("/pub/", &base)));
     let target = tempfile::tempdir().unwrap();
-    client().wildcard(&server.url("/pub/**")).auth(Auth::basic("ann", "secret")).save_to(&target).await.unwrap();
+    client().wildcard(server.url("/pub/**")).auth(Auth::basic("ann", "secret")).save_to(&target).await.unwrap();
     assert_eq!(read_tree(target.path()), tree(&[("a.txt", "text"), ("README", "text"), ("sub/b.txt", "text")]));
     assert!(mirror.requests().iter().all(|request| request.header("authorization").is_none()));
 }
@@ -141,14 +141,14 @@ async fn page_of_a_folder_that_looks_like_a_file_is_not_saved() {
         _ => Reply::ok("text"),
     });
     let target = tempfile::tempdir().unwrap();
-    client().wildcard(&server.url("/*")).save_to(&target).await.unwrap();
+    client().wildcard(server.url("/*")).save_to(&target).await.unwrap();
     assert_eq!(read_tree(target.path()), tree(&[("a.txt", "text")]));
 }
 
 #[tokio::test]
 async fn endless_folders_meet_the_depth_limit() {
     let server = HttpServer::start(|request| Reply::ok(format!("<a href={}/>deeper</a>", request.number())));
-    let error = client().wildcard(&server.url("/**/*.nc")).save_to(tempfile::tempdir().unwrap()).await.unwrap_err();
+    let error = client().wildcard(server.url("/**/*.nc")).save_to(tempfile::tempdir().unwrap()).await.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Limit(Limit::Depth));
 }
 
@@ -178,7 +178,7 @@ async fn cut_download_resumes_only_while_its_validator_holds() {
             reply.header("ETag", etag)
         });
         let target = tempfile::tempdir().unwrap();
-        let job = client().wildcard(&server.url("/*"));
+        let job = client().wildcard(server.url("/*"));
         assert_eq!(job.clone().save_to(&target).await.unwrap_err().kind(), ErrorKind::Incomplete);
         assert!(!target.path().join("a.bin").exists());
 
@@ -200,6 +200,6 @@ async fn delete_whose_answer_is_lost_is_not_reported_as_a_missing_file() {
 #[tokio::test]
 async fn job_that_would_change_a_web_site_is_refused_before_any_request() {
     let server = HttpServer::replies([]);
-    let job = client().wildcard(&server.url("/pub/*")).move_source_to("../done");
+    let job = client().wildcard(server.url("/pub/*")).move_source_to("../done");
     assert_eq!(job.save_to(tempfile::tempdir().unwrap()).await.unwrap_err().kind(), ErrorKind::Unsupported);
 }

@@ -50,7 +50,7 @@ async fn every_job_on_minio() {
 /// All that is under a server's folder, temporary files included.
 async fn fetch_tree(client: &Client, folder: &str) -> Tree {
     let copy = tempfile::tempdir().unwrap();
-    if let Err(error) = client.wildcard(&format!("{folder}**")).save_to(&copy).await {
+    if let Err(error) = client.wildcard(format!("{folder}**")).save_to(&copy).await {
         assert!(error.is_no_match() || error.kind() == haulyard::ErrorKind::NotFound, "{error:?}");
     }
     read_tree(copy.path())
@@ -84,7 +84,7 @@ async fn check_jobs(client: &Client, base: &str) {
 
     // Down, with filters.
     let copy = tempfile::tempdir().unwrap();
-    let download = client.wildcard(&format!("{inbox}**/*.csv"));
+    let download = client.wildcard(format!("{inbox}**/*.csv"));
     assert_eq!(counts(download.clone().update(true).verify(true).save_to(&copy).await.unwrap()), [3, 0, 0]);
     assert_eq!(counts(download.clone().update(true).save_to(&copy).await.unwrap()), [0, 3, 0]);
     assert_eq!(download.clone().exclude("01").newer_than(time(9)).save_to(&copy).await.unwrap().saved().len(), 2);
@@ -97,7 +97,7 @@ async fn check_jobs(client: &Client, base: &str) {
 
     // Down again, clearing the server.
     let moved = tempfile::tempdir().unwrap();
-    client.wildcard(&format!("{base}copy/**")).remove_source(true).save_to(&moved).await.unwrap();
+    client.wildcard(format!("{base}copy/**")).remove_source(true).save_to(&moved).await.unwrap();
     assert_eq!(read_tree(moved.path()), files);
     assert_eq!(fetch_tree(client, &format!("{base}copy/")).await, Tree::new());
 
@@ -118,11 +118,11 @@ async fn files_go_from_index_pages_through_s3_to_webdav() {
     write_tree(&nginx.root().join("pub"), &files, 0);
     let client = Client::builder().option(s3_options(&minio).part_size(5 << 20)).build().unwrap();
 
-    let job = client.wildcard(&nginx.url("/pub/**")).update(true);
+    let job = client.wildcard(nginx.url("/pub/**")).update(true);
     assert_eq!(counts(job.clone().copy_to(minio.url("/in/")).await.unwrap())[0], 2);
     assert_eq!(counts(job.copy_to(minio.url("/in/")).await.unwrap())[0], 0);
     let target = dav(nginx.url("/private/")).replace("//", "//ann:secret@");
-    client.wildcard(&minio.url("/in/**")).remove_source(true).copy_to(target).await.unwrap();
+    client.wildcard(minio.url("/in/**")).remove_source(true).copy_to(target).await.unwrap();
     assert!(read_tree(&nginx.root().join("private")) == files);
     assert!(!minio.exists("in/a.txt"));
 }
@@ -145,13 +145,13 @@ async fn each_file_costs_one_request_and_s3_lists_by_the_patterns_start() {
 
     client.wildcard_local(local.path().join("*")).copy_to(minio.url("/in/")).await.unwrap();
     assert_eq!(take_sent().len(), 20);
-    client.wildcard(&minio.url("/in/log-2*")).save_to(tempfile::tempdir().unwrap()).await.unwrap();
+    client.wildcard(minio.url("/in/log-2*")).save_to(tempfile::tempdir().unwrap()).await.unwrap();
     let requests = take_sent();
     assert_eq!(requests.len(), 11, "{requests:?}");
     assert!(requests[0].contains("prefix=in%2Flog-2&"), "{requests:?}");
 
     write_tree(nginx.root(), &files, 0);
-    client.wildcard(&dav(nginx.url("/*"))).save_to(tempfile::tempdir().unwrap()).await.unwrap();
+    client.wildcard(dav(nginx.url("/*"))).save_to(tempfile::tempdir().unwrap()).await.unwrap();
     assert_eq!(take_sent().len(), 21);
 }
 
@@ -184,6 +184,21 @@ async fn odd_keys_fail_alone_and_nothing_is_written_outside_the_target() {
     assert!(
         server.requests().iter().all(|request| request.path() == "/lake/" || request.path().starts_with("/lake/in/"))
     );
+}
+
+#[tokio::test]
+async fn file_that_is_listed_twice_is_copied_once_unless_the_entries_differ() {
+    for (second_time, failures) in [("2026-01-01", 0), ("2026-01-02", 1)] {
+        let object =
+            |time| format!("<Contents><Key>a</Key><Size>4</Size><LastModified>{time}</LastModified></Contents>");
+        let listing = format!("<ListBucketResult>{}{}</ListBucketResult>", object("2026-01-01"), object(second_time));
+        let server = HttpServer::replies([Reply::ok(listing), Reply::ok("text")]);
+        let client = Client::builder().option(S3Options::new().endpoint(server.url("/"))).build().unwrap();
+        let target = tempfile::tempdir().unwrap();
+        let outcome = client.wildcard("s3://lake/*").save_to(&target).await;
+        assert_eq!(outcome.map_or_else(|error| error.report().failures().len(), |_| 0), failures);
+        assert_eq!(read_tree(target.path()), tree(&[("a", "text")]));
+    }
 }
 
 #[tokio::test]
