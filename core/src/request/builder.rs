@@ -199,6 +199,7 @@ impl<C> RequestBuilder<C> {
             more_follow: false,
             list_prefix: None,
             is_part_of_job: false,
+            is_dry_run: false,
             upload_time: None,
             needs_permit: !settings.auth.is_provider_request(),
             settings,

@@ -66,6 +66,7 @@ impl RequestBuilder<&Request> {
         request.port = request.url.port_or_known_default();
         request.more_follow = parent.more_follow;
         request.is_part_of_job = parent.is_part_of_job;
+        request.is_dry_run = parent.is_dry_run;
         Ok(request)
     }
 }

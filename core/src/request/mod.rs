@@ -43,6 +43,7 @@ pub struct Request {
     pub(crate) more_follow: bool,
     pub(crate) list_prefix: Option<Arc<[u8]>>,
     pub(crate) is_part_of_job: bool,
+    pub(crate) is_dry_run: bool,
     pub(crate) upload_time: Option<SystemTime>,
     /// False for a plugin's request, which the client's caps do not count.
     pub(crate) needs_permit: bool,
@@ -156,6 +157,11 @@ impl Request {
     /// commands that the application wants after each transfer must not follow them.
     pub fn is_part_of_job(&self) -> bool {
         self.is_part_of_job
+    }
+
+    /// Whether a job that must change nothing made this request. A protocol then sends no raw commands.
+    pub fn is_dry_run(&self) -> bool {
+        self.is_dry_run
     }
 
     /// The options of type `T`, from the request or else from its client.

@@ -37,6 +37,7 @@ impl Endpoint {
     pub(super) fn local(client: &Arc<Shared>, mut template: Request, options: &Options) -> Self {
         let retry = std::mem::replace(&mut Arc::make_mut(&mut template.settings).retry, Retry::times(0));
         template.is_part_of_job = true;
+        template.is_dry_run = options.is_dry_run;
         Self { client: client.clone(), template, retry, scheduler: Scheduler::new(options), capabilities: None }
     }
 

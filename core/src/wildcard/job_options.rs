@@ -127,7 +127,7 @@ impl<C> Wildcard<C> {
 
     /// Ends the run after [`on_plan`](Self::on_plan), with nothing changed. Default: false.
     ///
-    /// A protocol's raw commands that go with a listing are still sent.
+    /// It fails if FTP has raw commands that would go out with a listing, since they could change something.
     pub fn dry_run(mut self, is_dry: bool) -> Self {
         self.options.is_dry_run = is_dry;
         self

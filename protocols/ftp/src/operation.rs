@@ -70,6 +70,12 @@ impl<'a> Operation<'a> {
         let op = Self { shared, request, cx, options, route, path, action, target: None };
         op.check_command_lines()?;
         op.check_supported()?;
+        if request.is_dry_run()
+            && op.commands(Timing::Start).chain(op.commands(Timing::BeforeTransfer)).next().is_some()
+        {
+            let message = "a dry run cannot send raw commands, since they could change something";
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
         Ok(op)
     }
 

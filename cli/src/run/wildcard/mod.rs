@@ -23,6 +23,7 @@ use crate::write_out::Facts;
 pub(super) async fn save(run: &Run, task: &Task<'_>) -> Result<()> {
     let show = |failure: &Failure| run.console.error(failure);
     let options = &task.group.options;
+    check_method(task).inspect_err(show)?;
     let report =
         options.jobs.report.as_deref().map(|path| ReportFile::begin(path, options.output.create_dirs, run.console));
     let report = report.transpose().inspect_err(show)?;
@@ -42,6 +43,21 @@ pub(super) async fn save(run: &Run, task: &Task<'_>) -> Result<()> {
         (None, Err(error)) => Err(show_failures(run, task, error, &observer)),
     };
     ReportFile::end(report, shown, outcome.as_ref().err())
+}
+
+/// In a job, `--request` can only replace FTP's command to list.
+fn check_method(task: &Task<'_>) -> Result<()> {
+    let options = &task.group.options;
+    let source = task.upload.is_none().then_some(task.url.text.as_str());
+    let listed_target = target_url(task).filter(|_| options.jobs.update || options.jobs.delete);
+    let is_ftp = |url: &str| {
+        let url = address::with_scheme(url).to_ascii_lowercase();
+        url.starts_with("ftp:") || url.starts_with("ftps:")
+    };
+    if options.request.method.is_none() || source.into_iter().chain(listed_target).any(is_ftp) {
+        return Ok(());
+    }
+    Err(Failure::usage("with --wildcard, --request only sets FTP's command to list, and this job lists no FTP folder"))
 }
 
 /// The job with all that listing and copying have in common.

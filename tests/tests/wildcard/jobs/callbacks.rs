@@ -2,11 +2,12 @@
 
 use std::ops::ControlFlow;
 
+use haulyard::ftp::{Command, FtpOptions};
 use haulyard::wildcard::{Outcome, Step, Wildcard};
 use haulyard::{Error, ErrorKind, Sink};
 use haulyard_test_servers::{Log, test_bytes};
 
-use super::scene::{Scene, contents};
+use super::scene::{Scene, Side, contents};
 use crate::tree::{Tree, at, paths};
 
 #[tokio::test]
@@ -130,6 +131,15 @@ async fn clones_run_side_by_side_with_their_own_callbacks() {
         scene.assert_copied(&["a", "b", "c", "d", "e", "f"]);
         assert_eq!(counts.items().into_iter().max(), Some(3));
     }
+}
+
+#[tokio::test]
+async fn a_dry_run_refuses_raw_commands() {
+    let scene = Scene::new(Side::remote(), Side::local(), &["a"]);
+    let options = FtpOptions::new().command(Command::at_start("DELE top/a"));
+    let error = scene.run(scene.job("*").option(options).dry_run(true)).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::InvalidInput);
+    assert_eq!(scene.source.files(), ["a"]);
 }
 
 #[tokio::test]

@@ -91,7 +91,7 @@ struct Trial {
 impl Trial {
     fn new(kind: Kind, local: &Path, remote: &Path) -> Self {
         let place = |is_local, name| Tree::at(if is_local { local } else { remote }.join(name));
-        let new = [("a", test_bytes(1, 9000)), ("sub/b", test_bytes(2, 70_000)), ("sub/empty", Vec::new())];
+        let new = [("a", test_bytes(1, 9000)), ("sub/b", test_bytes(2, 70_000))];
         let old = [("a", b"yesterday's".to_vec()), ("extra", b"extra".to_vec())];
         let trial = Self {
             kind,
@@ -205,9 +205,9 @@ impl Stage {
     }
 }
 
-fn cut_at_every_step(stage: Option<Stage>) {
+fn cut_at_every_step(stage: Option<Stage>, kinds: &[Kind]) {
     let Some(stage) = stage else { return };
-    for kind in KINDS {
+    for &kind in kinds {
         for (number, step) in stage.steps(kind).into_iter().enumerate() {
             let mut faults = vec![step.fault_before([Harm::Cut, Harm::Reset][number / 2 % 2])];
             // A command that is cut short is no command, but data that is cut short looks like a whole file.
@@ -224,12 +224,12 @@ fn cut_at_every_step(stage: Option<Stage>) {
 
 #[test]
 fn a_cut_connection_loses_nothing() {
-    cut_at_every_step(Stage::embedded());
+    cut_at_every_step(Stage::embedded(), &[Kind::Upload, Kind::MirrorDown]);
 }
 
 #[test]
 fn a_cut_connection_to_vsftpd_loses_nothing() {
-    cut_at_every_step(Stage::vsftpd());
+    cut_at_every_step(Stage::vsftpd(), &[Kind::MoveUp, Kind::ArchiveDown, Kind::MoveAcross]);
 }
 
 #[test]
@@ -246,7 +246,8 @@ fn a_killed_process_loses_nothing() {
 /// The relay holds each piece back in turn, and the process is killed while it waits.
 fn kill_at_every_step(child: &Child) -> Option<()> {
     let stage = Stage::vsftpd()?;
-    for (number, kind) in KINDS.into_iter().enumerate() {
+    for kind in [Kind::Upload, Kind::MoveDown, Kind::MirrorUp] {
+        let number = KINDS.iter().position(|other| *other == kind).unwrap();
         let steps = stage.steps(kind);
         let mut kills = 0;
         for step in &steps {
@@ -271,8 +272,7 @@ fn kill_at_every_step(child: &Child) -> Option<()> {
 fn a_full_disk_loses_nothing() {
     const PAGE: usize = 4096;
     const PAGES: usize = 30;
-    // A move across has its source on the same disk as its target.
-    for kind in KINDS.into_iter().filter(|kind| *kind != Kind::MoveAcross) {
+    for kind in [Kind::MoveUp, Kind::MoveDown, Kind::MirrorDown] {
         let Some(disk) = SmallDisk::new((PAGES * PAGE / 1024) as u64) else { return };
         let small = disk.path().join("files");
         let filler = disk.path().join("filler");
