@@ -239,7 +239,8 @@ impl FirstOrigin {
         let is_secret = |name: &HeaderName| request.headers.get_all(name).iter().any(HeaderValue::is_sensitive);
         let own = request.headers.iter().filter(|(name, _)| *name == header::HOST || is_secret(name));
         let headers = own.map(|(name, value)| (name.clone(), value.clone())).collect();
-        let (origin, given) = (Origin::of(request), request.given.clone());
+        let origin = Origin::of(request);
+        let given = request.given.clone();
         Box::new(Self { last: (origin.clone(), given.clone()), origin, given, headers, redirects: 0 })
     }
 }

@@ -62,7 +62,8 @@ impl Retry {
     /// Repeats up to `times` times, waiting a second at first and twice as long each time, up to
     /// ten minutes. A longer `Retry-After` is obeyed; one of over an hour ends the retries.
     pub const fn times(times: u32) -> Self {
-        let (first_wait, longest_wait) = (Duration::from_secs(1), Duration::from_secs(600));
+        let first_wait = Duration::from_secs(1);
+        let longest_wait = Duration::from_secs(600);
         Self { times, first_wait, longest_wait, within: None, any_method: false, any_error: false }
     }
 

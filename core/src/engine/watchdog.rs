@@ -48,13 +48,13 @@ pub(crate) struct Deadlines {
     total: Option<Instant>,
     connect: Option<Instant>,
     connects: u32,
-    /// When the server last did enough, moved forward by the time that was not its fault.
+    /// When the server last made enough progress, moved forward by any time in which it was not being waited for.
     quiet_since: Instant,
     bytes_since: u64,
     /// Stops every limit.
-    pause: Hold,
+    pause: Pause,
     /// Stops the stall limit.
-    excuse: Hold,
+    stall_pause: Pause,
     awaits_server: bool,
 }
 
@@ -78,8 +78,8 @@ impl Deadlines {
             connects: 0,
             quiet_since: now,
             bytes_since: 0,
-            pause: Hold::default(),
-            excuse: Hold::default(),
+            pause: Pause::default(),
+            stall_pause: Pause::default(),
             awaits_server: true,
         }
     }
@@ -100,7 +100,8 @@ impl Deadlines {
     }
 
     pub(crate) fn alive(&mut self, now: Instant) {
-        (self.quiet_since, self.bytes_since) = (now, 0);
+        self.quiet_since = now;
+        self.bytes_since = 0;
     }
 
     pub(crate) fn moved(&mut self, bytes: u64, settings: &Settings, now: Instant) {
@@ -113,7 +114,7 @@ impl Deadlines {
 
     pub(crate) fn pause(&mut self, now: Instant) {
         self.pause.begin(now);
-        self.excuse(true, now);
+        self.pause_stall(true, now);
     }
 
     pub(crate) fn resume(&mut self, now: Instant) {
@@ -121,19 +122,19 @@ impl Deadlines {
             self.total = self.total.and_then(|deadline| deadline.checked_add(now - since));
             self.connect = self.connect.and_then(|deadline| deadline.checked_add(now - since));
         }
-        self.excuse(false, now);
+        self.pause_stall(false, now);
     }
 
     pub(crate) fn await_server(&mut self, is_waiting: bool, now: Instant) {
         if std::mem::replace(&mut self.awaits_server, is_waiting) != is_waiting {
-            self.excuse(!is_waiting, now);
+            self.pause_stall(!is_waiting, now);
         }
     }
 
-    pub(crate) fn excuse(&mut self, begins: bool, now: Instant) {
+    pub(crate) fn pause_stall(&mut self, begins: bool, now: Instant) {
         if begins {
-            self.excuse.begin(now);
-        } else if let Some(since) = self.excuse.end() {
+            self.stall_pause.begin(now);
+        } else if let Some(since) = self.stall_pause.end() {
             self.quiet_since = now.min(self.quiet_since + (now - since));
         }
     }
@@ -144,18 +145,18 @@ impl Deadlines {
 
     /// Returns the limit that has run out, or else when to look again.
     pub(crate) fn check(&self, settings: &Settings, now: Instant) -> Result<Option<Instant>, TimeLimit> {
-        // A hold can end on another task, which does not wake this one: so keep looking.
-        let stall_from = if self.excuse.is_on() || self.connect.is_some() { now } else { self.quiet_since };
-        let held = self.pause.since.map_or(Duration::ZERO, |since| now - since);
+        // A pause can end on another task, which does not wake this one: so keep looking.
+        let stall_from = if self.stall_pause.is_on() || self.connect.is_some() { now } else { self.quiet_since };
+        let paused_for = self.pause.since.map_or(Duration::ZERO, |since| now - since);
         let limits = [
-            (TimeLimit::Total, self.total.and_then(|deadline| deadline.checked_add(held))),
-            (TimeLimit::Connect, self.connect.and_then(|deadline| deadline.checked_add(held))),
+            (TimeLimit::Total, self.total.and_then(|deadline| deadline.checked_add(paused_for))),
+            (TimeLimit::Connect, self.connect.and_then(|deadline| deadline.checked_add(paused_for))),
             (TimeLimit::Stall, after(stall_from, settings.stall_timeout)),
         ];
-        let first = limits.into_iter().filter_map(|(expiry, at)| Some((expiry, at?))).min_by_key(|(_, at)| *at);
+        let first = limits.into_iter().filter_map(|(limit, at)| Some((limit, at?))).min_by_key(|(_, at)| *at);
         match first {
             Some((_, at)) if self.pause.is_on() => Ok(Some(at.max(now + Duration::from_secs(1)))),
-            Some((expiry, at)) if at <= now => Err(expiry),
+            Some((limit, at)) if at <= now => Err(limit),
             first => Ok(first.map(|(_, at)| at)),
         }
     }
@@ -176,20 +177,20 @@ impl TimeLimit {
     }
 }
 
-/// A stretch of time that several holders can keep open.
+/// A pause that lasts until each of its holders has ended it.
 #[derive(Default)]
-struct Hold {
+struct Pause {
     holders: u32,
     since: Option<Instant>,
 }
 
-impl Hold {
+impl Pause {
     fn begin(&mut self, now: Instant) {
         self.holders += 1;
         self.since.get_or_insert(now);
     }
 
-    /// Returns when the stretch began, if this was its last holder.
+    /// Returns when the pause began, if this was its last holder.
     fn end(&mut self) -> Option<Instant> {
         self.holders -= 1;
         self.since.take_if(|_| self.holders == 0)
@@ -200,7 +201,7 @@ impl Hold {
     }
 }
 
-/// A limit of more than some decades is none; that keeps later sums from overflowing.
+/// A limit of more than 34 years counts as no limit, so that later sums cannot overflow.
 fn after(start: Instant, limit: Option<Duration>) -> Option<Instant> {
     limit.filter(|limit| limit.as_secs() < 1 << 30).and_then(|limit| start.checked_add(limit))
 }

@@ -36,7 +36,7 @@ impl Context {
 
     /// Says whether the upload is now waiting for its own bytes.
     pub(crate) fn await_upload(&self, is_waiting: bool) {
-        self.state().deadlines.excuse(is_waiting, Instant::now());
+        self.state().deadlines.pause_stall(is_waiting, Instant::now());
     }
 
     /// Fails if a limit has run out; otherwise says when to look again.
