@@ -14,6 +14,7 @@ pub(crate) fn run() -> Result {
     let target = Metadata::read()?.target_folder();
     let tool = tool::find("cargo-semver-checks", "0.51.0", &target)?;
     let current = document(cargo::workspace(), &target.join("semver"), "current")?;
+    let mut breaks = Vec::new();
     for release in RELEASES {
         let source = export(release, &target)?;
         let released = document(&source, &target.join("semver"), release)?;
@@ -28,11 +29,11 @@ pub(crate) fn run() -> Result {
             let findings = String::from_utf8_lossy(&output.stdout);
             print!("{findings}");
             if !output.status.success() && !are_harmless(&findings) {
-                return Err(format!("{} breaks programs written against {release}", name.display()).into());
+                breaks.push(format!("{} breaks programs written against {release}", name.display()));
             }
         }
     }
-    Ok(())
+    if breaks.is_empty() { Ok(()) } else { Err(breaks.join("; ").into()) }
 }
 
 /// Whether the tool found only methods that gained their first type parameter.

@@ -193,6 +193,10 @@ impl OwnResolver {
     }
 }
 
+// Its panics are caught above, and `Routing` must stay unwind-safe with or without one.
+impl std::panic::UnwindSafe for OwnResolver {}
+impl std::panic::RefUnwindSafe for OwnResolver {}
+
 impl PartialEq for OwnResolver {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
