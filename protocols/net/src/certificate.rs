@@ -34,6 +34,10 @@ pub struct OnCertificates(Arc<Callback>);
 
 type Callback = dyn Fn(&[Certificate]) + Send + Sync;
 
+// Its panics are caught below, and a `Route`, which holds one, must stay unwind-safe.
+impl std::panic::UnwindSafe for OnCertificates {}
+impl std::panic::RefUnwindSafe for OnCertificates {}
+
 impl OnCertificates {
     /// Wraps the callback, which must not block.
     pub fn new(callback: impl Fn(&[Certificate]) + Send + Sync + 'static) -> Self {
