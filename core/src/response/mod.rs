@@ -4,6 +4,7 @@ mod charset;
 mod convert;
 pub(crate) mod sink;
 mod stream;
+mod writer_thread;
 
 use std::borrow::Cow;
 use std::fmt;

@@ -5,12 +5,11 @@ use std::fs::File;
 use std::io::{self, IoSlice, Write};
 use std::path::PathBuf;
 use std::pin::Pin;
-use std::task::Poll;
 
 use bytes::Bytes;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
-use tokio::task::JoinHandle;
 
+use super::writer_thread;
 use crate::storage::{self, Replacement};
 use crate::sync::Exclusive;
 use crate::{Error, ErrorKind, Response, Result, callback};
@@ -96,7 +95,7 @@ impl Sink {
                 if response.0.body.is_follow_up_deferred() {
                     target.require_sync();
                 }
-                fill_blocking(target, response).await
+                writer_thread::fill(target, response).await
             }
             Some(Kind::Async(writer)) => callback::guard_async("the writer", fill_async(writer, response)).await?,
             None => Ok(0),
@@ -121,61 +120,6 @@ async fn fill_async(mut writer: Pin<Box<dyn AsyncWrite + Send>>, response: &mut 
     }
     writer.shutdown().await.map_err(unwritable)?;
     Ok(total)
-}
-
-/// Chunks pile up, uncopied, while the last batch is being written, so a fast network costs one
-/// change of thread for many chunks, and a small body costs one in all.
-async fn fill_blocking(target: Box<dyn Target>, response: &mut Response) -> Result<u64> {
-    let mut idle = Some(target);
-    let mut writing: Option<JoinHandle<Result<_>>> = None;
-    let (mut batch, mut batch_size, mut total) = (Vec::new(), 0, 0);
-    let mut end: Option<Result<()>> = None;
-    std::future::poll_fn(|cx| {
-        loop {
-            let max_chunks = if response.0.is_lockstep { usize::from(writing.is_none()) } else { BATCH_CHUNKS };
-            while end.is_none() && batch_size < BATCH_SIZE && batch.len() < max_chunks {
-                match response.poll_body(cx) {
-                    Poll::Ready(Ok(Some(chunk))) => {
-                        batch_size += chunk.len();
-                        total += chunk.len() as u64;
-                        batch.push(chunk);
-                    }
-                    Poll::Ready(last) => end = Some(last.map(drop)),
-                    Poll::Pending => break,
-                }
-            }
-            if let Some(job) = &mut writing {
-                let done = std::task::ready!(Pin::new(job).poll(cx));
-                idle = done.map_err(|cause| unwritable(cause.into()))??;
-                writing = None;
-                continue;
-            }
-            if batch.is_empty() && end.is_none() {
-                return Poll::Pending;
-            }
-            let Some(target) = idle.take() else {
-                return Poll::Ready(end.take().unwrap_or(Ok(())).map(|()| total));
-            };
-            let (chunks, whole) = (std::mem::take(&mut batch), end.as_ref().map(Result::is_ok));
-            batch_size = 0;
-            writing = Some(tokio::task::spawn_blocking(move || {
-                callback::guard("the writer", || write_batch(target, &chunks, whole))?
-            }));
-        }
-    })
-    .await
-}
-
-/// `whole` is set once the body has ended. What arrived before a failure is still written.
-fn write_batch(mut target: Box<dyn Target>, chunks: &[Bytes], whole: Option<bool>) -> Result<Option<Box<dyn Target>>> {
-    if !chunks.is_empty() {
-        target.write(chunks)?;
-    }
-    match whole {
-        None => Ok(Some(target)),
-        Some(true) => target.finish().map(|()| None),
-        Some(false) => Ok(None),
-    }
 }
 
 pub(crate) fn write_all(writer: &mut impl Write, chunks: &[Bytes]) -> io::Result<()> {
@@ -262,6 +206,3 @@ impl Target for WholeFile {
         self.syncs = true;
     }
 }
-
-const BATCH_SIZE: usize = 1 << 20;
-const BATCH_CHUNKS: usize = 256;

@@ -85,6 +85,15 @@ async fn a_file_is_replaced_only_by_a_whole_body() {
 }
 
 #[tokio::test]
+async fn a_writer_gets_all_that_came_before_a_failure() {
+    let mut file = tempfile::tempfile().unwrap();
+    let mut response = chunks(5000, 1000, true).send().await.unwrap();
+    let error = response.write_to(Sink::writer(file.try_clone().unwrap())).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Incomplete);
+    assert_eq!(io::Seek::stream_position(&mut file).unwrap(), 5_000_000);
+}
+
+#[tokio::test]
 async fn a_writer_that_fails_or_panics_ends_the_transfer() {
     struct Full(bool);
     impl Write for Full {

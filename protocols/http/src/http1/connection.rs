@@ -23,6 +23,8 @@ pub(crate) struct Connection {
     /// Grows while reads fill the buffer, so that a fast body takes few calls and a slow one little memory.
     read_size: usize,
     has_grown: bool,
+    /// Earlier input buffers of a fast body, whose chunks may still be in use. Oldest first.
+    old_inputs: Vec<BytesMut>,
     pool_link: Arc<PoolLink>,
 }
 
@@ -43,6 +45,7 @@ impl Connection {
             output: Vec::new(),
             read_size: MIN_READ,
             has_grown: false,
+            old_inputs: Vec::new(),
             pool_link: Arc::new(PoolLink { pool: Arc::downgrade(pool), route: route.clone() }),
         })
     }
@@ -53,7 +56,7 @@ impl Connection {
         // Taking the old allocation back, once its chunks are dropped, is free and keeps the cache warm.
         let wanted = size.max(MIN_READ);
         if !self.input.try_reclaim(wanted) && self.input.capacity() - self.input.len() < size.div_ceil(2) {
-            self.input.reserve(wanted);
+            self.renew_input(wanted);
         }
         let room = self.input.capacity() - self.input.len();
         let count = ready!(pin!(self.stream.read_buf(&mut self.input)).poll(task))?;
@@ -66,12 +69,30 @@ impl Connection {
         Poll::Ready(Ok(count))
     }
 
+    /// A reader that writes on another thread always holds the last few chunks. Large buffers are kept for it,
+    /// since the allocator would return them to the system, and each page of the next would cost a fault.
+    fn renew_input(&mut self, size: usize) {
+        if size < MAX_READ || !self.input.is_empty() {
+            self.input.reserve(size);
+            return;
+        }
+        let next = match self.old_inputs.iter_mut().position(|buffer| buffer.try_reclaim(size)) {
+            Some(index) => self.old_inputs.remove(index),
+            None => BytesMut::with_capacity(size),
+        };
+        if self.old_inputs.len() == MAX_OLD_INPUTS {
+            self.old_inputs.remove(0);
+        }
+        self.old_inputs.push(std::mem::replace(&mut self.input, next));
+    }
+
     /// Ends an exchange, and frees what an idle connection should not hold.
     pub(super) fn reset_for_reuse(&mut self) {
         self.is_reused = true;
         if self.has_grown {
             self.has_grown = false;
             self.input = BytesMut::new();
+            self.old_inputs = Vec::new();
             self.read_size = MIN_READ;
         }
         self.output.shrink_to(MIN_READ);
@@ -87,3 +108,4 @@ impl Connection {
 
 const MIN_READ: usize = 8 << 10;
 const MAX_READ: usize = 512 << 10;
+const MAX_OLD_INPUTS: usize = 6;
