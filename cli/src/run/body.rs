@@ -1,9 +1,14 @@
 //! Moves a response's body to its output.
 
+use std::fs::File;
+use std::io::{self, IoSlice, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use futures_util::FutureExt;
 use haulyard::{ErrorKind, Response, Sink};
 
-use super::output::Output;
+use super::output::{self, Output};
 use super::trace::Trace;
 use crate::failure::{Failure, Result, WRITE};
 use crate::terminal::trace_log::Direction;
@@ -43,16 +48,43 @@ pub(super) async fn write_inline(response: &mut Response, output: &mut Output<'_
 pub(super) async fn write_on_thread(response: &mut Response, output: &mut Output<'_>) -> Result<()> {
     let Some(first) = response.chunk().await? else { return Ok(()) };
     let Some(file) = output.open()? else { return write_inline(response, output, true).await };
-    let mut writer = file.clone();
-    let first_size = first.len() as u64;
-    let written = tokio::task::spawn_blocking(move || std::io::Write::write_all(&mut writer, &first)).await;
+    let count = Arc::new(AtomicU64::new(0));
+    let writer = CountingWriter { file, count: count.clone() };
+    let mut first_writer = writer.clone();
+    let written = tokio::task::spawn_blocking(move || first_writer.write_all(&first)).await;
     written.unwrap_or_else(|cause| Err(cause.into())).map_err(|cause| output.fail(cause))?;
-    let rest = response.write_to(Sink::writer(file)).await;
+    let rest = response.write_to(Sink::writer(writer)).await;
     if rest.as_ref().is_err_and(|error| error.kind() == ErrorKind::Write) {
         output.keep_old_file();
     }
-    output.add_delivered(first_size + rest?);
+    output.add_delivered(count.load(Ordering::Relaxed));
+    rest?;
     Ok(())
+}
+
+/// Writes as [`Output::write`] does. Its count also covers a transfer that fails.
+#[derive(Clone)]
+struct CountingWriter {
+    file: Arc<File>,
+    count: Arc<AtomicU64>,
+}
+
+impl Write for CountingWriter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        let chunks: Vec<&[u8]> = slices.iter().map(|slice| &**slice).collect();
+        output::write_all(&self.file, &chunks)?;
+        let size = chunks.iter().map(|chunk| chunk.len()).sum();
+        self.count.fetch_add(size as u64, Ordering::Relaxed);
+        Ok(size)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 pub(super) async fn write_traced(response: &mut Response, output: &mut Output<'_>, trace: &Trace) -> Result<()> {

@@ -291,7 +291,7 @@ impl Drop for Output<'_> {
     }
 }
 
-fn write_all(mut file: &File, chunks: &[impl AsRef<[u8]>]) -> io::Result<()> {
+pub(super) fn write_all(mut file: &File, chunks: &[impl AsRef<[u8]>]) -> io::Result<()> {
     let mut slices: Vec<_> = chunks.iter().map(|chunk| IoSlice::new(chunk.as_ref())).collect();
     let mut rest = &mut slices[..];
     IoSlice::advance_slices(&mut rest, 0);

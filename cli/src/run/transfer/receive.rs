@@ -77,13 +77,15 @@ impl Transfer<'_> {
         let would_block_others = self.run.options.parallel && is_large && !self.output.discards();
         // A write to a full pipe would keep this thread from noticing Ctrl-C.
         let would_hide_signals = self.run.catches_signals && self.output.is_stdout();
+        // Writing takes as long as receiving, so a second core nearly doubles the top speed.
+        let gains_from_thread = response.content_length() >= Some(BULK_BODY) && !self.output.discards();
         let body_trace = self.trace.as_deref().filter(|trace| trace.shows_bodies());
         let written = if self.output.is_terminal() {
             let display = self.display(response);
             Box::pin(body::show(response, &mut self.output, self.run.console, display, body_trace)).await
         } else if let Some(trace) = body_trace {
             Box::pin(body::write_traced(response, &mut self.output, trace)).await
-        } else if would_block_others || would_hide_signals {
+        } else if would_block_others || would_hide_signals || gains_from_thread {
             Box::pin(body::write_on_thread(response, &mut self.output)).await
         } else {
             body::write_inline(response, &mut self.output, !self.options.output.unbuffered).await
@@ -189,3 +191,4 @@ fn is_folder(url: &Url) -> bool {
 
 /// A body that is written sooner than it could be handed to another thread.
 const SMALL_BODY: u64 = 64 << 10;
+const BULK_BODY: u64 = 8 << 20;
