@@ -137,7 +137,7 @@ impl Session<'_> {
         if !self.op.request.is_part_of_job() {
             self.connection.quirks.note_folder_change();
         }
-        let replies = self.ask_both([("RNFR", &from), ("RNTO", &to)]).await;
+        let replies = self.ask_both_and_connect([("RNFR", &from), ("RNTO", &to)]).await;
         let (source_reply, target_reply) = replies.inspect_err(|_| self.leave_repeat_to_job())?;
         let Some(reply) = target_reply.filter(|_| source_reply.code == 350) else {
             let kind = self.explain(&source_reply, |_| ErrorKind::AccessDenied).await?;

@@ -4,6 +4,8 @@ use std::net::Ipv4Addr;
 
 use tokio::time::Instant;
 
+use haulyard_net::connect::Stream;
+
 use crate::reply::Reply;
 use crate::words::{leading_digits, number};
 
@@ -19,11 +21,13 @@ pub(crate) struct Port {
 pub(crate) struct Prefetch {
     pub(crate) asked: Instant,
     pub(crate) reply: Option<Reply>,
+    /// A data connection to the port, if one has been opened ahead too.
+    pub(crate) stream: Option<Stream>,
 }
 
 impl Prefetch {
     pub(crate) fn asked_now() -> Self {
-        Self { asked: Instant::now(), reply: None }
+        Self { asked: Instant::now(), reply: None, stream: None }
     }
 
     pub(crate) fn is_unanswered(&self) -> bool {

@@ -3,23 +3,24 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use futures_util::future::join;
 use haulyard_core::{Error, ErrorKind, Result};
 use haulyard_net::connect::{Peer, Stream};
 use tokio::time::timeout;
 
 use crate::FtpStep;
 use crate::operation::Operation;
-use crate::port::Port;
+use crate::port::{Port, Prefetch};
 use crate::quirks::Quirk;
+use crate::reply::Reply;
 use crate::session::Session;
 
 impl Session<'_> {
     pub(super) async fn passive_port(&mut self) -> Result<Port> {
-        // Servers and firewalls keep a port open only for so long.
-        let prefetch =
-            self.connection.prefetch.take().filter(|prefetch| prefetch.asked.elapsed() < Duration::from_secs(5));
-        let prepared = prefetch.and_then(|prefetch| Port::named_in(&prefetch.reply?));
-        if let Some(port) = prepared.filter(|port| port.named.is_none() == self.uses_epsv()) {
+        let port = self.prefetched_port();
+        // A port that has had a connection cannot take another.
+        let is_unused = self.connection.prefetch.take().is_some_and(|prefetch| prefetch.stream.is_none());
+        if let Some(port) = port.filter(|_| is_unused) {
             return Ok(port);
         }
         if !self.uses_epsv() {
@@ -31,6 +32,39 @@ impl Session<'_> {
         let port = self.ask_pasv().await?;
         self.connection.quirks.set(Quirk::NoEpsv, true);
         Ok(port)
+    }
+
+    /// Sends two commands, and meanwhile connects to the port that the next transfer will use.
+    ///
+    /// Only on vsftpd, which leaves the connection alone until a transfer's command comes.
+    pub(crate) async fn ask_both_and_connect(
+        &mut self,
+        commands: [(&str, &[u8]); 2],
+    ) -> Result<(Reply, Option<Reply>)> {
+        let server = self.server_address();
+        let is_connected = self.connection.prefetch.as_ref().is_some_and(|prefetch| prefetch.stream.is_some());
+        let may_connect = self.is_pipelined_vsftpd() && self.may_overlap() && server.is_some() && !is_connected;
+        let Some(port) = self.prefetched_port().filter(|_| may_connect) else { return self.ask_both(commands).await };
+
+        // Taken out, so that the port is forgotten if this is cancelled or the connection fails.
+        let prefetch = self.connection.prefetch.take();
+        let connecting = port.connect(self.op, server, Some(MAX_EARLY_CONNECT));
+        let (stream, replies) = join(connecting, self.ask_both(commands)).await;
+        self.connection.prefetch =
+            prefetch.zip(stream.ok()).map(|(prefetch, stream)| Prefetch { stream: Some(stream), ..prefetch });
+        replies
+    }
+
+    /// Takes the data connection that was opened ahead, if it is still good.
+    pub(super) fn take_early_connection(&mut self) -> Option<Stream> {
+        self.prefetched_port()?;
+        let mut stream = self.connection.prefetch.take_if(|prefetch| prefetch.stream.is_some())?.stream?;
+        stream.is_idle().then_some(stream)
+    }
+
+    fn prefetched_port(&self) -> Option<Port> {
+        let prefetch = self.connection.prefetch.as_ref().filter(|prefetch| prefetch.asked.elapsed() < MAX_PORT_AGE)?;
+        Port::named_in(prefetch.reply.as_ref()?).filter(|port| port.named.is_none() == self.uses_epsv())
     }
 
     /// Tries PASV after `port` could not be reached. Some firewalls open only the ports that PASV names.
@@ -108,3 +142,8 @@ impl Port {
         timeout(connect_timeout, connecting).await.map_err(silent)?
     }
 }
+
+/// Servers and firewalls keep a port open only for so long.
+const MAX_PORT_AGE: Duration = Duration::from_secs(5);
+/// The longest that a connection for a later transfer may hold up the current command.
+const MAX_EARLY_CONNECT: Duration = Duration::from_secs(1);

@@ -92,6 +92,9 @@ impl Session<'_> {
         if op.options.pret {
             Box::pin(self.announce(command)).await?;
         }
+        if let Some(stream) = self.take_early_connection() {
+            return Ok((DataConnection::Open(stream), self.prepare(&preparation).await?));
+        }
         let port = self.passive_port().await?;
         let has_type = preparation.data_type.is_none() || preparation.data_type == self.connection.data_type;
         let is_ready = has_type && !preparation.asks_size && !preparation.asks_folder;
