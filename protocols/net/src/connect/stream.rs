@@ -47,7 +47,7 @@ impl Stream {
     }
 
     /// The socket, if its bytes are the stream's own: there is no TLS, and none were read ahead.
-    pub fn as_tcp(&self) -> Option<&TcpStream> {
+    pub(super) fn as_tcp(&self) -> Option<&TcpStream> {
         match &self.transport {
             Transport::Tcp(socket) => Some(socket),
             _ => None,

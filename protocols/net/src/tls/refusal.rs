@@ -78,7 +78,14 @@ impl Refusal {
         let chain = Chain::of(&leaf, &others);
         let found = match error {
             // Whatever else is wrong with a self-signed certificate, trusting it is the first step.
-            CaUsedAsEndEntity | UnsupportedCertVersion if leaf.subject == leaf.issuer => Some(Self::unknown_issuer()),
+            CaUsedAsEndEntity
+            | UnsupportedCertVersion
+            | InvalidSignatureForPublicKey
+            | UnsupportedSignatureAlgorithmForPublicKeyContext(_)
+                if leaf.subject == leaf.issuer =>
+            {
+                Some(Self::unknown_issuer())
+            }
             CaUsedAsEndEntity => Some(Self::needs_own_trust("is marked as a certificate authority (CA:TRUE)")),
             UnsupportedCertVersion => chain.find(version_1),
             UnsupportedCriticalExtension => chain.find(critical_extension),
@@ -190,10 +197,10 @@ fn describe(error: &webpki::Error) -> &'static str {
     match error {
         CertExpired { .. } => "has expired, or one of its issuers has; check this machine's clock too",
         CertNotValidYet { .. } => "is not valid yet, or one of its issuers is not; check this machine's clock",
-        InvalidSignatureForPublicKey => {
+        InvalidSignatureForPublicKey | UnsupportedSignatureAlgorithmForPublicKeyContext(_) => {
             "has a signature that does not fit; its issuer may only share a name with a trusted one"
         }
-        UnsupportedSignatureAlgorithmContext(_) | UnsupportedSignatureAlgorithmForPublicKeyContext(_) => {
+        UnsupportedSignatureAlgorithmContext(_) => {
             "has a signature in its chain that is not RSA, ECDSA on a NIST curve, Ed25519 or ML-DSA, with SHA-2"
         }
         UnsupportedCriticalExtension => "has a critical extension in its chain that this client cannot check",

@@ -46,6 +46,19 @@ async fn servers_own_certificate_is_trusted_only_for_the_names_and_uses_that_it_
 }
 
 #[tokio::test]
+async fn self_signed_certificate_that_shares_its_name_with_a_trusted_one_is_called_untrusted() {
+    let Some(openssl) = OpenSsl::new() else { return };
+    let rest = format!("-subj /CN=localhost {LOCALHOST}");
+    openssl.self_sign("own", &format!("{EC} {rest}"));
+    let server = openssl.serve("own", "");
+    for key in [EC, "-newkey rsa:2048"] {
+        openssl.self_sign("namesake", &format!("{key} {rest}"));
+        let probe = server.probe(openssl.trusting("namesake.pem")).await;
+        probe.fails(ErrorKind::Certificate, "is not from a trusted authority").await;
+    }
+}
+
+#[tokio::test]
 async fn what_cannot_be_accepted_is_named_in_plain_words() {
     let Some(openssl) = OpenSsl::new() else { return };
     for (arguments, text) in [

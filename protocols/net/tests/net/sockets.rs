@@ -7,7 +7,6 @@ use haulyard_core::ErrorKind;
 use haulyard_net::connect::Peer;
 use haulyard_net::{Cause, Tcp};
 use haulyard_test_servers::{Listen, TcpServer};
-use socket2::SockRef;
 
 use crate::probe::{Probe, client, echo, expect, url};
 
@@ -15,12 +14,27 @@ async fn probe(tcp: Tcp, server: &TcpServer) -> Probe {
     Probe::new(client().option(tcp), &url("ftp", server)).await
 }
 
+/// Finds the stream's socket among those of this process, by its addresses.
+#[cfg(unix)]
+#[expect(unsafe_code, reason = "a stream does not show its socket")]
+fn socket_of(stream: &haulyard_net::connect::Stream) -> socket2::Socket {
+    let found = (0..10_000).find_map(|number| {
+        // SAFETY: the descriptor may be closed or another test's, but it is only asked for its addresses.
+        let descriptor = unsafe { std::os::fd::BorrowedFd::borrow_raw(number) };
+        let socket = socket2::SockRef::from(&descriptor);
+        let addresses = socket.local_addr().ok()?.as_socket().zip(socket.peer_addr().ok()?.as_socket());
+        (addresses == stream.addresses()).then(|| socket.try_clone().unwrap())
+    });
+    found.expect("the stream's socket")
+}
+
+#[cfg(unix)]
 #[tokio::test]
 async fn socket_sends_at_once_and_probes_a_quiet_peer_unless_told_not_to() {
     let server = echo(Listen::ipv4());
     for (builder, is_on) in [(client(), true), (client().option(Tcp::new().nodelay(false).keepalive(None)), false)] {
         let stream = Probe::new(builder, &url("http", &server)).await.ping().await;
-        let socket = SockRef::from(stream.as_tcp().unwrap());
+        let socket = socket_of(&stream);
         assert_eq!((socket.tcp_nodelay().unwrap(), socket.keepalive().unwrap()), (is_on, is_on));
     }
 }
@@ -32,7 +46,7 @@ async fn options_reach_the_socket() {
     let time = Duration::from_secs(7);
     let tcp = Tcp::new().keepalive(time).keepalive_probes(3).type_of_service(0x10);
     let stream = probe(tcp, &server).await.ping().await;
-    let socket = SockRef::from(stream.as_tcp().unwrap());
+    let socket = socket_of(&stream);
     assert_eq!((socket.tcp_keepalive_time().unwrap(), socket.tcp_keepalive_interval().unwrap()), (time, time));
     assert_eq!((socket.tcp_keepalive_retries().unwrap(), socket.tos_v4().unwrap()), (3, 0x10));
 }
@@ -54,9 +68,9 @@ async fn interface_is_a_device_or_an_address_and_holds_for_second_connections() 
         let peer = Peer::Address(server.address());
         let second = probe.net.connect_second(&probe.route(), peer, &probe.request, &probe.cx).await.unwrap();
         for stream in [probe.ping().await, second] {
-            let socket = stream.as_tcp().unwrap();
-            assert_eq!(SockRef::from(socket).device().unwrap().as_deref(), device.map(str::as_bytes));
-            assert_eq!(socket.local_addr().unwrap().ip().to_string(), address);
+            let socket = socket_of(&stream);
+            assert_eq!(socket.device().unwrap().as_deref(), device.map(str::as_bytes));
+            assert_eq!(socket.local_addr().unwrap().as_socket().unwrap().ip().to_string(), address);
         }
     }
 }

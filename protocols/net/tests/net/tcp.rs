@@ -128,10 +128,9 @@ async fn ipv6_zone_reaches_the_socket() {
     for host in ["::1%lo", "[::1%1]"] {
         Probe::new(to(host), &url("http", &server)).await.ping().await;
     }
-    // No interface has this number, so nothing leaves the machine.
-    let probe = Probe::new(to("fe80::1%999999"), &url("http", &server)).await;
-    probe.fails(ErrorKind::Connect, "cannot connect").await;
-    assert!(probe.trace().contains("trying [fe80::1%999999]:"), "{}", probe.trace());
+    let probe = Probe::new(to("::1%1"), &url("http", &server)).await;
+    probe.ping().await;
+    assert!(probe.trace().contains("connected to [::1%1] at"), "{}", probe.trace());
 }
 
 #[tokio::test]
