@@ -96,6 +96,12 @@ mod tests {
 
     use super::*;
 
+    #[tokio::test]
+    async fn link_local_address_keeps_its_zone() {
+        let resolver = Resolver { lookups: Mutex::default(), system: |_| Err(io::Error::other("not needed")) };
+        assert_eq!(resolver.look_up("[fe80::1%7]").await.unwrap()[0].to_string(), "[fe80::1%7]:0");
+    }
+
     #[tokio::test(start_paused = true)]
     async fn answer_is_shared_for_a_minute_and_a_failure_is_not_kept() {
         static ASKED: AtomicU8 = AtomicU8::new(0);

@@ -122,7 +122,7 @@ async fn silent_peer_meets_the_connect_limit_and_loses_its_socket() {
 }
 
 #[tokio::test]
-async fn ipv6_zone_reaches_the_socket() {
+async fn ipv6_address_may_have_a_zone() {
     let server = echo(Listen::ipv6());
     let to = |host| client().option(Routing::new().connect_to(None, None, Some(host), None));
     for host in ["::1%lo", "[::1%1]"] {

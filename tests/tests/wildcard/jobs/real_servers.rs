@@ -180,3 +180,21 @@ fn on_vsftpd_an_upload_costs_three_round_trips_and_an_unchanged_folder_one() {
     assert_eq!(round_trips(12, true) - round_trips(2, true), 30);
     assert_eq!(round_trips(12, false) - round_trips(2, false), 10);
 }
+
+#[test]
+fn on_vsftpd_the_next_data_connection_opens_during_the_rename() {
+    let Some(server) = RealFtp::start(FtpKind::Vsftpd) else { return };
+    let local = Tree::new();
+    (0..4).for_each(|number| local.write(&number.to_string(), "x"));
+    let events = Log::new();
+    let log = events.clone();
+    let client = Client::builder().on_event(move |event| match event {
+        Event::Note(text) if text.starts_with("trying") => _ = log.push("connect "),
+        Event::Sent(line) if line.starts_with(b"RNFR") => _ = log.push("rename "),
+        Event::Sent(line) if line.starts_with(b"STOR") => _ = log.push("store "),
+        _ => {}
+    });
+    client.build().unwrap().wildcard_local(local.join("*")).connections(1).copy_to(server.login_url("/in/")).unwrap();
+    let steps = String::from_iter(events.items());
+    assert!(steps.contains("store connect rename store connect rename store rename "), "{steps}");
+}
