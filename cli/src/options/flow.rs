@@ -185,7 +185,7 @@ pub(super) const SECTION: Section = Section {
         switch("retry-connrefused", "Also retry when no connection can be made", |o, on| o.flow.retry_refused = on),
         switch("retry-all-errors", "Retry whatever went wrong", |o, on| o.flow.retry_all = on),
         switch("parallel", "Run the transfers at the same time", |o, on| o.run.parallel = on).short('Z'),
-        value("parallel-max", "N", "Run at most N at once (50; 4 with --wildcard)", |o, v| {
+        value("parallel-max", "N", "Run at most N at once (50; 4 to 6 with --wildcard)", |o, v| {
             o.run.parallel_max = Some(v.number()?).filter(|count| *count > 0);
             Ok(())
         }),

@@ -46,6 +46,7 @@ pub enum Capability {
 #[must_use]
 pub struct Capabilities {
     bits: u32,
+    connections: usize,
     files_per_connection: usize,
 }
 
@@ -53,6 +54,12 @@ impl Capabilities {
     /// These capabilities, and one file at a time on a connection.
     pub fn new(capabilities: impl IntoIterator<Item = Capability>) -> Self {
         capabilities.into_iter().fold(Self::default(), Self::with)
+    }
+
+    /// Sets how many connections a job opens to one server, unless the application says. Default: 4. 0 is taken as 1.
+    pub fn with_connections(mut self, count: usize) -> Self {
+        self.connections = count.max(1);
+        self
     }
 
     /// Sets how many files can be in flight on one connection. 0 is taken as 1.
@@ -71,6 +78,10 @@ impl Capabilities {
         self.files_per_connection
     }
 
+    pub(crate) fn connections(self) -> usize {
+        self.connections
+    }
+
     pub(crate) fn with(mut self, capability: Capability) -> Self {
         self.bits |= 1 << capability as u32;
         self
@@ -80,6 +91,6 @@ impl Capabilities {
 /// Downloads only.
 impl Default for Capabilities {
     fn default() -> Self {
-        Self { bits: 0, files_per_connection: 1 }
+        Self { bits: 0, connections: 4, files_per_connection: 1 }
     }
 }

@@ -28,17 +28,20 @@ impl Endpoint {
     pub(super) fn server(client: &Arc<Shared>, template: Request, options: &Options) -> Result<Self> {
         let capabilities =
             files::capabilities(client, template.url.scheme()).map_err(|error| error.or_url(&template.url))?;
-        let endpoint = Self::local(client, template, options);
-        endpoint.scheduler.allow_files_per_connection(capabilities.files_per_connection());
-        Ok(Self { capabilities: Some(capabilities), ..endpoint })
+        Ok(Self::new(client, template, options, Some(capabilities)))
     }
 
     /// `template` has a `file` URL.
-    pub(super) fn local(client: &Arc<Shared>, mut template: Request, options: &Options) -> Self {
+    pub(super) fn local(client: &Arc<Shared>, template: Request, options: &Options) -> Self {
+        Self::new(client, template, options, None)
+    }
+
+    fn new(client: &Arc<Shared>, mut template: Request, options: &Options, capabilities: Option<Capabilities>) -> Self {
         let retry = std::mem::replace(&mut Arc::make_mut(&mut template.settings).retry, Retry::times(0));
         template.is_part_of_job = true;
         template.is_dry_run = options.is_dry_run;
-        Self { client: client.clone(), template, retry, scheduler: Scheduler::new(options), capabilities: None }
+        let scheduler = Scheduler::new(options, capabilities.unwrap_or_default());
+        Self { client: client.clone(), template, retry, scheduler, capabilities }
     }
 
     /// The folder where paths start. It ends in a slash.

@@ -52,7 +52,7 @@ use crate::{Client, Entry, IntoUrl, Progress, Result};
 /// # Ok(()) }
 /// ```
 ///
-/// By default a job uses four connections, copies every match, removes nothing and never retries.
+/// By default a job uses [a few connections](Self::connections), copies every match, removes nothing and never retries.
 ///
 /// A run first lists every folder and makes its [`Plan`]. It then begins the matches in order: folder by folder, the
 /// shallowest first, and within one as it was listed. Logins, options, limits and retries apply to
@@ -97,7 +97,7 @@ impl<C> Wildcard<C> {
             shared: shared.clone(),
             config: Config::from_settings(&shared.settings),
             pattern,
-            options: Options::new(),
+            options: Options::default(),
             callbacks: Exclusive::new(Callbacks::default()),
         }
     }

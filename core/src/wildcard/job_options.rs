@@ -7,12 +7,12 @@ use super::options::AfterCopy;
 use crate::auth::Auth;
 
 impl<C> Wildcard<C> {
-    /// Sets the most connections to use at once on each server, from 1 to 1,024. Default: 4.
+    /// Sets the most connections to use at once on each server, from 1 to 1,024. Default: 4, or 6 on a web server.
     ///
     /// The run goes on with fewer if the server refuses more. With 1, each match ends before the next
     /// begins, unless [`files_in_flight`](Self::files_in_flight) says otherwise.
     pub fn connections(mut self, max: usize) -> Self {
-        self.options.connections = max.clamp(1, 1024);
+        self.options.connections = Some(max.clamp(1, 1024));
         self
     }
 

@@ -7,7 +7,8 @@ use crate::auth::Auth;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Options {
-    pub(super) connections: usize,
+    /// `None` leaves it to each side's protocol.
+    pub(super) connections: Option<usize>,
     pub(super) files_in_flight: Option<usize>,
     pub(super) updates: bool,
     pub(super) follows_links: bool,
@@ -36,10 +37,6 @@ pub(super) enum AfterCopy {
 }
 
 impl Options {
-    pub(super) fn new() -> Self {
-        Self { connections: 4, ..Self::default() }
-    }
-
     /// Whether entries of this kind have bytes to copy.
     pub(super) fn copies(&self, kind: EntryKind) -> bool {
         kind == EntryKind::File || kind == EntryKind::Symlink && self.follows_links

@@ -175,7 +175,7 @@ impl<'a> Run<'a> {
             // Whether two names collide shows only once the first is in place.
             let window = if twin.is_some() { 1 } else { pacer.scheduler.window() };
             // Many files in flight hide round trips, but large ones would only fill the memory with buffers.
-            let has_room = running.len() < window && large_count < job.options.connections * 4;
+            let has_room = running.len() < window && large_count < pacer.scheduler.connections() * 4;
             let permit = tokio::select! {
                 biased;
                 Some((found, outcome)) = running.next() => {

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::options::Options;
+use crate::protocol::Capabilities;
 use crate::sync::lock;
 use crate::{Error, ErrorKind};
 
@@ -32,8 +33,8 @@ struct State {
 }
 
 impl Scheduler {
-    pub(super) fn new(options: &Options) -> Self {
-        let connections = options.connections;
+    pub(super) fn new(options: &Options, capabilities: Capabilities) -> Self {
+        let connections = options.connections.unwrap_or(capabilities.connections());
         let default = if connections == 1 { 1 } else { connections.max(DEFAULT_MAX_IN_FLIGHT) };
         let scheduler = Self {
             connections,
@@ -41,8 +42,12 @@ impl Scheduler {
             permits: Arc::new(Semaphore::new(0)),
             state: Mutex::default(),
         };
-        scheduler.allow_files_per_connection(1);
+        scheduler.allow_files_per_connection(capabilities.files_per_connection());
         scheduler
+    }
+
+    pub(super) fn connections(&self) -> usize {
+        self.connections
     }
 
     /// Adds permits for a protocol that carries several files on a connection.

@@ -76,6 +76,7 @@ impl Protocol for S3 {
             Capability::Rename,
             Capability::Checksum,
         ])
+        .with_connections(6)
     }
 
     fn stat<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Entry>> {

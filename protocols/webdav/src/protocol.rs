@@ -54,7 +54,7 @@ impl Protocol for WebDav {
 
     fn capabilities(&self, _scheme: &str) -> Capabilities {
         use Capability::{CreateDir, List, Remove, RemoveDir, Rename, Stat, Upload};
-        Capabilities::new([List, Upload, Stat, CreateDir, Remove, RemoveDir, Rename])
+        Capabilities::new([List, Upload, Stat, CreateDir, Remove, RemoveDir, Rename]).with_connections(6)
     }
 
     fn stat<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Entry>> {

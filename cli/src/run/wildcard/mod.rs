@@ -69,9 +69,11 @@ pub(super) fn prepare(run: &Run, task: &Task<'_>, trace: Option<&Arc<Trace>>) ->
     };
     let mut job = configure!(job, task.group)
         .retry(options.flow.retry())
-        .connections(run.options.parallel_max.unwrap_or(4))
         .follow_links(options.jobs.follow_links)
         .fail_early(run.options.fail_early);
+    if let Some(max) = run.options.parallel_max {
+        job = job.connections(max);
+    }
     for pattern in &options.jobs.excludes {
         job = job.exclude(pattern);
     }

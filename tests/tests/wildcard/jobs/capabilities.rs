@@ -100,6 +100,13 @@ async fn connections_and_files_in_flight_are_two_numbers() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_protocol_sets_the_connections_unless_the_application_does() {
+    let target = || Store::new(Capabilities::new(EVERYTHING).with_connections(6));
+    assert_eq!(most_in_flight(&target(), |job| job).await, 6);
+    assert_eq!(most_in_flight(&target(), |job| job.connections(2)).await, 2);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_protocol_that_passes_on_a_503_shrinks_the_run() {
     let target = Store::new(Capabilities::new(EVERYTHING).with_files_per_connection(8));
     target.state().max_uploads = Some(3);
