@@ -17,7 +17,7 @@ pub(crate) async fn run_all(site: Site) {
     macro_rules! cases {
         ($($case:ident: [$($needs:ident),*],)*) => {$(
             let needs: &[Capability] = &[$($needs),*];
-            if needs.iter().all(|capability| site.has(*capability))
+            if needs.iter().all(|capability| site.allows(*capability))
                 && AssertUnwindSafe($case(&site)).catch_unwind().await.is_err()
             {
                 failed.push(stringify!($case));
@@ -26,6 +26,7 @@ pub(crate) async fn run_all(site: Site) {
     }
     cases! {
         what_is_not_a_capability_is_unsupported: [],
+        a_read_only_server_refuses_changes: [],
         downloads_whole_and_resumed: [],
         uploads_replace_and_may_be_empty_or_streamed: [Upload],
         an_upload_resumes: [ResumeUpload],
@@ -174,6 +175,15 @@ async fn folders_are_created_once_and_with_parents(site: &Site) {
         site.client.create_dir_all(site.url("mkdir/file/below")).await.unwrap_err();
     }
     assert_eq!(site.read("mkdir/file").unwrap(), "kept");
+}
+
+async fn a_read_only_server_refuses_changes(site: &Site) {
+    if !site.is_read_only {
+        return;
+    }
+    site.write("fixed/f", "kept");
+    assert_fails(site.client.remove(site.url("fixed/f")).await, ErrorKind::Unsupported);
+    assert_eq!(site.read("fixed/f").unwrap(), "kept");
 }
 
 async fn remove_takes_one_file_and_no_folder(site: &Site) {

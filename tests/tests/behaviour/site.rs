@@ -18,6 +18,8 @@ pub(crate) struct Site {
     /// Ends in a slash.
     base: String,
     store: Box<dyn Store>,
+    /// The protocol can write, but this server refuses to.
+    pub(crate) is_read_only: bool,
 }
 
 pub(crate) trait Store {
@@ -69,7 +71,11 @@ impl Site {
     fn new(client: ClientBuilder, base: String, store: impl Store + 'static) -> Self {
         // With one permit, a plugin that took a second for its own requests would hang.
         let client = client.option(Proxy::none()).max_transfers(1).build().unwrap();
-        Self { client, base, store: Box::new(store) }
+        Self { client, base, store: Box::new(store), is_read_only: false }
+    }
+
+    pub(crate) fn read_only(self) -> Self {
+        Self { is_read_only: true, ..self }
     }
 
     pub(crate) fn url(&self, path: &str) -> String {
@@ -83,6 +89,12 @@ impl Site {
 
     pub(crate) fn has(&self, capability: Capability) -> bool {
         self.capabilities().has(capability)
+    }
+
+    /// Whether both the protocol and the server can do this.
+    pub(crate) fn allows(&self, capability: Capability) -> bool {
+        let is_refused = self.is_read_only && matches!(capability, Capability::Upload | Capability::Remove);
+        self.has(capability) && !is_refused
     }
 
     pub(crate) fn write(&self, path: &str, text: &str) {
