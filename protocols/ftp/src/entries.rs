@@ -31,7 +31,7 @@ impl Session<'_> {
     }
 
     /// Where LIST names the folder, servers may take a missing one for a pattern that matches nothing.
-    async fn check_named_folder(&mut self) -> Result<()> {
+    pub(crate) async fn check_named_folder(&mut self) -> Result<()> {
         let folder = self.list_argument();
         if folder.is_empty() {
             return Ok(());

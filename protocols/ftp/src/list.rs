@@ -70,7 +70,13 @@ impl Session<'_> {
         let listing = parser.finish(real_path)?;
         match mlsd_refusal {
             // ProFTPD refuses MLSD for a folder that it cannot read, and LIST then shows that folder as empty.
-            Some(refusal) if listing.entries().is_empty() => self.empty_or_error(&refusal)?,
+            Some(refusal) if listing.entries().is_empty() => {
+                // Pure-FTPd does the same for a missing folder, in words that do not say so.
+                if !refusal.says_forbidden() {
+                    self.check_named_folder().await?;
+                }
+                self.empty_or_error(&refusal)?;
+            }
             Some(_) => quirks.set(Quirk::ForbidsMlsd, true),
             None => {}
         }
