@@ -141,7 +141,7 @@ impl Error {
         self.0.code
     }
 
-    /// The HTTP status, if this error came from [`Response::error_for_status`](crate::Response::error_for_status).
+    /// The HTTP status, if that is the error, as from [`Response::error_for_status`](crate::Response::error_for_status).
     pub fn status(&self) -> Option<StatusCode> {
         if self.0.kind != ErrorKind::Status {
             return None;

@@ -19,7 +19,7 @@ pub(super) fn message(error: &Error) -> String {
 }
 
 fn fix(error: &Error) -> Option<&'static str> {
-    Cause::of(error).and_then(fix_for_cause).or_else(|| fix_for_kind(error))
+    error.detail::<Cause>().copied().and_then(fix_for_cause).or_else(|| fix_for_kind(error))
 }
 
 fn fix_for_cause(cause: Cause) -> Option<&'static str> {

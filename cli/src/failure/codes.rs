@@ -49,7 +49,7 @@ fn of_ftp(error: &Error) -> Option<u8> {
 }
 
 fn of_cause(error: &Error) -> Option<u8> {
-    Some(match Cause::of(error)? {
+    Some(match error.detail::<Cause>().copied()? {
         Cause::Bind => 45,
         Cause::Ciphers => 59,
         Cause::RevocationList => 82,

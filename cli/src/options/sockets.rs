@@ -49,10 +49,10 @@ impl SocketOptions {
         if let Some(value) = self.type_of_service {
             tcp = tcp.type_of_service(value);
         }
-        if self.sends_proxy_line || self.proxy_line_client.is_some() {
-            tcp = tcp.haproxy_protocol(self.proxy_line_client);
+        match self.proxy_line_client {
+            Some(client) => tcp.haproxy_client(client),
+            None => tcp.haproxy_protocol(self.sends_proxy_line),
         }
-        tcp
     }
 }
 

@@ -91,7 +91,7 @@ impl Facts {
     }
 
     fn has_refused_proxy(&self) -> bool {
-        let cause = self.failure.as_ref().and_then(|failure| failure.cause.as_ref()).and_then(Cause::of);
+        let cause = self.failure.as_ref().and_then(|failure| failure.cause.as_ref()?.detail());
         matches!(cause, Some(Cause::UntrustedProxy | Cause::ProxyCertificate))
     }
 

@@ -28,6 +28,9 @@ pub enum Capability {
     SetModified,
     /// Asks the server for a file's checksum.
     Checksum,
+    /// Its listings come from index pages, which may leave out a file, or its size and time. A download tells both,
+    /// honours [`Request::condition`](crate::Request::condition), and redirects a folder's name to the name with a slash.
+    IndexPages,
 }
 
 /// What a [`Protocol`](super::Protocol) can do. A job reads this to refuse work before it starts.

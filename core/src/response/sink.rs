@@ -76,7 +76,7 @@ impl Sink {
 
     /// A file that is already open, written from where it stands. An error that the system reports only when the file
     /// is closed, as NFS and quotas do, fails the transfer; [`Sink::writer`] cannot see one.
-    pub fn open_file(file: File) -> Self {
+    pub fn from_file(file: File) -> Self {
         Self::target(OpenFile { file, syncs: false })
     }
 

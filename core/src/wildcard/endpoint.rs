@@ -54,7 +54,10 @@ impl Endpoint {
     }
 
     pub(super) fn can(&self, capability: Capability) -> bool {
-        self.capabilities.map_or(capability != Capability::ImplicitFolders, |capabilities| capabilities.has(capability))
+        match self.capabilities {
+            Some(capabilities) => capabilities.has(capability),
+            None => !matches!(capability, Capability::ImplicitFolders | Capability::IndexPages),
+        }
     }
 
     /// `what` completes the sentence "ftp cannot ...".
@@ -81,7 +84,7 @@ impl Endpoint {
 
     /// Whether it has only index pages, which tell a file's size and time with the file itself.
     pub(super) fn is_web_site(&self) -> bool {
-        matches!(self.top().scheme(), "http" | "https")
+        self.can(Capability::IndexPages)
     }
 
     fn user(&self) -> Option<&str> {

@@ -3,7 +3,6 @@
 use std::time::SystemTime;
 
 use super::Wildcard;
-use super::options::AfterCopy;
 use crate::auth::Auth;
 
 impl<C> Wildcard<C> {
@@ -84,10 +83,11 @@ impl<C> Wildcard<C> {
     /// Deletes each source file once its copy is confirmed, in place and, if local, synced to the disk.
     /// A file that has changed meanwhile fails and stays. Default: false.
     ///
-    /// It cannot go with [`delete`](Self::delete), since a second run would delete what the first has copied.
+    /// It cannot go with [`move_source_to`](Self::move_source_to). Nor can it go with
+    /// [`delete_extraneous`](Self::delete_extraneous), since a second run would delete what the first has copied.
     #[doc(alias = "move")]
     pub fn remove_source(mut self, removes: bool) -> Self {
-        self.options.after_copy = if removes { AfterCopy::Remove } else { AfterCopy::Keep };
+        self.options.removes_source = removes;
         self
     }
 
@@ -97,7 +97,7 @@ impl<C> Wildcard<C> {
     /// A relative folder, such as `../done`, starts where the paths do. The folder is never matched.
     #[doc(alias = "archive")]
     pub fn move_source_to(mut self, folder: impl Into<String>) -> Self {
-        self.options.after_copy = AfterCopy::MoveTo(folder.into());
+        self.options.archive = Some(folder.into());
         self
     }
 
@@ -106,8 +106,8 @@ impl<C> Wildcard<C> {
     ///
     /// Nothing is deleted after any failure, if no file of the source matched, or if more would go than
     /// [`Limit::Deletions`](crate::Limit::Deletions) allows. A server must leave the file out of two listings.
-    #[doc(alias = "mirror")]
-    pub fn delete(mut self, deletes: bool) -> Self {
+    #[doc(alias = "delete", alias = "mirror")]
+    pub fn delete_extraneous(mut self, deletes: bool) -> Self {
         self.options.deletes = deletes;
         self
     }

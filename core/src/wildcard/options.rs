@@ -18,22 +18,15 @@ pub(super) struct Options {
     pub(super) older_than: Option<SystemTime>,
     /// The share to take, from 1, and the number of shares.
     pub(super) shard: Option<(u32, u32)>,
-    pub(super) after_copy: AfterCopy,
+    pub(super) removes_source: bool,
+    /// The folder that source files are moved to.
+    pub(super) archive: Option<String>,
     pub(super) deletes: bool,
     pub(super) keeps_empty_dirs: bool,
     pub(super) verifies: bool,
     pub(super) is_dry_run: bool,
     pub(super) temp_name: Option<String>,
     pub(super) target_auth: Option<Auth>,
-}
-
-/// What happens to a source file once its copy is safe.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(super) enum AfterCopy {
-    #[default]
-    Keep,
-    Remove,
-    MoveTo(String),
 }
 
 impl Options {
@@ -43,7 +36,7 @@ impl Options {
     }
 
     pub(super) fn clears_source(&self) -> bool {
-        self.after_copy != AfterCopy::Keep
+        self.removes_source || self.archive.is_some()
     }
 
     /// Equal sizes and times are too little to remove a source on, so such a file is copied again.

@@ -24,7 +24,8 @@ pub enum Outcome {
     Failed(Error),
     /// It is a folder, and [`keep_empty_dirs`](super::Wildcard::keep_empty_dirs) has made sure that the target has it.
     FolderCreated,
-    /// It is a file of the target that the source lacks, and [`delete`](super::Wildcard::delete) has removed it.
+    /// It is a file of the target that the source lacks, and
+    /// [`delete_extraneous`](super::Wildcard::delete_extraneous) has removed it.
     Deleted,
 }
 

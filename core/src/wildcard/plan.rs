@@ -17,14 +17,13 @@ use crate::{Error, ErrorKind, Limit};
 /// # async fn preview(client: Client) -> Result<(), RunError> {
 /// client
 ///     .wildcard_local("site/**")
-///     .delete(true)
+///     .delete_extraneous(true)
 ///     .dry_run(true)
 ///     .on_plan(|plan| plan.actions().for_each(|(action, file)| println!("{action} {}", file.path())))
 ///     .copy_to("ftp://example.com/www/")
 ///     .await?;
 /// # Ok(()) }
 /// ```
-#[derive(Default)]
 pub struct Plan {
     pub(super) matches: Vec<Match>,
     /// One for each match.
@@ -80,6 +79,19 @@ pub(super) struct Deletion {
 }
 
 impl Plan {
+    pub(super) fn new(after_copy: Option<Action>) -> Self {
+        Self {
+            matches: Vec::new(),
+            tasks: Vec::new(),
+            twins: HashMap::new(),
+            wrong_age: Vec::new(),
+            after_copy,
+            deletions: Vec::new(),
+            leftovers: Vec::new(),
+            refusal: None,
+        }
+    }
+
     /// The steps in order, each with its file or folder. That is the target's for [`Action::Delete`], and
     /// otherwise the source's.
     pub fn actions(&self) -> impl Iterator<Item = (Action, &Match)> {

@@ -7,7 +7,7 @@ use std::hash::{BuildHasher, RandomState};
 use super::filter::Filter;
 use super::inventory::Inventory;
 use super::local::folded;
-use super::options::{AfterCopy, Options};
+use super::options::Options;
 use super::plan::{Action, Deletion, Plan, Task};
 use super::temp_name::{self, TempName};
 use super::version::Version;
@@ -49,10 +49,9 @@ impl<'a> Planner<'a> {
         target: TargetKind<'a>,
         paths_into_source: &'a [Vec<u8>],
     ) -> Self {
-        let after_copy = match options.after_copy {
-            AfterCopy::Keep => None,
-            AfterCopy::Remove => Some(Action::RemoveSource),
-            AfterCopy::MoveTo(_) => Some(Action::MoveSource),
+        let after_copy = match options.archive {
+            Some(_) => Some(Action::MoveSource),
+            None => options.removes_source.then_some(Action::RemoveSource),
         };
         Self {
             options,
@@ -60,7 +59,7 @@ impl<'a> Planner<'a> {
             target,
             paths_into_source,
             inventory: None,
-            plan: Plan { after_copy, ..Plan::default() },
+            plan: Plan::new(after_copy),
             hasher: RandomState::new(),
             first_by_folded_path: HashMap::new(),
             twin_by_path: HashMap::new(),

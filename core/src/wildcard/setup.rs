@@ -16,7 +16,7 @@ use super::endpoint::{Endpoint, path_below};
 use super::filter::Filter;
 use super::folders::Folders;
 use super::local::source::{folder_url, path_of};
-use super::options::{AfterCopy, Options};
+use super::options::Options;
 use super::planner::TargetKind;
 use super::temp_name::TempName;
 use super::walk::{Links, Route};
@@ -91,7 +91,7 @@ impl Job {
         let (mut route, pattern) = source_route(&spec).await?;
         let mut archive = None;
         let mut paths_into_source = Vec::new();
-        if let AfterCopy::MoveTo(folder) = &spec.options.after_copy {
+        if let Some(folder) = &spec.options.archive {
             let url = archive_url(&route.endpoint, folder).await?;
             let top = comparable(route.endpoint.top()).await?;
             let below = path_below(&top, &comparable(&url).await?);
@@ -214,19 +214,22 @@ async fn archive_url(source: &Endpoint, folder: &str) -> Result<Url> {
 }
 
 fn check_source(source: &Endpoint, options: &Options) -> Result<()> {
-    match options.after_copy {
-        AfterCopy::Keep => Ok(()),
-        _ if options.deletes => Err(Error::invalid(
+    if options.clears_source() && options.deletes {
+        return Err(Error::invalid(
             "a job cannot both clear its source and delete from its target: a second run would delete the first's copies",
-        )),
-        AfterCopy::Remove => source.require(Capability::Remove, "remove files"),
-        AfterCopy::MoveTo(_) => source.require(Capability::Rename, "move files"),
+        ));
+    }
+    match (options.removes_source, &options.archive) {
+        (false, None) => Ok(()),
+        (true, None) => source.require(Capability::Remove, "remove files"),
+        (false, Some(_)) => source.require(Capability::Rename, "move files"),
+        (true, Some(_)) => Err(Error::invalid("a job cannot both remove its source files and move them")),
     }
 }
 
 fn check_sinks(options: &Options) -> Result<()> {
     if options.deletes || options.keeps_empty_dirs || options.verifies || options.temp_name.is_some() {
-        return Err(Error::invalid("delete, keep_empty_dirs, temp_name and verify need save_to or copy_to"));
+        return Err(Error::invalid("delete_extraneous, keep_empty_dirs, temp_name and verify need save_to or copy_to"));
     }
     refuse_target_auth(options)
 }

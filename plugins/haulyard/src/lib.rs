@@ -52,7 +52,6 @@
 //! | `git-credential` | | A provider that asks git's credential helpers, and so the system's keychain |
 //! | `legacy-keys` | | Client keys and PKCS #12 files that are encrypted with Triple DES or `DEK-Info` |
 //! | `ntlm`, `negotiate`, `sigv4` | | Those auth schemes |
-//! | `legacy-keys` | | TLS client keys that are encrypted with Triple DES, or in PEM with a `DEK-Info` header |
 //!
 //! The crate `haulyard-tower` makes a client a tower `Service`.
 

@@ -23,7 +23,7 @@ pub(crate) async fn put(path: PathBuf, request: &Request, cx: &Context) -> Resul
     }
     let sink = match offset {
         0 => Sink::file(path),
-        _ => Sink::open_file(off_thread(move || open_at(&path, offset)).await?),
+        _ => Sink::from_file(off_thread(move || open_at(&path, offset)).await?),
     };
     let mut upload = Response::new(StatusCode::OK).with_body(cx.upload(&request.body().clone().skip(offset)));
     upload.write_to(sink).await.map_err(|error| error.with_url(request.url()))?;

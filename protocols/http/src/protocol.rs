@@ -35,8 +35,9 @@ impl Protocol for Http {
     }
 
     fn capabilities(&self, _: &str) -> Capabilities {
+        let capabilities = [Capability::Upload, Capability::Stat, Capability::Remove, Capability::IndexPages];
         // Web servers expect six connections, since browsers open that many.
-        Capabilities::new([Capability::Upload, Capability::Stat, Capability::Remove]).with_connections(6)
+        Capabilities::new(capabilities).with_connections(6)
     }
 
     fn stat<'a>(&'a self, request: &'a Request, cx: &'a Context) -> BoxFuture<'a, Result<Entry>> {

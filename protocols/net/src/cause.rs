@@ -2,14 +2,14 @@
 
 use haulyard_core::Error;
 
-/// Why a connection failed, where the kind of the error has several causes.
+/// Why a connection failed, where the kind of the error has several causes. [`Error::detail`] gives it.
 ///
 /// ```
 /// use haulyard_core::Error;
 /// use haulyard_net::Cause;
 ///
 /// fn advice(error: &Error) -> Option<&'static str> {
-///     match Cause::of(error)? {
+///     match error.detail::<Cause>()? {
 ///         Cause::Untrusted => Some("import the server's certificate under Settings"),
 ///         Cause::Passphrase => Some("enter the key's passphrase again"),
 ///         _ => None,
@@ -44,11 +44,6 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// The cause of `error`, if it is one of these.
-    pub fn of(error: &Error) -> Option<Self> {
-        error.detail().copied()
-    }
-
     pub(crate) fn attach(self, error: Error) -> Error {
         error.with_detail(self)
     }

@@ -33,7 +33,7 @@ impl Job<'_> {
         self.send(folder).await?;
         let last = self.files.len() - 1;
         fs::remove_file(self.local.join(last.to_string()))?;
-        self.client.wildcard_local(self.local.join("*")).update(true).delete(true).copy_to(folder).await?;
+        self.client.wildcard_local(self.local.join("*")).update(true).delete_extraneous(true).copy_to(folder).await?;
         self.move_home(folder, &self.files[..last]).await
     }
 

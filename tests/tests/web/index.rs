@@ -33,7 +33,7 @@ async fn check_updates(root: &Path, url: &str) {
     // The size stays, and the time moves by less than a page shows.
     write_tree(&root.join("pub/2026"), &tree(&[("a b.nc", "new")]), 12);
     fs::remove_file(root.join("pub/2026/01/x:y+#.nc")).unwrap();
-    assert_eq!(counts(job.clone().delete(true).save_to(&target).await.unwrap()), [1, 1, 1]);
+    assert_eq!(counts(job.clone().delete_extraneous(true).save_to(&target).await.unwrap()), [1, 1, 1]);
     wanted.insert("a b.nc".into(), "new".into());
     wanted.remove("01/x:y+#.nc");
     assert_eq!(read_tree(target.path()), wanted);

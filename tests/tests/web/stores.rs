@@ -76,7 +76,7 @@ async fn check_jobs(client: &Client, base: &str) {
     client.put(format!("{inbox}theirs.txt")).body("stays").send().await.unwrap();
     fs::remove_file(local.path().join("old.csv")).unwrap();
     write_tree(local.path(), &tree(&[("a b+c.csv", "longer")]), 5);
-    assert_eq!(counts(upload.delete(true).copy_to(&inbox).await.unwrap()), [1, 2, 1]);
+    assert_eq!(counts(upload.delete_extraneous(true).copy_to(&inbox).await.unwrap()), [1, 2, 1]);
     files.remove("old.csv");
     files.insert("a b+c.csv".into(), "longer".into());
     client.remove(format!("{inbox}theirs.txt")).await.unwrap();

@@ -96,7 +96,7 @@ fn with_actions(job: Wildcard, options: &JobOptions) -> Wildcard {
     let mut job = job
         .update(options.update)
         .remove_source(options.remove_source)
-        .delete(options.delete)
+        .delete_extraneous(options.delete)
         .keep_empty_dirs(options.keep_empty_dirs)
         .verify(options.verify)
         .dry_run(options.dry_run);

@@ -9,6 +9,8 @@ use haulyard_core::TransferOption;
 /// By default 64 are kept for a host and 512 in all, each for 90 seconds. No task watches the time:
 /// a connection that has been idle too long is closed when the protocol is next used.
 ///
+/// SFTP's transfers share a connection, so for it a count matters only if it is 0.
+///
 /// ```
 /// use std::time::Duration;
 ///

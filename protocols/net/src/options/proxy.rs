@@ -115,6 +115,8 @@ impl Proxy {
     }
 
     /// Whether these settings send a request for `url` to a proxy.
+    ///
+    /// For a protocol that is served through HTTP, such as WebDAV, give the `http` or `https` URL.
     pub fn is_used_for(&self, url: &Url) -> bool {
         url.host_str().is_some_and(|host| matches!(self.choose(url.scheme(), host), Ok(Some(_))))
     }

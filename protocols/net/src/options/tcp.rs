@@ -94,10 +94,15 @@ impl Tcp {
         self.change(|settings| settings.type_of_service = Some(value))
     }
 
-    /// Starts each connection with a line of HAProxy's PROXY protocol, version 1. The line names
-    /// `client` as the source, or else this machine. Through a tunnel, it goes to the server.
-    pub fn haproxy_protocol(self, client: Option<IpAddr>) -> Self {
-        self.change(|settings| settings.haproxy_client = Some(client))
+    /// Starts each connection with a line of HAProxy's PROXY protocol, version 1. Through a tunnel, the
+    /// line goes to the server. Default: false.
+    pub fn haproxy_protocol(self, sends_line: bool) -> Self {
+        self.change(|settings| settings.haproxy_client = sends_line.then_some(settings.haproxy_client.flatten()))
+    }
+
+    /// Turns [`haproxy_protocol`](Self::haproxy_protocol) on, and names `client` as the source in place of this machine.
+    pub fn haproxy_client(self, client: IpAddr) -> Self {
+        self.change(|settings| settings.haproxy_client = Some(Some(client)))
     }
 
     fn change(mut self, change: impl FnOnce(&mut TcpSettings)) -> Self {

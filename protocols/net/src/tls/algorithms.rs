@@ -164,7 +164,7 @@ mod tests {
             assert_eq!(tls12_suites(list).unwrap(), expected, "{list}");
         }
         for list in ["", "RC4-SHA", "ALL:!ECDHE", "+", "DEFAULT@SECLEVEL=3", "TLS_AES_128_GCM_SHA256"] {
-            assert_eq!(Cause::of(&tls12_suites(list).unwrap_err()), Some(Cause::Ciphers), "{list}");
+            assert_eq!(tls12_suites(list).unwrap_err().detail(), Some(&Cause::Ciphers), "{list}");
         }
     }
 }

@@ -63,7 +63,7 @@ async fn encrypted_key_opens_with_its_passphrase_alone() {
         server.ping(right).await.expect(command);
         for (tls, text) in [(tls.clone(), "no passphrase was given"), (tls.passphrase("x"), "passphrase is wrong")] {
             let error = server.probe(tls).await.fails(ErrorKind::ClientCertificate, text).await;
-            assert_eq!(Cause::of(&error), Some(Cause::Passphrase));
+            assert_eq!(error.detail::<Cause>().copied(), Some(Cause::Passphrase));
         }
     }
 }

@@ -96,7 +96,7 @@ async fn local_end_that_cannot_be_used_is_named() {
     ] {
         let probe = Probe::new(client().option(tcp), &format!("http://{}/", server.address())).await;
         let error = probe.fails(ErrorKind::Connect, text).await;
-        assert_eq!((Cause::of(&error), error.is_retryable()), (Some(Cause::Bind), false));
+        assert_eq!((error.detail::<Cause>().copied(), error.is_retryable()), (Some(Cause::Bind), false));
     }
     assert_eq!(server.connections(), 0);
 }
@@ -109,7 +109,8 @@ async fn haproxy_line_comes_first() {
         (Some(Ipv4Addr::new(192, 0, 2, 1).into()), "TCP4 192.0.2.1 127.0.0.1"),
         (Some(Ipv6Addr::LOCALHOST.into()), "TCP6 ::1 ::ffff:127.0.0.1"),
     ] {
-        let mut stream = probe(Tcp::new().haproxy_protocol(source), &server).await.connect().await.unwrap();
+        let tcp = source.into_iter().fold(Tcp::new().haproxy_protocol(true), Tcp::haproxy_client);
+        let mut stream = probe(tcp, &server).await.connect().await.unwrap();
         let line = format!("PROXY {addresses} {} {}\r\n", stream.addresses().unwrap().0.port(), server.port());
         expect(&mut stream, &line).await;
     }

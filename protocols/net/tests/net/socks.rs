@@ -73,7 +73,7 @@ async fn failures_name_the_cause() {
     for (answer, text) in answers {
         let proxy = TcpServer::start(move |stream| stream.send(answer));
         let error = Probe::new(via(&url("socks5", &proxy)), &target).await.fails(ErrorKind::Proxy, text).await;
-        assert_eq!(Cause::of(&error), Some(Cause::Socks));
+        assert_eq!(error.detail::<Cause>().copied(), Some(Cause::Socks));
     }
     let probe = Probe::new(via(&format!("socks5://{}", closed.address())), &target).await;
     probe.fails(ErrorKind::Connect, "cannot connect to the proxy").await;
@@ -110,6 +110,6 @@ async fn socks4_carries_data_and_names_its_failures() {
         (via(&url("socks4a", &other)), url("ftp", &server), "does not answer in SOCKS4"),
     ] {
         let error = Probe::new(builder, &target).await.fails(ErrorKind::Proxy, text).await;
-        assert_eq!(Cause::of(&error), Some(Cause::Socks));
+        assert_eq!(error.detail::<Cause>().copied(), Some(Cause::Socks));
     }
 }

@@ -63,7 +63,7 @@ async fn bad_certificates_are_refused_unless_insecure() {
         assert!(!probe(Tls::new().insecure(true), &server).await.ping().await.is_verified());
     }
     let error = probe(Tls::new(), &secure_echo(&certs.server())).await.fails(ErrorKind::Certificate, "trusted").await;
-    assert_eq!(Cause::of(&error), Some(Cause::Untrusted));
+    assert_eq!(error.detail::<Cause>().copied(), Some(Cause::Untrusted));
 }
 
 #[tokio::test]
@@ -167,7 +167,7 @@ async fn client_certificate_comes_from_one_pem_or_two() {
     let mut stream = probe(trusting(&certs), &server).await.connect().await.unwrap();
     let error = tls_error(&stream.read_u8().await.unwrap_err()).unwrap();
     assert!(error.kind() == ErrorKind::ClientCertificate && error.to_string().contains("wants a client certificate"));
-    assert_eq!(Cause::of(&error), Some(Cause::ClientCertificateNeeded));
+    assert_eq!(error.detail::<Cause>().copied(), Some(Cause::ClientCertificateNeeded));
 }
 
 #[tokio::test]

@@ -43,7 +43,7 @@ async fn pin_holds_with_or_without_verification_and_does_not_replace_it() {
             (base.clone().pin_public_key("sha256//AQID"), ErrorKind::InvalidInput, "write sha256//"),
             (base.clone().pin_public_key_file(openssl.path("leaf.key")), ErrorKind::InvalidInput, "no public key"),
         ] {
-            assert_eq!(Cause::of(&server.probe(tls).await.fails(kind, text).await), Some(Cause::PinnedKey));
+            assert_eq!(server.probe(tls).await.fails(kind, text).await.detail(), Some(&Cause::PinnedKey));
         }
     }
     server.probe(Tls::new().pin_public_key(pin)).await.fails(ErrorKind::Certificate, "trusted").await;
@@ -104,7 +104,7 @@ async fn revocation_list_must_be_current_and_not_name_the_certificate() {
     }
     for (file, text) in [("missing", "cannot read"), ("ca.pem", "holds no revocation list")] {
         let error = server.probe(with(file)).await.fails(ErrorKind::TrustRoots, text).await;
-        assert_eq!(Cause::of(&error), Some(Cause::RevocationList));
+        assert_eq!(error.detail::<Cause>().copied(), Some(Cause::RevocationList));
     }
 }
 
@@ -148,7 +148,7 @@ async fn chosen_ciphers_and_curves_are_the_ones_used() {
         (tls12().curves("X25519MLKEM768"), "do not work with the allowed TLS versions"),
     ] {
         assert_eq!(
-            Cause::of(&server.probe(tls).await.fails(ErrorKind::InvalidInput, text).await),
+            server.probe(tls).await.fails(ErrorKind::InvalidInput, text).await.detail::<Cause>().copied(),
             Some(Cause::Ciphers)
         );
     }

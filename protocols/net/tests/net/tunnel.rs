@@ -78,7 +78,7 @@ async fn https_proxy_has_its_own_trust() {
     let settings = Proxy::new(&proxy.url()).unwrap();
     let probe = Probe::new(client().option(settings.clone()).option(trusting(gate.authority()).insecure(true)), TARGET);
     let error = probe.await.fails(ErrorKind::Certificate, "the certificate of the proxy").await;
-    assert_eq!(Cause::of(&error), Some(Cause::UntrustedProxy));
+    assert_eq!(error.detail::<Cause>().copied(), Some(Cause::UntrustedProxy));
 
     let builder = || client().option(settings.clone().tls(trusting(gate.authority())));
     Probe::new(builder(), &url("https", &server)).await.fails(ErrorKind::Certificate, "certificate of localhost").await;

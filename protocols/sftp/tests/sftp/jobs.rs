@@ -187,14 +187,14 @@ async fn mirror_deletes_only_matching_files_in_either_direction() {
         let local = on_disk(&Tree::from(["a.csv", "sub/b.csv"].map(file)));
         serve(&server, "site", &Tree::from(["old.csv", "sub/old.csv", "notes.txt"].map(file)));
 
-        let up = client.wildcard_local(local.path().join("**/*.csv")).delete(true);
+        let up = client.wildcard_local(local.path().join("**/*.csv")).delete_extraneous(true);
         up.clone().dry_run(true).copy_to(server.url("/site/")).await.unwrap();
         assert_eq!(tree_at(server.root()).len(), 3);
         assert_eq!(up.copy_to(server.url("/site/")).await.unwrap().deleted().len(), 2);
         assert_holds(server.root().join("site"), &Tree::from(["a.csv", "sub/b.csv", "notes.txt"].map(file)));
 
         fs::remove_file(server.root().join("site/a.csv")).unwrap();
-        client.wildcard(server.url("/site/**/*.csv")).delete(true).save_to(&local).await.unwrap();
+        client.wildcard(server.url("/site/**/*.csv")).delete_extraneous(true).save_to(&local).await.unwrap();
         assert_holds(&local, &Tree::from(["sub/b.csv"].map(file)));
     }
 }

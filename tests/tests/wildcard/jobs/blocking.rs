@@ -18,7 +18,7 @@ fn a_mirror_calls_back_on_this_thread() {
         let check_thread = move || assert_eq!(thread::current().id(), here);
         let copies = Log::new();
         let log = copies.clone();
-        let job = scene.blocking_job("**").exclude("*.tmp").update(true).delete(true).verify(true);
+        let job = scene.blocking_job("**").exclude("*.tmp").update(true).delete_extraneous(true).verify(true);
         let job = job.on_file_progress(move |_, _| check_thread()).on_end(move |_, _| check_thread());
         let job = job.on_plan(move |plan| _ = log.push(plan.actions().filter(|step| step.0 == Action::Copy).count()));
         assert_eq!(paths(scene.block_on(job.clone()).unwrap().deleted()), ["old"]);

@@ -17,7 +17,7 @@ async fn each_file_begins_moves_and_ends_in_order() {
         let log = Log::new();
         let [listed, begun, moved, ended] = std::array::from_fn(|_| log.clone());
         let target = scene.target.join("");
-        let job = scene.job("**/*o*").connections(1).delete(true);
+        let job = scene.job("**/*o*").connections(1).delete_extraneous(true);
         let job = job.on_listed(move |matches| _ = listed.push(format!("{} matches", matches.len())));
         let job = job.on_begin(move |found, remaining| {
             begun.push(format!("begin {} of {remaining}", found.path()));
@@ -96,7 +96,7 @@ async fn a_stop_or_a_panic_in_any_callback_deletes_nothing() {
     for (number, setter) in setters.into_iter().enumerate() {
         for scene in Scene::every_direction(&["a", "b"]) {
             scene.target.write("old", "");
-            let error = scene.run(setter(scene.job("*").connections(1).delete(true))).await.unwrap_err();
+            let error = scene.run(setter(scene.job("*").connections(1).delete_extraneous(true))).await.unwrap_err();
             assert_eq!(error.kind(), ErrorKind::Aborted, "{number}: {error}");
             let others: Vec<_> =
                 scene.target.files().into_iter().filter(|path| !path.starts_with(['a', '.'])).collect();
@@ -111,7 +111,7 @@ async fn an_own_matcher_chooses_in_the_source_and_in_the_target() {
         scene.target.write("xy", "");
         scene.target.write("xyz", "");
         let job = scene.job("**/2").matcher(|length, entry| Ok(entry.name().len().to_string() == length));
-        scene.run(job.delete(true)).await.unwrap();
+        scene.run(job.delete_extraneous(true)).await.unwrap();
         assert_eq!(scene.target.files(), ["ab", "sub/cd", "xyz"]);
     }
 }
@@ -151,7 +151,7 @@ async fn a_dry_run_shows_the_plan_and_changes_nothing() {
         let before = [contents(&scene.source), contents(&scene.target)];
         let steps = Log::new();
         let log = steps.clone();
-        let job = scene.job("**").delete(true).keep_empty_dirs(true).newer_than(at(1));
+        let job = scene.job("**").delete_extraneous(true).keep_empty_dirs(true).newer_than(at(1));
         let job = job.on_plan(move |plan| {
             for (action, found) in plan.actions() {
                 log.push(format!("{action} {}", found.path()));
@@ -160,7 +160,7 @@ async fn a_dry_run_shows_the_plan_and_changes_nothing() {
         let job = job.dry_run(true).on_begin(|_, _| unreachable!());
         scene.run(job.clone()).await.unwrap();
         assert_eq!(steps.items(), ["skip too-old", "copy new", "mkdir sub", "delete extra"]);
-        scene.run(job.delete(false).move_source_to("done")).await.unwrap();
+        scene.run(job.delete_extraneous(false).move_source_to("done")).await.unwrap();
         assert_eq!(steps.items()[4..], ["skip too-old", "copy new", "move-source new", "mkdir sub"]);
         assert_eq!([contents(&scene.source), contents(&scene.target)], before);
         assert!(!scene.target.join("sub").exists() && !scene.source.join("done").exists());

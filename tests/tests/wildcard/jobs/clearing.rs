@@ -84,9 +84,10 @@ async fn a_retry_spares_a_new_file_that_has_taken_the_name() {
 #[tokio::test]
 async fn a_job_that_would_lose_files_by_its_own_options_is_refused() {
     for scene in Scene::every_direction(&["a"]) {
-        let mirror = scene.job("*").delete(true);
+        let mirror = scene.job("*").delete_extraneous(true);
         let archiving = scene.job("*").move_source_to("sub/..");
-        for job in [mirror.clone().remove_source(true), mirror.move_source_to("done"), archiving] {
+        let undecided = scene.job("*").move_source_to("done").remove_source(true);
+        for job in [mirror.clone().remove_source(true), mirror.move_source_to("done"), archiving, undecided] {
             assert_eq!(scene.run(job).await.unwrap_err().kind(), ErrorKind::InvalidInput);
         }
         assert_eq!((scene.source.files().len(), scene.target.files().len()), (1, 0));

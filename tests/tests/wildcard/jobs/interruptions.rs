@@ -67,7 +67,7 @@ impl Kind {
             Self::Upload => job,
             Self::MoveUp | Self::MoveDown | Self::MoveAcross => job.remove_source(true),
             Self::ArchiveDown => job.move_source_to("../done"),
-            Self::MirrorUp | Self::MirrorDown => job.update(true).delete(true),
+            Self::MirrorUp | Self::MirrorDown => job.update(true).delete_extraneous(true),
         };
         match self.has_local_target() {
             true => job.connections(1).save_to(local.join("target")),

@@ -14,7 +14,7 @@ async fn only_what_matches_and_is_not_in_the_source_goes() {
         for path in ["A.csv", ".old.csv", "gone/old.csv", "keep/old.csv", "other.txt", "sub/old.csv"] {
             scene.target.write(path, "");
         }
-        let report = scene.run(scene.job("**/*.csv").exclude("keep").delete(true)).await.unwrap();
+        let report = scene.run(scene.job("**/*.csv").exclude("keep").delete_extraneous(true)).await.unwrap();
         assert_eq!(paths(report.deleted()), [".old.csv", "A.csv", "gone/old.csv", "sub/old.csv"]);
         assert_eq!(scene.target.files(), ["a.csv", "keep/old.csv", "other.txt", "sub/b.csv"]);
     }
@@ -24,7 +24,7 @@ async fn only_what_matches_and_is_not_in_the_source_goes() {
 async fn a_first_mirror_needs_no_target_folder() {
     for scene in Scene::every_direction(&["a"]) {
         let _ = std::fs::remove_dir(&*scene.target);
-        scene.run(scene.job("**").update(true).delete(true)).await.unwrap();
+        scene.run(scene.job("**").update(true).delete_extraneous(true)).await.unwrap();
         scene.assert_copied(&["a"]);
     }
 }
@@ -34,7 +34,7 @@ async fn nothing_goes_if_more_would_than_the_limit() {
     for scene in Scene::every_direction(&["a"]) {
         scene.target.write("x", "");
         scene.target.write("y", "");
-        let job = scene.job("*").delete(true);
+        let job = scene.job("*").delete_extraneous(true);
         let error = scene.run(job.clone().limit(Limit::Deletions, 1)).await.unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Limit(Limit::Deletions));
         assert_eq!(scene.target.files(), ["a", "x", "y"]);
@@ -47,9 +47,9 @@ async fn nothing_goes_if_more_would_than_the_limit() {
 async fn nothing_goes_if_the_source_has_no_matching_file() {
     for scene in Scene::every_direction(&["sub/other.txt"]) {
         scene.target.write("old.csv", "");
-        assert!(scene.run(scene.job("*.csv").delete(true)).await.unwrap_err().is_no_match());
-        scene.run(scene.job("*").delete(true)).await.unwrap();
-        scene.run(scene.job("missing/*").delete(true)).await.unwrap_err();
+        assert!(scene.run(scene.job("*.csv").delete_extraneous(true)).await.unwrap_err().is_no_match());
+        scene.run(scene.job("*").delete_extraneous(true)).await.unwrap();
+        scene.run(scene.job("missing/*").delete_extraneous(true)).await.unwrap_err();
         assert_eq!(scene.target.files(), ["old.csv"]);
     }
 }
@@ -68,7 +68,7 @@ async fn nothing_goes_after_any_failure() {
     ];
     for scene in sources.into_iter().flat_map(|source| Scene::from_server(source, &["a", "sub/b"])) {
         scene.target.write("old", "");
-        let error = scene.run(scene.job("**").delete(true)).await.unwrap_err();
+        let error = scene.run(scene.job("**").delete_extraneous(true)).await.unwrap_err();
         assert!(error.report().deleted().is_empty() && scene.target.join("old").exists());
     }
 }
@@ -78,7 +78,7 @@ async fn a_listing_that_was_cut_between_two_lines_deletes_nothing_that_the_sourc
     let source = || first_time("MLSD", |session, _| session.send_data("type=file;size=1; a\r\n"));
     for scene in Scene::from_server(source, &["a", "b", "sub/c"]) {
         ["b", "old", "sub/c", "sub/old"].iter().for_each(|path| scene.target.write(path, ""));
-        scene.run(scene.job("**").delete(true)).await.unwrap();
+        scene.run(scene.job("**").delete_extraneous(true)).await.unwrap();
         assert_eq!(scene.target.files(), ["a", "b", "sub/c"]);
     }
 }
@@ -88,7 +88,7 @@ async fn a_dot_file_that_the_sources_listing_hides_stays() {
     let source = || FtpServer::builder().listing("-rw-r--r-- 1 a b 1 Feb 17  2020 a\r\n");
     for scene in Scene::from_server(source, &[".htaccess", ".well-known/key", "a"]) {
         [".htaccess", ".well-known/key", "old"].iter().for_each(|path| scene.target.write(path, ""));
-        scene.run(scene.job("**").delete(true)).await.unwrap();
+        scene.run(scene.job("**").delete_extraneous(true)).await.unwrap();
         assert_eq!(scene.target.files(), [".htaccess", ".well-known/key", "a"]);
     }
 }
@@ -102,7 +102,7 @@ async fn no_link_leads_a_deletion_astray() {
     symlink(&outside, scene.source.join("Unfollowed")).unwrap();
     scene.target.write("Unfollowed/precious", "");
     for pattern in ["**", "*/*"] {
-        assert!(scene.run(scene.job(pattern).delete(true)).await.unwrap().deleted().is_empty());
+        assert!(scene.run(scene.job(pattern).delete_extraneous(true)).await.unwrap().deleted().is_empty());
     }
     assert_eq!(outside.files(), ["precious"]);
 }
@@ -111,7 +111,7 @@ async fn no_link_leads_a_deletion_astray() {
 async fn a_source_that_lies_in_the_target_under_another_name_stays() {
     let folder = Tree::with(&["in/a"]);
     let [one, other] = [(); 2].map(|()| FtpServer::builder().root(folder.join("")).start());
-    let job = Client::new().unwrap().wildcard(one.url("/in/**")).delete(true);
+    let job = Client::new().unwrap().wildcard(one.url("/in/**")).delete_extraneous(true);
     for outcome in [job.clone().copy_to(other.url("/")).await, job.save_to(&folder).await] {
         assert_eq!(failures(&outcome.unwrap_err()), [("in/a", ErrorKind::InvalidInput)]);
         assert_eq!(folder.files(), ["a", "in/a"]);
@@ -123,7 +123,7 @@ async fn a_file_that_has_left_its_folder_is_deleted_there() {
     for scene in Scene::every_direction(&["a"]) {
         std::fs::create_dir(scene.source.join("old")).unwrap();
         scene.target.write("old/a", "a");
-        scene.run(scene.job("**").delete(true)).await.unwrap();
+        scene.run(scene.job("**").delete_extraneous(true)).await.unwrap();
         scene.assert_copied(&["a"]);
     }
 }
@@ -132,7 +132,7 @@ async fn a_file_that_has_left_its_folder_is_deleted_there() {
 async fn a_deletion_that_the_server_refuses_is_a_failure() {
     for scene in Scene::to_server(|| FtpServer::builder().answer("DELE", "550 No such file"), &["a"]) {
         scene.target.write("old", "");
-        let error = scene.run(scene.job("*").delete(true)).await.unwrap_err();
+        let error = scene.run(scene.job("*").delete_extraneous(true)).await.unwrap_err();
         assert_eq!(failures(&error), [("old", ErrorKind::NotFound)]);
     }
 }
@@ -145,7 +145,7 @@ async fn an_unfinished_upload_is_cleared_and_never_copied() {
         scene.target.write(".theirs.haul-part", "");
         assert!(scene.run(scene.job("*").update(true)).await.unwrap().saved().is_empty());
         assert_eq!(scene.target.files(), [".theirs.haul-part", "a"]);
-        scene.run(scene.job("*").update(true).delete(true)).await.unwrap();
+        scene.run(scene.job("*").update(true).delete_extraneous(true)).await.unwrap();
         scene.assert_copied(&["a"]);
     }
 }

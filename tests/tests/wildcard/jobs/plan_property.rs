@@ -91,7 +91,7 @@ impl Case {
     }
 
     fn job(&self, client: &Client, source: &Tree) -> Wildcard {
-        let job = client.wildcard_local(source.join(&self.pattern.join("/"))).delete(true);
+        let job = client.wildcard_local(source.join(&self.pattern.join("/"))).delete_extraneous(true);
         let job = job.newer_than(at(self.times.0)).older_than(at(self.times.1));
         self.excludes.iter().fold(job, |job, pattern| job.exclude(*pattern))
     }

@@ -42,7 +42,7 @@ fn a_mirror_keeps_times_and_then_sends_only_the_difference() {
     on_each_server(|server, client| {
         let outbox = outbox();
         let mirror = folder(server, "new/site");
-        let job = client.wildcard_local(outbox.join("**")).update(true).delete(true).verify(true);
+        let job = client.wildcard_local(outbox.join("**")).update(true).delete_extraneous(true).verify(true);
         let run = || job.clone().copy_to(server.login_url("/new/site/")).unwrap();
         run();
         assert!(contents(&mirror) == contents(&outbox), "{:?}", mirror.files());
@@ -104,7 +104,7 @@ fn a_mirror_deletes_nothing_behind_a_link_on_the_server() {
         server.write("site/old", "");
         symlink("../private", server.root().join("site/link")).unwrap();
         let outbox = Tree::with(&["a"]);
-        client.wildcard_local(outbox.join("**")).delete(true).copy_to(server.login_url("/site/")).unwrap();
+        client.wildcard_local(outbox.join("**")).delete_extraneous(true).copy_to(server.login_url("/site/")).unwrap();
         assert_eq!(folder(server, "").files(), ["private/precious", "site/a", "site/link"]);
     });
 }
@@ -117,7 +117,7 @@ fn a_folder_that_the_server_cannot_read_is_not_mirrored_as_empty() {
         server.write("closed/b", "b");
         std::fs::set_permissions(server.root().join("closed"), Permissions::from_mode(mode)).unwrap();
         let mirror = Tree::with(&["closed/b"]);
-        let outcome = Client::new().unwrap().wildcard(server.login_url("/**")).delete(true).save_to(&mirror);
+        let outcome = Client::new().unwrap().wildcard(server.login_url("/**")).delete_extraneous(true).save_to(&mirror);
         assert_eq!(mirror.files(), ["a", "closed/b"], "{kind:?} {mode:o}");
         assert!(outcome.unwrap_err().report().failures()[0].path().starts_with("closed/"), "{kind:?} {mode:o}");
     }
