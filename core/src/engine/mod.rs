@@ -125,6 +125,7 @@ fn prepare(client: &Shared, request: &mut Request) -> Result<()> {
         if request.headers.contains_key(name) || has_own_login(client, request, name) {
             continue;
         }
+        request.has_client_authorization |= name == AUTHORIZATION;
         for value in client.headers.get_all(name) {
             request.headers.try_append(name, value.clone()).map_err(|_| Error::invalid("too many headers"))?;
         }

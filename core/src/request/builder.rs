@@ -201,6 +201,7 @@ impl<C> RequestBuilder<C> {
             is_part_of_job: false,
             is_dry_run: false,
             upload_time: None,
+            has_client_authorization: false,
             needs_permit: !settings.auth.is_provider_request(),
             settings,
         };

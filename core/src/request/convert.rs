@@ -13,6 +13,8 @@ use crate::{Body, ByteRange, Error, ErrorKind, Request, RequestBuilder, Result, 
 #[derive(Clone)]
 struct Extras {
     settings: Arc<Settings>,
+    /// The URI that the login in `settings` was given for.
+    uri: http::Uri,
     range: Option<ByteRange>,
     resume_from: u64,
     condition: Option<TimeCondition>,
@@ -20,6 +22,8 @@ struct Extras {
 
 /// The login, time limits, range and other settings go into the extensions, where
 /// [`Client::execute`](crate::Client::execute) finds them. The client's own headers are added when it is sent.
+///
+/// The request's login is dropped if its URI is changed to another scheme, host or port.
 impl<C> TryFrom<RequestBuilder<C>> for http::Request<Body> {
     type Error = Error;
 
@@ -41,10 +45,11 @@ impl<C> TryFrom<RequestBuilder<C>> for http::Request<Body> {
 
         let mut converted = Self::new(request.body);
         *converted.method_mut() = request.method;
-        *converted.uri_mut() = uri;
+        *converted.uri_mut() = uri.clone();
         *converted.headers_mut() = request.headers;
         converted.extensions_mut().insert(Extras {
             settings: request.settings,
+            uri,
             range: request.range,
             resume_from: request.resume_from,
             condition: request.condition,
@@ -77,12 +82,19 @@ impl<C> RequestBuilder<C> {
     pub(crate) fn from_http(client: C, settings: &Arc<Settings>, request: http::Request<impl Into<Body>>) -> Self {
         let (mut parts, body) = request.into_parts();
         let extras = parts.extensions.remove::<Extras>();
-        let extras = extras.unwrap_or_else(|| Extras {
+        let mut extras = extras.unwrap_or_else(|| Extras {
             settings: settings.clone(),
+            uri: parts.uri.clone(),
             range: None,
             resume_from: 0,
             condition: None,
         });
+        // Code that changes the URI cannot see the login, and so cannot take it out as it could a header.
+        if extras.uri.scheme() != parts.uri.scheme() || extras.uri.authority() != parts.uri.authority() {
+            let own = Arc::make_mut(&mut extras.settings);
+            own.auth = settings.auth.clone();
+            own.overrides_auth = false;
+        }
         let target = Target::parse(parts.uri.to_string(), settings.base_url.as_ref());
         let mut builder = Self::from_target(client, Config::from_settings(&extras.settings), parts.method, target);
         if let Some(range) = extras.range {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use http::Method;
-use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use http::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE};
 
 use super::target::Target;
 use crate::settings::Config;
@@ -47,10 +47,13 @@ impl RequestBuilder<&Request> {
     /// Finishes a request that [`Request::derive`] started.
     pub fn build(self) -> Result<Request> {
         let (parent, mut request) = self.finish()?;
+        let has_new_login = request.settings.auth.credentials != parent.settings.auth.credentials;
         let own: Vec<_> = request.headers.keys().cloned().collect();
         for (name, value) in &parent.headers {
             let is_about_body = name == CONTENT_TYPE || name == CONTENT_LENGTH;
-            if !is_about_body && !own.contains(name) {
+            // As on any request, a login of its own keeps the client's header back.
+            let is_replaced_login = name == AUTHORIZATION && parent.has_client_authorization && has_new_login;
+            if !is_about_body && !is_replaced_login && !own.contains(name) {
                 request
                     .headers
                     .try_append(name, value.clone())
@@ -58,12 +61,12 @@ impl RequestBuilder<&Request> {
             }
         }
         // The parent's login may have come from its URL, or have been dropped at a redirect.
-        let has_new_login = request.settings.auth.credentials != parent.settings.auth.credentials;
         let has_url_login = request.settings.auth.credentials.is_none() && !request.given.is_empty();
         if !has_new_login && !has_url_login {
             request.given = parent.given.clone();
         }
         request.port = request.url.port_or_known_default();
+        request.has_client_authorization = parent.has_client_authorization && !own.contains(&AUTHORIZATION);
         request.more_follow = parent.more_follow;
         request.is_part_of_job = parent.is_part_of_job;
         request.is_dry_run = parent.is_dry_run;

@@ -45,6 +45,8 @@ pub struct Request {
     pub(crate) is_part_of_job: bool,
     pub(crate) is_dry_run: bool,
     pub(crate) upload_time: Option<SystemTime>,
+    /// Whether the `Authorization` header is the client's, and not the request's own.
+    pub(crate) has_client_authorization: bool,
     /// False for a plugin's request, which the client's caps do not count.
     pub(crate) needs_permit: bool,
     pub(crate) settings: Arc<Settings>,

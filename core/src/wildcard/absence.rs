@@ -53,12 +53,14 @@ async fn list_again(source: &Route, deletions: &[Deletion]) -> Result<Inventory,
 async fn is_absent(deletion: &Deletion, is_in_empty_folder: bool, mut attempts: Attempts) -> Result<bool, Failure> {
     let path = deletion.file.path_bytes();
     let has_dot = path.split(|byte| *byte == b'/').any(|name| name.starts_with(b"."));
-    if !has_dot && !is_in_empty_folder || deletion.twin.is_some() {
+    // An index page may be written by hand, or be the first of several.
+    let may_be_hidden = has_dot || is_in_empty_folder || attempts.endpoint.is_web_site();
+    if !may_be_hidden || deletion.twin.is_some() {
         return Ok(true);
     }
     let url = url_below(attempts.endpoint.top(), &path);
     match attempts.exists(url.clone()).await {
-        Ok(true) if !has_dot => {
+        Ok(true) if is_in_empty_folder && !has_dot => {
             let error = Error::new(ErrorKind::AccessDenied, "the server has this file, but lists its folder as empty");
             Err(Failure::new(&path, error.with_url(&url)))
         }

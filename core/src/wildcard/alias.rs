@@ -3,9 +3,12 @@
 //! Two URLs can lead to one folder, and so can a link on a server. Removing the source would then remove
 //! the only copy, an upload in place would empty the file that it reads, and a mirror would delete its source.
 
+use std::sync::Arc;
+
 use super::Match;
 use super::address::url_below;
 use super::attempts::Attempts;
+use super::found::Parent;
 use super::operations::is_missing;
 use super::setup::{Job, Target};
 use super::version::Version;
@@ -17,10 +20,10 @@ use crate::{Error, Result};
 ///
 /// `attempts` are those of the source.
 pub(super) async fn check_beside(job: &Job, found: &Match, name: &[u8], attempts: &mut Attempts) -> Result<()> {
-    Pair { job, source: found, target: found }.look_for(name, attempts).await
+    Pair::of_match(job, found).look_for(name, false, attempts).await
 }
 
-/// The check before an upload that has no temporary name. `attempts` are those of the target.
+/// The check before a copy whose temporary name, if it has one, may not show in the source. `attempts` are those of the target.
 pub(super) async fn check_before_overwriting(
     job: &Job,
     target: &Target,
@@ -28,13 +31,14 @@ pub(super) async fn check_before_overwriting(
     source: Version,
     attempts: &mut Attempts,
 ) -> Result<()> {
-    let pair = Pair { job, source: found, target: found };
+    let pair = Pair::of_match(job, found);
     if pair.is_distinct() {
         return Ok(());
     }
+    let is_object_store = !target.endpoint().is_local() && target.endpoint().can(Capability::AtomicUpload);
     let could_be_source = match attempts.stat(target.url_of(&found.path_bytes())).await {
         // An object store's times can be believed. Some FTP servers give theirs in a local zone.
-        Ok(existing) if target.endpoint().can(Capability::AtomicUpload) => source.fits(existing),
+        Ok(existing) if is_object_store => source.fits(existing),
         Ok(existing) => !source.differs_in_size(existing),
         Err(error) if error.is_retryable() => return Err(error),
         Err(error) if is_missing(&error) => {
@@ -51,17 +55,18 @@ pub(super) async fn check_before_overwriting(
     pair.probe(target, job.options.clears_source(), attempts).await
 }
 
-/// The check before deleting the target's `file`, which looks like the source's `lookalike`.
+/// The check before deleting the target's `file`, which could be a file in the source's `folder`.
 ///
 /// `attempts` are those of the target.
 pub(super) async fn check_before_deleting(
     job: &Job,
     target: &Target,
     file: &Match,
-    lookalike: &Match,
+    folder: &[u8],
     attempts: &mut Attempts,
 ) -> Result<()> {
-    let pair = Pair { job, source: lookalike, target: file };
+    let source = Arc::new(Parent { url: url_below(job.source().top(), folder), path: folder.to_owned() });
+    let pair = Pair { job, source, target: file };
     // Local paths were resolved and compared before the run.
     if pair.is_distinct() || job.source().is_local() && target.endpoint().is_local() {
         return Ok(());
@@ -69,14 +74,18 @@ pub(super) async fn check_before_deleting(
     pair.probe(target, true, attempts).await
 }
 
-/// A file of the source and a path in the target, whose folders may be one.
+/// A folder of the source, and a path in the target whose folder may be that one.
 struct Pair<'a> {
     job: &'a Job,
-    source: &'a Match,
+    source: Arc<Parent>,
     target: &'a Match,
 }
 
-impl Pair<'_> {
+impl<'a> Pair<'a> {
+    fn of_match(job: &'a Job, found: &'a Match) -> Self {
+        Self { job, source: found.parent.clone(), target: found }
+    }
+
     /// Stores an empty file in the target's folder for a moment, and fails if that shows up in the source's.
     async fn probe(&self, target: &Target, needs_answer: bool, attempts: &mut Attempts) -> Result<()> {
         let name = [self.target.name_bytes(), PROBE_SUFFIX].concat();
@@ -88,26 +97,24 @@ impl Pair<'_> {
         match stored {
             Ok(()) => {}
             Err(error) if error.is_retryable() => return Err(error),
-            Err(error) if needs_answer => {
-                let message = "the target has a file of the source's name and size, which may be the source itself";
-                return Err(Error::new(error.kind(), message).with_source(error));
-            }
+            Err(error) if needs_answer => return Err(in_doubt(error)),
             Err(_) => return Ok(()),
         }
-        let verdict = self.look_for(&name, &mut Attempts::new(self.job.source())).await;
+        let verdict = self.look_for(&name, needs_answer, &mut Attempts::new(self.job.source())).await;
         match attempts.remove(url, Version::default()).await {
             Err(error) if !is_missing(&error) => verdict.and(Err(error)),
             _ => verdict,
         }
     }
 
-    async fn look_for(&self, name: &[u8], attempts: &mut Attempts) -> Result<()> {
+    async fn look_for(&self, name: &[u8], needs_answer: bool, attempts: &mut Attempts) -> Result<()> {
         if self.is_distinct() {
             return Ok(());
         }
-        match attempts.exists(url_below(&self.source.parent.url, name)).await {
+        match attempts.exists(url_below(&self.source.url, name)).await {
             Ok(true) => return Err(Error::invalid("the target is the source's own folder, under another name")),
             Err(error) if error.is_retryable() => return Err(error),
+            Err(error) if needs_answer => return Err(in_doubt(error)),
             // A server may refuse any question about a hidden name, which proves nothing for the next file.
             Err(_) => {}
             Ok(false) => self.mark_distinct(),
@@ -124,8 +131,13 @@ impl Pair<'_> {
     }
 
     fn folders(&self) -> [Vec<u8>; 2] {
-        [self.source.parent.path.clone(), self.target.parent.path.clone()]
+        [self.source.path.clone(), self.target.parent.path.clone()]
     }
+}
+
+fn in_doubt(cause: Error) -> Error {
+    let message = "the target has a file of the source's name, which may be the source itself";
+    Error::new(cause.kind(), message).with_source(cause)
 }
 
 const PROBE_SUFFIX: &[u8] = b".haul-probe";

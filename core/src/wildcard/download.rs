@@ -35,6 +35,9 @@ pub(super) struct Download {
     has_follow_up: bool,
     /// The size that the last response gave for the whole file.
     pub(super) announced_size: Option<u64>,
+    is_over_http: bool,
+    /// The version that the source must still have before the last bytes are passed on.
+    required_version: Option<Version>,
     /// The bytes of the file that have arrived.
     offset: u64,
     /// The last of them. A request that resumes fetches these again, which shows up a changed
@@ -72,6 +75,8 @@ impl Download {
             response: None,
             has_follow_up: false,
             announced_size: None,
+            is_over_http: false,
+            required_version: None,
             offset: 0,
             tail: Vec::new(),
             unchecked: 0,
@@ -83,6 +88,11 @@ impl Download {
 
     pub(super) fn with_progress(self, on_progress: Option<ProgressCallback>) -> Self {
         Self { on_progress, ..self }
+    }
+
+    /// Makes the download fail before its last bytes if the source has changed, so that an upload in place never ends.
+    pub(super) fn check_source_before_end(&mut self) {
+        self.required_version = Some(self.version);
     }
 
     pub(super) fn share(self) -> SharedDownload {
@@ -141,13 +151,23 @@ impl Download {
         attempts
     }
 
-    /// A small file is held back until it is confirmed, so that it goes to the disk in one step.
+    /// Fails unless as many bytes have arrived as the `source` has.
+    ///
+    /// Over HTTP, a login page or a proxy's page can come with a status of 200. Other protocols confirm the
+    /// file themselves, and FTP's text mode changes the size.
+    pub(super) fn check_size(&self, source: Version) -> Result<()> {
+        let Some(size) = source.size.filter(|size| self.is_over_http && *size != self.offset) else { return Ok(()) };
+        Err(Error::new(ErrorKind::Incomplete, format!("the server sent {} bytes for a file of {size}", self.offset)))
+    }
+
     pub(super) async fn next(&mut self) -> Result<Option<Bytes>> {
-        let is_small = self.version.size.is_some_and(|size| size <= SMALL);
-        while self.end.is_none() && (self.buffered.is_empty() || is_small && self.offset <= SMALL) {
+        while self.end.is_none() && (self.buffered.is_empty() || self.holds_bytes_back()) {
             match self.receive().await {
                 Ok(Some(chunk)) => self.buffered.push_back(chunk),
                 last => {
+                    if last.is_err() && self.required_version.is_some() {
+                        self.buffered.clear();
+                    }
                     if last.is_err() || !self.has_follow_up {
                         self.abandon();
                     }
@@ -161,6 +181,13 @@ impl Download {
         }
     }
 
+    /// A small file waits until it is confirmed, so that it goes to the disk in one step.
+    fn holds_bytes_back(&self) -> bool {
+        let is_small = self.version.size.is_some_and(|size| size <= SMALL) && self.offset <= SMALL;
+        let awaits_check = self.required_version.is_some() && self.announced_size == Some(self.offset);
+        is_small || awaits_check
+    }
+
     async fn receive(&mut self) -> Result<Option<Bytes>> {
         loop {
             let Some(response) = &mut self.response else {
@@ -171,7 +198,8 @@ impl Download {
             };
             let received = response.chunk().await;
             if self.attempts.endpoint.is_local() && !matches!(received, Ok(Some(_))) {
-                self.check_local_source().await?;
+                // On the local disk a second look costs little, so each file gets one at its end.
+                self.check_source(self.version).await?;
             }
             let error = match received {
                 Ok(Some(mut chunk)) => {
@@ -183,7 +211,12 @@ impl Download {
                 }
                 Ok(None) if self.unchecked > 0 => return Err(self.changed()),
                 Ok(None) => match self.check_length().await {
-                    Ok(()) => return Ok(None),
+                    Ok(()) => {
+                        if let Some(required) = self.required_version {
+                            self.check_source(required).await?;
+                        }
+                        return Ok(None);
+                    }
                     Err(error) => error,
                 },
                 Err(error) if error.kind() == ErrorKind::Range => return Err(self.refused(error)),
@@ -220,16 +253,21 @@ impl Download {
             return Err(self.changed());
         }
         self.version = now.or(self.version);
-        self.announced_size = now.size;
+        self.is_over_http = response.version().is_some();
+        // An HTTP body with no length looks whole wherever it is cut. An index page's size is too little to go by.
+        let needs_listed_size = self.is_over_http && !self.attempts.endpoint.is_web_site();
+        self.announced_size = if needs_listed_size { self.version.size } else { now.size };
         self.has_follow_up = response.defer_follow_up();
         self.response = Some(response);
         Ok(Answer::Body)
     }
 
-    /// On the local disk a second look costs little, so each file gets one at its end.
-    async fn check_local_source(&mut self) -> Result<()> {
-        match Box::pin(self.attempts.describe(&self.found)).await {
-            Ok(now) if now.has_changed_from(self.version) => Err(version::changed()),
+    async fn check_source(&mut self, before: Version) -> Result<()> {
+        self.attempts.is_nested = self.has_follow_up;
+        let now = Box::pin(self.attempts.describe(&self.found)).await;
+        self.attempts.is_nested = false;
+        match now {
+            Ok(now) if now.has_changed_from(before) => Err(version::changed()),
             _ => Ok(()),
         }
     }
@@ -262,6 +300,9 @@ impl Download {
     fn count(&mut self, chunk: &[u8]) -> Result<()> {
         self.offset += chunk.len() as u64;
         Limit::DownloadSize.check(self.offset, self.request.limit(Limit::DownloadSize))?;
+        if self.required_version.is_some() && self.announced_size.is_some_and(|size| self.offset > size) {
+            return Err(version::changed());
+        }
         let kept = overlap(self.offset);
         self.tail.extend_from_slice(&chunk[chunk.len().saturating_sub(kept)..]);
         self.tail.drain(..self.tail.len().saturating_sub(kept));

@@ -38,6 +38,9 @@ impl Fetch<'_> {
         if self.has_wrong_age(before) {
             return Ok(Outcome::Skipped(SkipReason::Age));
         }
+        if let Some(before) = before.filter(|_| file.existing().is_some()) {
+            Box::pin(self.check_alias(before, &mut attempts)).await?;
+        }
         let url = self.found.url();
         let mut fingerprint = self.version.fingerprint(&url);
         let mut destination = file.into_destination(self.found.name_bytes())?;
@@ -106,6 +109,7 @@ impl Fetch<'_> {
         if let Some(before) = before {
             let mut attempts = download.side_attempts();
             let state = source::check_unchanged(self.found, before, &mut attempts).await?;
+            download.check_size(before)?;
             source::clear(self.job, self.found, state, &mut attempts).await?;
         }
         Ok(Outcome::Saved { size, path: None })
@@ -120,6 +124,14 @@ impl Fetch<'_> {
             return Ok(Some(self.version));
         }
         Ok(Some(Box::pin(attempts.describe_if_told(self.found)).await?.or(self.version)))
+    }
+
+    /// A server may hide the part file, whose name starts with a dot. The file to be replaced could then be the source.
+    async fn check_alias(&self, source: Version, attempts: &mut Attempts) -> Result<()> {
+        let Some(target) = self.job.target.as_ref().filter(|_| !self.job.source().is_local()) else { return Ok(()) };
+        attempts.release();
+        let mut on_disk = Attempts::new(target.endpoint());
+        alias::check_before_overwriting(self.job, target, self.found, source, &mut on_disk).await
     }
 
     /// The file may have been written to since it was listed.
@@ -141,6 +153,7 @@ impl Fetch<'_> {
             let name = writer.partial_path().file_name().unwrap_or_default();
             alias::check_beside(self.job, self.found, name.as_encoded_bytes(), &mut attempts).await?;
             state = Some(source::check_unchanged(self.found, before, &mut attempts).await?);
+            download.check_size(before)?;
         }
         if !is_same {
             return Err(verify::mismatch());

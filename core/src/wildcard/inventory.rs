@@ -10,7 +10,7 @@ use crate::{EntryKind, Listing};
 
 #[derive(Default)]
 pub(super) struct Inventory {
-    /// Whether the pattern matched anything but folders. If not, the source may just be unmounted.
+    /// Whether the pattern matched a file, and not only folders and links. If not, the source may just be unmounted.
     pub(super) has_matching_file: bool,
     hasher: RandomState,
     paths: HashSet<u64>,

@@ -74,8 +74,8 @@ pub(super) struct Deletion {
     pub(super) file: Match,
     /// A match whose path differs only in case. The target may take the two for one file.
     pub(super) twin: Option<Match>,
-    /// A match of the same size, whose path is the end of this one's. The two may be one file.
-    pub(super) lookalike: Option<Match>,
+    /// The folders of the source that could hold this very file, if the source lay in the target under another name.
+    pub(super) suspect_folders: Vec<Vec<u8>>,
 }
 
 impl Plan {
@@ -113,6 +113,7 @@ impl Plan {
             return;
         }
         let message = format!("{count} of the target's files would be deleted and the limit is {max}, so none is");
+        self.leftovers.clear();
         self.refusal = Some(Error::new(ErrorKind::Limit(Limit::Deletions), message));
     }
 }

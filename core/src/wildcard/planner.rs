@@ -86,6 +86,12 @@ impl<'a> Planner<'a> {
         } else {
             Task::Skip(SkipReason::NotAFile)
         };
+        let task = match task {
+            Task::Copy | Task::CreateFolder if self.could_leave_target(&found) => {
+                Task::Fail(Error::invalid("on a Windows server, this name would lead out of the folder"))
+            }
+            task => task,
+        };
         self.plan.tasks.push(task);
         self.plan.matches.push(found);
     }
@@ -155,6 +161,13 @@ impl<'a> Planner<'a> {
         found.has_exact_time() && earlier().is_some_and(|earlier| earlier.entry == found.entry)
     }
 
+    /// A server's system is not known, and Windows takes a backslash for a slash.
+    fn could_leave_target(&self, found: &Match) -> bool {
+        let has_dots = |path: &[u8]| path.split(|byte| matches!(byte, b'/' | b'\\')).any(|name| name == b"..");
+        matches!(self.target, TargetKind::Server { .. })
+            && (has_dots(&found.parent.path) || has_dots(found.name_bytes()))
+    }
+
     /// Returns the task for a file that is about to be added: a copy, unless an earlier one has its path.
     fn claim_path(&mut self, found: &Match) -> Task {
         let path = found.path_bytes();
@@ -190,17 +203,20 @@ impl<'a> Planner<'a> {
         }
         let twin = self.first_with_folded_path(&path).map(|index| self.plan.matches[index].clone());
         if inventory.lacks(&path, twin.is_some()) {
-            let lookalike = self.lookalike(&file, &path);
-            self.plan.deletions.push(Deletion { file, twin, lookalike });
+            let suspect_folders = self.suspect_folders(&file, &path, inventory);
+            self.plan.deletions.push(Deletion { file, twin, suspect_folders });
         }
     }
 
-    /// A match that the target's `file` would be, if the source's folder lay in the target under another name.
-    fn lookalike(&self, file: &Match, path: &[u8]) -> Option<Match> {
-        let slashes = (0..path.len()).filter(|at| path[*at] == b'/');
-        let mut namesakes =
-            slashes.filter_map(|at| self.index_of(&path[at + 1..])).map(|index| &self.plan.matches[index]);
-        namesakes.find(|found| !Version::of_entry(found).differs_in_size(Version::of_entry(file))).cloned()
+    /// Finds each end of the `path` of the target's `file` that may be a path in the source, and returns its folder.
+    fn suspect_folders(&self, file: &Match, path: &[u8], inventory: &Inventory) -> Vec<Vec<u8>> {
+        let ends = (0..path.len()).filter(|at| path[*at] == b'/').map(|at| &path[at + 1..]);
+        let may_be_file = |end: &&[u8]| match self.index_of(end) {
+            Some(index) => !Version::of_entry(&self.plan.matches[index]).differs_in_size(Version::of_entry(file)),
+            // A filter may have left it out.
+            None => !inventory.lacks(end, true),
+        };
+        ends.filter(may_be_file).map(|end| end[..end.len() - file.name_bytes().len()].to_owned()).collect()
     }
 
     /// An upload must not overwrite another match on its way. And what has an upload's temporary name

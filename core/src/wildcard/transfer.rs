@@ -129,7 +129,7 @@ impl Transfer<'_> {
 
 /// Returns no outcome if the file is not there to delete: it has gone, or it is the twin's copy.
 pub(super) async fn delete(job: &Job, target: &Target, deletion: Deletion) -> (Match, Option<Outcome>) {
-    let Deletion { file, twin, lookalike } = deletion;
+    let Deletion { file, twin, suspect_folders } = deletion;
     let mut attempts = Attempts::new(target.endpoint());
     let is_deleted = async {
         if let Some(twin) = twin
@@ -137,8 +137,8 @@ pub(super) async fn delete(job: &Job, target: &Target, deletion: Deletion) -> (M
         {
             return Ok(false);
         }
-        if let Some(lookalike) = lookalike {
-            Box::pin(alias::check_before_deleting(job, target, &file, &lookalike, &mut attempts)).await?;
+        for folder in &suspect_folders {
+            Box::pin(alias::check_before_deleting(job, target, &file, folder, &mut attempts)).await?;
         }
         match attempts.remove(file.url(), Version::default()).await {
             // Some servers say the same of a file that they refuse to delete.

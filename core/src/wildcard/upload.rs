@@ -126,7 +126,11 @@ impl<'a> Upload<'a> {
             false => attempts.describe_if_told(self.found).await?.or(known),
         };
         attempts.release();
-        self.download = Some(Download::new(attempts, self.found, self.version, self.more_follow).share());
+        let mut download = Download::new(attempts, self.found, self.version, self.more_follow);
+        if self.temp_name.is_none() {
+            download.check_source_before_end();
+        }
+        self.download = Some(download.share());
         Ok(())
     }
 
@@ -290,19 +294,14 @@ impl<'a> Upload<'a> {
         let options = &self.job.options;
         // To an FTP server, a data connection that breaks can look like the end of the file.
         if (self.has_resumed || options.clears_source())
-            && let Some(stored) = self.stored_size().await?
+            && let Some(stored) = self.size_to_check().await?
             && (stored < size || stored > size && self.has_resumed)
         {
             let message = format!("the server confirmed the upload, but has {stored} bytes of {size}");
             return Err(Error::new(ErrorKind::Upload, message).with_url(&self.url));
         }
         let is_same = !options.verifies || self.is_same(None).await?;
-        let mut attempts = self.source_attempts().await;
-        if let Some(temp_name) = self.temp_name.as_ref().filter(|_| options.clears_source()) {
-            alias::check_beside(self.job, self.found, temp_name, &mut attempts).await?;
-        }
-        let state = source::check_unchanged(self.found, self.version, &mut attempts).await?;
-        drop(attempts);
+        let state = self.check_source().await?;
         if is_same {
             return Ok(state);
         }
@@ -311,6 +310,32 @@ impl<'a> Upload<'a> {
             self.attempts.remove(self.url.clone(), Version::default()).await?;
         }
         Err(verify::mismatch())
+    }
+
+    async fn check_source(&self) -> Result<SourceState> {
+        let clears_source = self.job.options.clears_source();
+        if self.download.is_some() && self.temp_name.is_none() && !clears_source {
+            // The download has just checked.
+            return Ok(SourceState::Unchanged(self.version));
+        }
+        let mut attempts = self.source_attempts().await;
+        if let Some(temp_name) = self.temp_name.as_ref().filter(|_| clears_source) {
+            alias::check_beside(self.job, self.found, temp_name, &mut attempts).await?;
+        }
+        let state = source::check_unchanged(self.found, self.version, &mut attempts).await?;
+        if let Some(download) = self.download.as_ref().filter(|_| clears_source) {
+            download.lock().await.check_size(self.version)?;
+        }
+        Ok(state)
+    }
+
+    /// Like [`Self::stored_size`], but a server that cannot answer for the moment is no drop box.
+    async fn size_to_check(&mut self) -> Result<Option<u64>> {
+        match self.attempts.stat(self.url.clone()).await {
+            Ok(version) => Ok(version.size),
+            Err(error) if error.is_retryable() => Err(error),
+            Err(_) => Ok(None),
+        }
     }
 
     /// What an earlier run left counts only if it is, byte for byte, the start of this file.
@@ -385,10 +410,15 @@ impl<'a> Upload<'a> {
 
     /// Whether the file would be lost if the target were the source itself, with no temporary name to show that.
     fn could_destroy_source(&self) -> bool {
+        let clears_source = self.job.options.clears_source();
+        if let Some(temp_name) = &self.temp_name {
+            // A server may hide a name that starts with a dot.
+            return clears_source && temp_name.starts_with(b".") && !self.job.source().is_local();
+        }
         // A small file is read whole before the target is opened.
         let is_streamed = self.version.size.is_none_or(|size| size > SMALL);
         let empties_target = is_streamed && !self.attempts.endpoint.can(Capability::AtomicUpload);
-        self.temp_name.is_none() && (empties_target || self.job.options.clears_source())
+        empties_target || clears_source
     }
 
     fn can_resume(&self) -> bool {

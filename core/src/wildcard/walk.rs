@@ -300,7 +300,7 @@ impl Walk {
         if verdict.is_match
             && let Some(inventory) = &mut self.inventory
         {
-            inventory.has_matching_file |= entry.kind() != EntryKind::Dir;
+            inventory.has_matching_file |= entry.kind() == EntryKind::File;
         }
         if verdict.is_match && !filter.is_in_shard(&path) {
             self.has_filtered = true;

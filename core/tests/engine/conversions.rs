@@ -56,3 +56,17 @@ async fn a_stream_is_a_body_and_its_error_fails_the_request() {
     assert_eq!(error.kind(), ErrorKind::Read);
     assert!(format!("{error:#}").ends_with("no more"));
 }
+
+#[tokio::test]
+async fn a_login_does_not_follow_a_changed_uri_to_another_origin() {
+    let (builder, _) = fake::builder(|request, cx| async move {
+        let login = cx.password_auth(&request, None)?.first().await?;
+        ok(if login.is_some() { "login" } else { "none" })
+    });
+    let client = builder.build().unwrap();
+    for (uri, expected) in [("ftp://a/other", "login"), ("ftp://b/", "none"), ("ftp://a:2121/", "none")] {
+        let mut request = http::Request::try_from(client.get("ftp://ann:secret@a/")).unwrap();
+        *request.uri_mut() = uri.parse().unwrap();
+        assert_eq!(client.execute(request).await.unwrap().text().await.unwrap(), expected);
+    }
+}

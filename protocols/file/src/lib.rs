@@ -112,7 +112,9 @@ fn local_path(url: &Url) -> Result<PathBuf> {
         }
         Some(_) => return Err(invalid("a file URL cannot name another host; a local path starts with file:///")),
     };
-    path.ok().filter(|path| !has_nul(path)).ok_or_else(|| invalid("the URL is not a local path"))
+    let path = path.ok().filter(|path| !has_nul(path)).ok_or_else(|| invalid("the URL is not a local path"))?;
+    // `to_file_path` takes a name that ends in a letter and `:` or `|` for a drive, and adds a slash.
+    Ok(if url.path().ends_with('/') { path } else { path.components().collect() })
 }
 
 fn has_nul(path: &Path) -> bool {

@@ -36,6 +36,11 @@ pub(crate) async fn rename(bucket: &Bucket<'_>, to: &Url, aborts: &Aborts) -> Re
             xml::walk(&bucket.fetch(&call).await?, "CopyObjectResult", |_, _| Ok(()))?;
         }
     }
+    // Copying a large object takes minutes, and what was written meanwhile is in no copy.
+    let now = files::head_or_folder(bucket).await?.ok_or_else(files::not_a_file)?;
+    if now.headers().get(ETAG) != head.headers().get(ETAG) {
+        return Err(Error::new(ErrorKind::Incomplete, "the object changed while it was being moved, so it stays"));
+    }
     files::delete(bucket, &bucket.location.key).await
 }
 

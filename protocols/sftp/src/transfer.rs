@@ -46,7 +46,8 @@ impl Transfer {
             }
         };
         check_wishes(request, action, &path)?;
-        let serves_job = request.is_part_of_job() && action != Action::Upload && request.listed().is_none();
+        let moves_file = action == Action::Upload || (action == Action::Download && request.listed().is_some());
+        let serves_job = request.is_part_of_job() && !moves_file;
         let script = if serves_job { Script::default() } else { Script::parse(&options.commands)? };
         Ok(Self { action, script })
     }

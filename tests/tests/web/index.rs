@@ -203,3 +203,16 @@ async fn job_that_would_change_a_web_site_is_refused_before_any_request() {
     let job = client().wildcard(server.url("/pub/*")).move_source_to("../done");
     assert_eq!(job.save_to(tempfile::tempdir().unwrap()).await.unwrap_err().kind(), ErrorKind::Unsupported);
 }
+
+#[tokio::test]
+async fn mirror_keeps_a_file_that_the_page_leaves_out_and_the_site_still_serves() {
+    let server = HttpServer::start(|request| match request.path() {
+        "/" => Reply::ok("<a href=a>a</a>").header("Content-Type", "text/html"),
+        "/a" | "/unlinked" => Reply::ok("new"),
+        _ => Reply::new(404),
+    });
+    let target = tempfile::tempdir().unwrap();
+    write_tree(target.path(), &tree(&[("gone", "old"), ("unlinked", "old")]), 0);
+    client().wildcard(server.url("/*")).delete_extraneous(true).save_to(&target).await.unwrap();
+    assert_eq!(read_tree(target.path()), tree(&[("a", "new"), ("unlinked", "old")]));
+}

@@ -4,6 +4,7 @@
 
 mod index;
 mod stores;
+mod wrong_bodies;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};

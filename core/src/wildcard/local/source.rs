@@ -117,7 +117,10 @@ pub(in crate::wildcard) async fn folder_url(folder: PathBuf) -> Result<Url> {
 }
 
 pub(in crate::wildcard) fn path_of(url: &Url) -> Result<PathBuf> {
-    url.to_file_path().map_err(|()| Error::new(ErrorKind::InvalidUrl, "the URL is not a local path").with_url(url))
+    let not_local = |()| Error::new(ErrorKind::InvalidUrl, "the URL is not a local path").with_url(url);
+    let path = url.to_file_path().map_err(not_local)?;
+    // `to_file_path` takes a name that ends in a letter and `:` or `|` for a drive, and adds a slash.
+    Ok(if url.path().ends_with('/') { path } else { path.components().collect() })
 }
 
 async fn on_path<T: Send + 'static>(url: &Url, work: impl FnOnce(&Path) -> Result<T> + Send + 'static) -> Result<T> {

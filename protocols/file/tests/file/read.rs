@@ -98,3 +98,13 @@ async fn files_without_a_true_size_are_read_to_their_end() {
     assert!(answer(client().get("file:///proc/self/status")).await.unwrap().2.contains("Pid:"));
     assert_eq!(answer(client().get("file:///dev/zero").range(5..8)).await, Ok((206, None, "\0\0\0".into())));
 }
+
+#[cfg(unix)]
+#[tokio::test]
+async fn name_that_ends_like_a_windows_drive_is_a_file() {
+    let folder = Folder::new();
+    for name in ["notes:", "a|"] {
+        fs::write(folder.path(name), "text").unwrap();
+        assert_eq!(answer(client().get(folder.url(name))).await, Ok((200, Some(4), "text".to_owned())));
+    }
+}

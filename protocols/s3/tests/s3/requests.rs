@@ -147,3 +147,24 @@ async fn object_above_five_gibibytes_is_copied_in_parts() {
     assert!(ranges.contains(&"bytes=0-536870911") && ranges.contains(&"bytes=5368709120-5368709120"));
     assert_eq!(requests.last().map(|last| (last.method(), last.target())), Some(("DELETE", "/lake/a")));
 }
+
+#[tokio::test]
+async fn object_that_is_written_during_its_move_stays() {
+    let head = |etag| Reply::ok("abc").header("ETag", etag);
+    let server = HttpServer::replies([head("1"), page(&[], ""), Reply::ok("<CopyObjectResult/>"), head("2")]);
+    let error = anonymous(&server).rename("s3://lake/a", "s3://lake/b").await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Incomplete);
+    assert!(server.requests().iter().all(|request| request.method() != "DELETE"));
+}
+
+#[tokio::test]
+async fn keys_win_over_the_clients_authorization_header_but_not_over_the_requests() {
+    let server = HttpServer::start(|_| Reply::ok(""));
+    let options = S3Options::new().endpoint(server.url("/")).credentials(Credentials::new("ID", "secret"));
+    let client = Client::builder().header("Authorization", "Bearer for an API").option(options).build().unwrap();
+    client.get("s3://lake/key").send().await.unwrap();
+    client.get("s3://lake/key").header("Authorization", "Own").send().await.unwrap();
+    let requests = server.requests();
+    assert_eq!(signed_as(&requests[0]).unwrap().0, "ID");
+    assert_eq!(requests[1].header("authorization"), Some("Own"));
+}

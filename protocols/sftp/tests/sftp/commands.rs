@@ -85,3 +85,20 @@ async fn refused_command_stops_the_request_unless_it_may_fail() {
     assert_fails(get(Command::at_start("rm /missing")).await, ErrorKind::Command, &["rm failed", "No such file"]);
     assert_eq!(get(Command::at_start("rm /missing").may_fail(true)).await.unwrap(), "content");
 }
+
+#[tokio::test]
+async fn job_runs_no_command_when_it_only_asks_about_a_link() {
+    let Some(server) = openssh() else { return };
+    server.write("file", "content");
+    server.write("out/other", "");
+    std::os::unix::fs::symlink("../file", server.root().join("out/link")).unwrap();
+    let remove = Command::after_transfer(format!("rm '{}'", server.url_path("/file")));
+    let job = client(&server).wildcard(server.url("/out/l*")).follow_links(true).option(with([remove]));
+    let local = tempfile::tempdir().unwrap();
+
+    job.clone().newer_than(std::time::UNIX_EPOCH).dry_run(true).save_to(&local).await.unwrap();
+    assert_eq!(server.read("file"), b"content");
+    job.save_to(&local).await.unwrap();
+    assert_eq!(fs::read(local.path().join("link")).unwrap(), b"content");
+    assert!(!server.root().join("file").exists());
+}

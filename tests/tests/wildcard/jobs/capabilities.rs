@@ -46,7 +46,8 @@ async fn an_option_that_would_be_ignored_is_refused() {
     let source = Tree::with(&["a"]);
     let for_servers: [Setter; 2] =
         [|job| job.temp_name("{name}.tmp"), |job| job.target_auth(Credentials::new("ann", "secret"))];
-    let for_targets: [Setter; 3] = [|job| job.delete_extraneous(true), |job| job.verify(true), |job| job.keep_empty_dirs(true)];
+    let for_targets: [Setter; 3] =
+        [|job| job.delete_extraneous(true), |job| job.verify(true), |job| job.keep_empty_dirs(true)];
     for setter in for_servers {
         assert_eq!(setter(source.job("*")).save_to(Tree::new()).await.unwrap_err().kind(), ErrorKind::InvalidInput);
     }
@@ -144,7 +145,8 @@ async fn a_mirror_keeps_its_copy_on_a_target_that_has_it_in_another_case() {
     let target = Store::new(Capabilities::new(EVERYTHING));
     target.put("A", "old");
     target.put("b", "old");
-    let report = target.client().wildcard_local(source.join("*")).delete_extraneous(true).copy_to(store::URL).await.unwrap();
+    let report =
+        target.client().wildcard_local(source.join("*")).delete_extraneous(true).copy_to(store::URL).await.unwrap();
     assert_eq!(paths(report.deleted()), ["b"]);
     assert_eq!(target.files(), ["A=a"]);
 }

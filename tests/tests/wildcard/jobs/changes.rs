@@ -5,10 +5,12 @@ use std::os::unix::fs::{FileExt, symlink};
 use std::path::Path;
 
 use haulyard::ErrorKind;
+use haulyard::protocol::{Capabilities, Capability};
 use haulyard::wildcard::Wildcard;
 use haulyard_test_servers::{Gate, Log, test_bytes};
 
-use super::scene::{Scene, Side};
+use super::scene::{Scene, Side, first_time};
+use super::store::{EVERYTHING, Store, URL};
 use crate::tree::{Tree, at, failures};
 
 const SIZE: u64 = 1 << 20;
@@ -92,5 +94,26 @@ async fn a_local_link_is_reported_and_followed_only_on_request() {
         scene.run(scene.job("file").follow_links(true).remove_source(true)).await.unwrap();
         assert_eq!(scene.source.files(), ["folder"]);
         assert_eq!(outside.files(), ["secret"]);
+    }
+}
+
+#[tokio::test]
+async fn a_target_that_takes_only_whole_files_keeps_its_copy_of_a_file_that_changes() {
+    for size in [100, SIZE as usize] {
+        let source = first_time("RETR", |session, command| {
+            let file = File::options().write(true).open(session.local_path(command.argument()))?;
+            file.write_all_at(b"rewritten", 0)?;
+            session.run_default(command)
+        });
+        let scene = Scene::new(Side::on(source), Side::local(), &[]);
+        scene.source.write("a", test_bytes(1, size));
+        scene.source.set_time("a", at(0));
+        let store = Store::new(Capabilities::new(EVERYTHING.into_iter().chain([Capability::AtomicUpload])));
+        store.put("a", "yesterday");
+        let job = scene.job_of(&store.builder().max_transfers(1).build().unwrap(), "*");
+        assert_eq!(failures(&job.clone().copy_to(URL).await.unwrap_err()), [("a", ErrorKind::Incomplete)]);
+        assert_eq!(store.files(), ["a=yesterday"]);
+        job.copy_to(URL).await.unwrap();
+        assert!(store.files()[0].starts_with("a=rewritten"));
     }
 }

@@ -167,3 +167,32 @@ async fn a_target_inside_the_source_is_not_matched() {
     }
     assert_eq!(folder.files(), ["a", "copy/a"]);
 }
+
+#[tokio::test]
+async fn a_source_that_hides_dot_names_and_is_the_target_costs_no_file() {
+    for refusal in ["550 Permission denied", "550 No such file or directory"] {
+        let folder = Tree::with(&["a"]);
+        let hiding = ["MLST", "SIZE", "MDTM"].into_iter().fold(FtpServer::builder(), |builder, verb| {
+            builder.on(verb, move |session, command| match command.argument().contains(".haul-") {
+                true if !command.argument().ends_with("-probe") => session.reply(refusal),
+                _ => session.run_default(command),
+            })
+        });
+        let [source, other] = [hiding, FtpServer::builder()].map(|builder| builder.root(folder.join("")).start());
+        let job = Client::new().unwrap().wildcard(source.url("/*")).connections(1).remove_source(true);
+        for outcome in [job.clone().save_to(&folder).await, job.copy_to(other.url("/")).await] {
+            assert_eq!(failures(&outcome.unwrap_err()), [("a", ErrorKind::InvalidInput)]);
+            assert_eq!(contents(&folder), [("a".into(), b"a".into())].into());
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_source_stays_if_the_target_cannot_measure_the_copy_for_the_moment() {
+    let busy =
+        || ["MLST", "SIZE"].into_iter().fold(FtpServer::builder(), |server, verb| server.answer(verb, "451 Busy"));
+    let scene = Scene::new(Side::local(), Side::on(busy()), &["a"]);
+    scene.run(scene.job("*").remove_source(true)).await.unwrap_err();
+    assert_eq!(scene.source.files(), ["a"]);
+    assert!(scene.target.files().is_empty());
+}

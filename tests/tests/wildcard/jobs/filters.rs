@@ -79,7 +79,8 @@ async fn shards_share_out_every_file_once() {
     for scene in Scene::every_direction(&names) {
         let mut counts = Vec::new();
         for number in 1..=3 {
-            counts.push(scene.run(scene.job("**").shard(number, 3).delete_extraneous(true)).await.unwrap().saved().len());
+            counts
+                .push(scene.run(scene.job("**").shard(number, 3).delete_extraneous(true)).await.unwrap().saved().len());
         }
         scene.assert_copied(&names);
         assert!(counts.iter().sum::<usize>() == 30 && counts.iter().all(|count| *count >= 4), "{counts:?}");

@@ -145,7 +145,30 @@ async fn an_unfinished_upload_is_cleared_and_never_copied() {
         scene.target.write(".theirs.haul-part", "");
         assert!(scene.run(scene.job("*").update(true)).await.unwrap().saved().is_empty());
         assert_eq!(scene.target.files(), [".theirs.haul-part", "a"]);
-        scene.run(scene.job("*").update(true).delete_extraneous(true)).await.unwrap();
+        let mirror = scene.job("*").update(true).delete_extraneous(true);
+        scene.target.write("old", "");
+        scene.run(mirror.clone().limit(Limit::Deletions, 0)).await.unwrap_err();
+        assert_eq!(scene.target.files(), [".theirs.haul-part", "a", "old"]);
+        scene.run(mirror).await.unwrap();
         scene.assert_copied(&["a"]);
     }
+}
+
+#[tokio::test]
+async fn what_a_filter_leaves_out_of_a_source_in_the_target_stays() {
+    let folder = Tree::with(&["in/a", "in/conf/secret", "in/key"]);
+    let server = FtpServer::builder().root(folder.join("")).start();
+    let job = folder.job("in/**").exclude("/conf").exclude("/key").delete_extraneous(true);
+    let error = job.copy_to(server.url("/")).await.unwrap_err();
+    assert!(error.report().deleted().is_empty());
+    assert_eq!(folder.files(), ["a", "in/a", "in/conf/secret", "in/key"]);
+}
+
+#[tokio::test]
+async fn nothing_goes_if_the_source_holds_only_a_link() {
+    let scene = Scene::new(Side::local(), Side::remote(), &[]);
+    symlink("not mounted", scene.source.join("current")).unwrap();
+    scene.target.write("old", "");
+    scene.run(scene.job("**").delete_extraneous(true)).await.unwrap();
+    assert_eq!(scene.target.files(), ["old"]);
 }

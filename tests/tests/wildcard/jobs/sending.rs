@@ -16,7 +16,7 @@ const LARGE: usize = 3 << 20;
 
 #[tokio::test]
 async fn files_of_any_size_and_name_arrive_in_every_direction() {
-    let names = ["-dash", ".hidden", "100%20 [é]#?.x", "a b/c;type=a/d", "empty", "large", "medium"];
+    let names = ["-dash", ".hidden", "100%20 [é]#?.x", "a b/c;type=a/d", "empty", "large", "medium", "notes:", "x|"];
     for scene in Scene::every_direction(&names) {
         scene.source.write("empty", "");
         scene.source.write("medium", test_bytes(1, 70_000));
@@ -263,4 +263,13 @@ async fn a_server_that_is_out_of_space_stops_the_run() {
     let job = scene.job("*").connections(1).on_end(move |found, _| _ = log.push(found.path()));
     assert_eq!(paths(scene.run(job).await.unwrap_err().report().not_begun()), ["b"]);
     assert_eq!(begun.items(), ["a"]);
+}
+
+#[tokio::test]
+async fn a_name_that_would_leave_the_folder_of_a_windows_server_is_not_sent() {
+    for scene in Scene::to_server(FtpServer::builder, &[r"..\x", r"a\b"]) {
+        let error = scene.run(scene.job("*")).await.unwrap_err();
+        assert_eq!(error.report().failures().len(), 1);
+        scene.assert_copied(&[r"a\b"]);
+    }
 }
