@@ -163,5 +163,5 @@ pub(crate) const EXIT_CODES: &[(u8, &str)] = &[
     (90, "The server's public key is not the pinned one."),
     (94, "A login could not be attempted."),
     (97, "The SOCKS proxy failed."),
-    (100, "An answer passed a size limit."),
+    (100, "A limit on a size or a count was exceeded."),
 ];

@@ -50,7 +50,8 @@ const DETAILS: &[(&str, &str)] = &[
         longer Retry-After is obeyed. With -C -, a download goes on from what has arrived. See also --retry-delay, \
         --retry-max-time, --retry-connrefused and --retry-all-errors."),
     ("parallel", "Bodies that go to standard output may be mixed. The exit code is that of the first failure."),
-    ("rate", "Without a unit it is per hour. The unit may have a count, as in 5/15s. It does not apply with -Z."),
+    ("rate", "Without a unit it is per hour. The unit may have a count, as in 5/15s. It does not apply with -Z, \
+        nor to the files within one --wildcard job."),
     ("next", "Options such as -s, -v, -Z, --hsts and --ask hold for the whole run. Connections and cookies carry over."),
     ("config", "A line is 'name = value', or an option as on the command line. Put a value with spaces in double \
         quotes. A line that starts with # is a comment, and - reads standard input."),
@@ -63,6 +64,16 @@ const DETAILS: &[(&str, &str)] = &[
         server's own certificate is the safe way to trust one server. It does not apply to a host with an HSTS entry."),
     ("user", "The password may hold colons. Other users of this machine can see a command line; --netrc, --ask and \
         --credential-helper keep the password off it."),
+    ("wildcard", "The pattern is in the URL's path, or with -T in the local path. Quote it, so that the shell leaves it \
+        alone. ** matches any depth of folders. A file gets its name only once it is whole, and running the command \
+        again finishes a job that broke off. If nothing matches, the exit code is 78."),
+    ("to", "The data streams through this machine. --user and --header are for the source only. The target's login \
+        comes from its URL, --netrc, --credential-helper or --ask."),
+    ("remove-source", "A file is deleted only if its copy is confirmed and has its name, and the file has not changed \
+        meanwhile. --older-than leaves files that are still being written."),
+    ("delete", "It deletes only files that match the pattern and the filters, after all copying. Nothing is deleted \
+        after any failure, or if no file of the source matches. Try it with --dry-run first, and set --max-delete."),
+    ("verify", "A file that --update skips is not checked."),
     ("quote", "A command with - goes out only once the file has been written, synced and closed. After a command \
         that may have changed something, only --retry-all-errors tries again."),
 ];

@@ -48,6 +48,7 @@ pub(super) fn single_file_options(options: &Options) -> Vec<Given> {
         ("--etag-save", request.etag_save.is_some()),
         ("--etag-compare", request.etag_compare.is_some()),
         ("--url-query or --get", data.query().is_some()),
+        ("--request-target", request.target.is_some()),
         ("--crlf", data.converts_line_ends),
         ("--xattr", output.sets_attributes),
         ("--out-null", output.targets.iter().any(|target| matches!(target, Target::Discard))),

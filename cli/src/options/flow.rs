@@ -5,6 +5,7 @@ use std::time::Duration;
 use haulyard::{Redirects, Retry, StatusCode, registry};
 
 use super::spec::{Action, Section, Spec, set, switch, value};
+use super::warnings::Warnings;
 use super::{Options, Value};
 use crate::failure::{Failure, Result};
 use crate::program;
@@ -53,6 +54,10 @@ impl FlowOptions {
             .referer(options.request.auto_referer)
     }
 
+    pub(crate) fn may_redirect_to(&self, scheme: &str) -> bool {
+        self.follows && self.redirect_protocols.as_deref().unwrap_or(REDIRECT_PROTOCOLS).contains(&scheme)
+    }
+
     pub(crate) fn retry(&self) -> Retry {
         let mut retry = Retry::times(self.retries.unwrap_or(0)).any_error(self.retry_all);
         if let Some(delay) = self.retry_delay.filter(|delay| !delay.is_zero()) {
@@ -80,11 +85,14 @@ impl FlowOptions {
 }
 
 /// Reads a list such as `=http,https` or `-all,+ftp`, from left to right.
-fn protocols(list: Value, start: &[&'static str]) -> Result<Vec<&'static str>> {
+fn protocols(list: Value, start: &[&'static str], warnings: &mut Warnings) -> Result<Vec<&'static str>> {
     let mut allowed = start.to_vec();
     for item in list.text()?.to_ascii_lowercase().split(',').filter(|item| !item.is_empty()) {
         let name = item.trim_start_matches(['+', '-', '=']);
         let named = |scheme: &&str| name == "all" || name == *scheme;
+        if !registry::protocols().iter().any(named) {
+            warnings.add(format!("there is no protocol \"{name}\""));
+        }
         allowed.retain(|scheme| !item.starts_with('=') && !named(scheme));
         if !item.starts_with('-') {
             allowed.extend(registry::protocols().into_iter().filter(named));
@@ -150,10 +158,10 @@ pub(super) const SECTION: Section = Section {
         switch("post302", "Keep a POST after a 302", |o, on| o.flow.keeps_post[1] = on),
         switch("post303", "Keep a POST after a 303", |o, on| o.flow.keeps_post[2] = on),
         value("proto", "LIST", "Allow these protocols, such as =https or -ftp", |o, v| {
-            set(&mut o.flow.protocols, protocols(v, &registry::protocols())?)
+            set(&mut o.flow.protocols, protocols(v, &registry::protocols(), &mut o.run.warnings)?)
         }),
         value("proto-redir", "LIST", "Allow these protocols after a redirect", |o, v| {
-            set(&mut o.flow.redirect_protocols, protocols(v, REDIRECT_PROTOCOLS)?)
+            set(&mut o.flow.redirect_protocols, protocols(v, REDIRECT_PROTOCOLS, &mut o.run.warnings)?)
         }),
         switch("fail", "Exit with 22 on a status of 400 or above, and drop the body", set_fail).short('f'),
         switch("fail-with-body", "Like --fail, but keep the body", set_fail_with_body),

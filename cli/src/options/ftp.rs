@@ -23,8 +23,8 @@ pub(crate) struct FtpOptions {
     avoids_epsv: bool,
     trusts_pasv_address: bool,
     pub(super) create_dirs: bool,
-    account: Option<String>,
-    pub(super) append: bool,
+    pub(crate) account: Option<String>,
+    pub(crate) append: bool,
     ascii: bool,
     /// Each `--quote`, with its prefixes.
     pub(super) commands: Vec<Value>,

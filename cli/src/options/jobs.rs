@@ -77,7 +77,7 @@ pub(super) fn check(options: &Options) -> Result<()> {
     excludes(lists, &[("--upload-file", options.data.has_uploads())])?;
     excludes(lists, &jobs.actions())?;
     excludes(runs_job, &single_file_options(options))?;
-    excludes(runs_job, &[no_clobber, removes])?;
+    excludes(runs_job, &[no_clobber, removes, ("--append", options.ftp.append)])?;
     let names_output = output.targets.iter().any(|target| matches!(target, Target::Named(_)));
     excludes(runs_job, &[("--output", names_output)]).map_err(|failure| failure.with_fix("use --output-dir"))?;
     if jobs.wildcard { check_job(options) } else { check_unused(jobs) }
@@ -100,11 +100,7 @@ fn check_job(options: &Options) -> Result<()> {
     let Options { output, jobs, data, ftp, .. } = options;
     let uploads = ("--wildcard with --upload-file", data.has_uploads());
     let copies = ("--to", jobs.to.is_some());
-    let not_for_servers = [
-        ("--output-dir", output.folder.is_some()),
-        ("--skip-existing", output.skip_existing),
-        ("--append", ftp.append),
-    ];
+    let not_for_servers = [("--output-dir", output.folder.is_some()), ("--skip-existing", output.skip_existing)];
 
     excludes(uploads, &[copies])?;
     excludes(uploads, &not_for_servers)?;
@@ -114,6 +110,10 @@ fn check_job(options: &Options) -> Result<()> {
     // The commands would go out with each listing.
     excludes(("--dry-run", jobs.dry_run), &[("--quote", !ftp.commands.is_empty())])?;
     excludes(("--remove-source", jobs.remove_source), &[("--move-source-to", jobs.move_source_to.is_some())])?;
+    if data.uploads.iter().any(|pattern| pattern.0.is_empty()) {
+        // Elsewhere that means no upload, which here would turn the job around.
+        return Err(Failure::usage("the pattern of --upload-file is empty"));
+    }
     if data.has_uploads() && data.uploads.len() < options.urls.len() {
         // An unquoted pattern arrives as one upload and many URLs.
         let failure = Failure::usage("with --wildcard, each URL needs an --upload-file of its own");
@@ -177,7 +177,9 @@ pub(super) const SECTION: Section = Section {
     topic: "wildcard",
     title: "Wildcards, jobs and listings",
     options: &[
-        switch("wildcard", "Save each file that the URL's path matches: * ? [a-z] **", |o, on| o.jobs.wildcard = on),
+        switch("wildcard", "Transfer each file that a pattern with *, ?, [a-z] or ** matches", |o, on| {
+            o.jobs.wildcard = on
+        }),
         switch("update", "With --wildcard, copy only what is new or changed", |o, on| o.jobs.update = on),
         switch("follow-links", "With --wildcard, copy linked files, and let ** enter links", |o, on| {
             o.jobs.follow_links = on
@@ -217,6 +219,8 @@ pub(super) const SECTION: Section = Section {
             "haul --wildcard --older-than 5m --move-source-to ../done 'ftp://host/out/*'",
         ),
         ("Send files and remove them here", "haul --wildcard --remove-source -T 'outbox/*.xml' ftp://host/in/"),
+        ("Mirror a folder to a server", "haul --wildcard --update --delete -T 'site/**' sftp://host/www/"),
+        ("Copy from one server to another", "haul --wildcard 'sftp://host/out/*.csv' --to s3://bucket/in/"),
         ("See what a pattern matches", "haul --wildcard --list-json 'ftp://host/pub/*.txt'"),
     ],
 };

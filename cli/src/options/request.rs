@@ -42,7 +42,7 @@ pub(crate) struct RequestOptions {
     allows_http09: bool,
     pub(super) ignores_length: bool,
     keeps_path: bool,
-    target: Option<String>,
+    pub(super) target: Option<String>,
 }
 
 pub(crate) struct Ranges {

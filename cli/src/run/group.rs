@@ -13,7 +13,7 @@ use super::address;
 use super::clients::Clients;
 use super::cookies::Jars;
 use super::header_dump::HeaderDump;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::glob::Glob;
 use crate::options::flow::FlowOptions;
 use crate::options::ftp::FtpOptions;
@@ -58,6 +58,7 @@ impl Group {
         if options.output.targets.len() > options.urls.len() {
             console.warn("there are more -o and -O options than URLs");
         }
+        options.jobs.to = complete_target(&options)?;
         let is_literal = options.flow.glob_off || options.jobs.wildcard;
         let glob =
             |text: &str, is_listed| if is_literal || is_listed { Ok(Glob::literal(text)) } else { Glob::parse(text) };
@@ -138,13 +139,27 @@ impl Group {
     }
 }
 
-/// `None` if the group cannot reach a bucket. A job may have one as its target.
+/// The URL of `--to`. Its scheme is not guessed, since a local folder's name would pass for a host.
+fn complete_target(options: &Options) -> Result<Option<String>> {
+    let Some(url) = &options.jobs.to else { return Ok(None) };
+    match &options.request.default_scheme {
+        _ if address::has_scheme(url) => Ok(Some(url.clone())),
+        Some(scheme) => Ok(Some(format!("{scheme}://{url}"))),
+        None => Err(Failure::usage("--to needs a URL with a scheme").with_fix("for a local folder, use --output-dir")),
+    }
+}
+
+/// `None` if the group cannot reach a bucket.
 fn s3_options(options: &Options) -> Result<Option<S3Options>> {
     let is_default = options.request.default_scheme.as_deref() == Some("s3");
     let is_s3 = |text: &str| address::has_scheme_among(text, &["s3"]) || (is_default && !address::has_scheme(text));
     let s3_count = options.urls.iter().filter(|url| is_s3(&url.text)).count();
     if s3_count == 0 {
-        return Ok(options.jobs.wildcard.then(S3Options::from_env));
+        let has_glob_in_scheme = |text: &str| text.split(':').next().is_some_and(|start| start.contains(['{', '[']));
+        let may_reach_bucket = options.jobs.wildcard
+            || options.flow.may_redirect_to("s3")
+            || options.urls.iter().any(|url| has_glob_in_scheme(&url.text));
+        return Ok(may_reach_bucket.then(S3Options::from_env));
     }
     // Among other URLs, the login may be meant for those.
     if s3_count == options.urls.len() {

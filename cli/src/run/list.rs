@@ -15,6 +15,7 @@ use crate::terminal::Console;
 use crate::write_out::Facts;
 
 pub(super) async fn print(run: &Run, task: &Task<'_>, facts: &mut Facts) -> Result<()> {
+    wildcard::check_options(run, task)?;
     let mut output = Output::plan(run, task);
     let trace = Trace::new(run, task.group);
     let began = std::time::Instant::now();

@@ -18,6 +18,7 @@ mod retry;
 mod task;
 mod trace;
 mod transfer;
+mod unsupported;
 mod wildcard;
 
 use std::collections::HashMap;
@@ -194,7 +195,8 @@ impl Run {
             is_proxy_insecure: options.proxy_tls.insecure,
             ..Facts::default()
         };
-        let outcome = if options.request.refuses_login_in_url && address::has_login(&task.url.text) {
+        let mut urls = std::iter::once(&task.url.text).chain(&options.jobs.to);
+        let outcome = if options.request.refuses_login_in_url && urls.any(|url| address::has_login(url)) {
             Err(Failure::new(LOGIN_DENIED, "the URL holds a login, which --disallow-username-in-url forbids"))
         } else if options.jobs.is_job() {
             return Box::pin(wildcard::save(self, &task)).await;

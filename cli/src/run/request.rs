@@ -6,10 +6,10 @@ use haulyard::header::{CONTENT_RANGE, RANGE};
 use haulyard::protocol::{Chunks, unfold};
 use haulyard::{Body, Bytes, Method, RequestBuilder};
 
-use super::address;
 use super::group::configure;
 use super::task::Task;
 use super::trace::Trace;
+use super::{address, unsupported};
 use crate::failure::{Failure, Result, UNSUPPORTED};
 use crate::options::request::Ranges;
 use crate::terminal::Console;
@@ -37,14 +37,17 @@ pub(super) fn build(
         )?;
         body = None;
     }
+    unsupported::check(&group.options, url, task.upload.is_some(), console)?;
     // FTP converts line ends by itself.
-    if task.upload.is_some() && group.options.ssh.file_mode.is_some() && address::has_scheme_among(url, &["file"]) {
-        return Err(Failure::new(UNSUPPORTED, "only SFTP takes --create-file-mode").with_fix("set the umask instead"));
-    }
     if group.options.data.converts_line_ends && !address::has_scheme_among(url, &["ftp", "ftps"]) {
         body = body.as_ref().map(with_crlf);
     }
     let method = method(task, url, body.is_some())?;
+    if group.options.request.method.as_ref().is_some_and(|name| name != method.as_str())
+        && address::has_scheme_among(url, &["sftp", "file"])
+    {
+        console.mistake(Failure::new(UNSUPPORTED, "sftp and file URLs take no --request"))?;
+    }
     let mut request = configure!(group.client.request(method, url), group);
     if let Some(ranges) = &group.options.request.range {
         request = with_ranges(request, ranges, task, url, body.as_ref())?;
@@ -64,8 +67,8 @@ pub(super) fn build(
 fn method(task: &Task<'_>, url: &str, has_body: bool) -> Result<Method> {
     let options = &task.group.options.request;
     // For FTP, `--request` is the command that lists.
-    let is_http = address::is_http(url) || address::has_scheme_among(url, &["s3"]);
-    Ok(match options.method.as_ref().filter(|_| is_http) {
+    let is_http = || address::is_http(url) || address::has_scheme_among(url, &["s3"]);
+    Ok(match options.method.as_ref().filter(|_| is_http()) {
         Some(name) => name.parse().map_err(|_| Failure::usage(format_args!("\"{name}\" is not an HTTP method")))?,
         None if task.upload.is_some() => Method::PUT,
         None if has_body => Method::POST,

@@ -112,6 +112,16 @@ enum UrlPart {
     Fragment,
 }
 
+/// For a URL that was never requested. If it is malformed, its password may reach up to the last `@`.
+fn without_login(url: &str) -> String {
+    let Some((start, rest)) = url.rsplit_once('@') else { return url.to_owned() };
+    match start.split_once("://") {
+        Some((_, login)) if login.split(':').next().is_some_and(|user| user.contains('/')) => url.to_owned(),
+        Some((scheme, _)) => format!("{scheme}://{rest}"),
+        None => rest.to_owned(),
+    }
+}
+
 fn url_part(url: &Option<Url>, part: UrlPart) -> Fact {
     let Some(url) = url else { return Fact::Text(None) };
     match part {
@@ -196,7 +206,7 @@ const VARIABLES: &[(&str, Reader)] = &[
     ("url.scheme", |f| url_part(&f.first_url, UrlPart::Scheme)),
     ("url.user", |f| url_part(&f.first_url, UrlPart::User)),
     ("url.zoneid", |f| Fact::text(f.zone.as_ref())),
-    ("url_effective", |f| Fact::text(Some(f.last_url.as_ref().map_or(f.url.as_str(), Url::as_str)))),
+    ("url_effective", |f| Fact::text(Some(f.last_url.as_ref().map_or_else(|| without_login(&f.url), Url::to_string)))),
     ("urle.fragment", |f| url_part(&f.last_url, UrlPart::Fragment)),
     ("urle.host", |f| url_part(&f.last_url, UrlPart::Host)),
     ("urle.options", |f| url_part(&f.last_url, UrlPart::Options)),

@@ -7,14 +7,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use haulyard::wildcard::{Report, RunError, Wildcard};
-use haulyard::{EntryKind, ErrorKind, Limit};
+use haulyard::{EntryKind, ErrorKind, IntoUrl, Limit, Url};
 
 use self::observer::Observer;
 use self::report::ReportFile;
 use super::group::configure;
 use super::task::Task;
 use super::trace::Trace;
-use super::{Run, address, conclude};
+use super::{Run, address, conclude, unsupported};
 use crate::failure::{Failure, NOT_FOUND, Result};
 use crate::options::jobs::JobOptions;
 use crate::write_out::Facts;
@@ -23,7 +23,7 @@ use crate::write_out::Facts;
 pub(super) async fn save(run: &Run, task: &Task<'_>) -> Result<()> {
     let show = |failure: &Failure| run.console.error(failure);
     let options = &task.group.options;
-    check_method(task).inspect_err(show)?;
+    check_options(run, task).inspect_err(show)?;
     let report =
         options.jobs.report.as_deref().map(|path| ReportFile::begin(path, options.output.create_dirs, run.console));
     let report = report.transpose().inspect_err(show)?;
@@ -45,19 +45,24 @@ pub(super) async fn save(run: &Run, task: &Task<'_>) -> Result<()> {
     ReportFile::end(report, shown, outcome.as_ref().err())
 }
 
-/// In a job, `--request` can only replace FTP's command to list.
-fn check_method(task: &Task<'_>) -> Result<()> {
+/// Refuses the options that a job or a listing would ignore or misuse on these servers.
+pub(super) fn check_options(run: &Run, task: &Task<'_>) -> Result<()> {
     let options = &task.group.options;
     let source = task.upload.is_none().then_some(task.url.text.as_str());
-    let listed_target = target_url(task).filter(|_| options.jobs.update || options.jobs.delete);
-    let is_ftp = |url: &str| {
-        let url = address::with_scheme(url).to_ascii_lowercase();
-        url.starts_with("ftp:") || url.starts_with("ftps:")
-    };
-    if options.request.method.is_none() || source.into_iter().chain(listed_target).any(is_ftp) {
-        return Ok(());
+    let target = target_url(task);
+    let is_ftp = |url: &str| address::has_scheme_among(url, &["ftp", "ftps"]);
+
+    let listed_target = target.filter(|_| options.jobs.update || options.jobs.delete);
+    if options.request.method.is_some() && !source.into_iter().chain(listed_target).any(is_ftp) {
+        return Err(Failure::usage("here --request only sets FTP's command to list, and no FTP folder is listed"));
     }
-    Err(Failure::usage("with --wildcard, --request only sets FTP's command to list, and this job lists no FTP folder"))
+    if options.ftp.account.is_some() && source.is_some_and(is_ftp) && target.is_some_and(is_ftp) {
+        return Err(Failure::usage(
+            "--ftp-account cannot be used between two FTP servers, since both could ask for it",
+        ));
+    }
+    source.map_or(Ok(()), |url| unsupported::check(options, url, false, run.console))?;
+    target.map_or(Ok(()), |url| unsupported::check(options, url, true, run.console))
 }
 
 /// The job with all that listing and copying have in common.
@@ -120,6 +125,11 @@ fn target_url<'a>(task: &'a Task<'_>) -> Option<&'a str> {
     }
 }
 
+/// The target of a copy between two servers.
+fn other_server(task: &Task<'_>) -> Option<Url> {
+    task.group.options.jobs.to.as_deref()?.into_url().ok()
+}
+
 fn warn_if_no_file(run: &Run, options: &JobOptions, report: &Report, observer: &Observer) {
     let skipped = report.skipped();
     let has_file = !report.saved().is_empty() || skipped.iter().any(|found| observer.is_file(found));
@@ -138,9 +148,12 @@ fn show_failures(run: &Run, task: &Task<'_>, error: &RunError, observer: &Observ
         let facts = Facts { url, last_url: error.url().cloned(), url_number: task.url_number, ..Facts::default() };
         let _ = conclude(run.console, task.group.options.output.write_out.as_deref(), facts, Err(failure));
     };
+    let other_server = other_server(task);
+    let explain_listed = |error| explain_listed(error, other_server.as_ref());
     let failures = error.report().failures();
+    let is_login_denied = |error: &haulyard::Error| error.kind() == ErrorKind::LoginDenied;
     let is_source_missing = error.is_no_match() || failures.first().is_some_and(|first| first.path().is_empty());
-    let explained = |error| match is_source_missing {
+    let explained = |error| match is_source_missing && !is_login_denied(error) {
         true => explain_pattern(explain(error), &task.url.text),
         false => explain_listed(error),
     };
@@ -169,10 +182,20 @@ pub(super) fn explain(error: &haulyard::Error) -> Failure {
 }
 
 /// For a file or folder that was listed. It never gives 78, which scripts take for a night with no files.
-fn explain_listed(error: &haulyard::Error) -> Failure {
+fn explain_listed(error: &haulyard::Error, other_server: Option<&Url>) -> Failure {
     let failure = Failure::from(error);
+    let is_on = |server: &Url, url: &Url| {
+        url.scheme() == server.scheme()
+            && url.host() == server.host()
+            && url.port() == server.port()
+            && url.path().starts_with(server.path())
+    };
+    let is_about_other_server = other_server.zip(error.url()).is_some_and(|(server, url)| is_on(server, url));
     let is_folder = error.url().is_some_and(|url| url.path().ends_with('/'));
     match error.kind() {
+        // The usual advice names --user, which is for the source.
+        ErrorKind::LoginDenied if is_about_other_server => Failure { message: format!("{error:#}"), ..failure }
+            .with_fix("give the login for --to in its URL, or with --netrc or --ask"),
         ErrorKind::Limit(Limit::Deletions) => failure.with_fix("--max-delete sets the limit"),
         _ if failure.code == NOT_FOUND => Failure { code: if is_folder { DENIED } else { FILE_REFUSED }, ..failure },
         _ => failure,

@@ -7,12 +7,12 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use haulyard::EntryKind;
 use haulyard::wildcard::{Action, Match, Outcome, Plan, Step, Wildcard};
+use haulyard::{EntryKind, Url};
 use haulyard_core::sync::lock;
 
-use super::explain_listed;
 use super::report::Records;
+use super::{explain_listed, other_server};
 use crate::failure::Failure;
 use crate::options::Value;
 use crate::run::task::Task;
@@ -25,6 +25,7 @@ pub(super) struct Observer {
     console: &'static Console,
     template: Option<Arc<Template>>,
     url_number: usize,
+    other_server: Option<Url>,
     follows_links: bool,
     is_dry_run: bool,
     skips_existing_in: Option<PathBuf>,
@@ -48,6 +49,7 @@ impl Observer {
             console: run.console,
             template: options.output.write_out.clone(),
             url_number: task.url_number,
+            other_server: other_server(task),
             follows_links: options.jobs.follow_links,
             is_dry_run: options.jobs.dry_run,
             skips_existing_in: options.output.skip_existing.then(|| options.output.folder.clone().unwrap_or_default()),
@@ -145,7 +147,7 @@ impl Observer {
             }
             Outcome::Failed(error) => {
                 state.shown.insert(found.path());
-                Err(explain_listed(error))
+                Err(explain_listed(error, self.other_server.as_ref()))
             }
             _ => {
                 if let Some(meter) = &meter {
