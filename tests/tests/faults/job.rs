@@ -51,7 +51,7 @@ impl Job {
             End::Local => client.wildcard_local(self.source.folder(inbox).join("*.bin")),
             End::Server(url, _) => client.wildcard(format!("{url}{}/*.bin", inbox.upload)),
         };
-        job.remove_source(self.kind == Kind::Move).delete(self.kind == Kind::Mirror)
+        job.remove_source(self.kind == Kind::Move).delete_extraneous(self.kind == Kind::Mirror)
     }
 
     pub(crate) async fn run(&self, job: Wildcard, inbox: &Inbox) -> Result<()> {
