@@ -1,26 +1,27 @@
 //! Takes one file to a server: under its temporary name, then checked, then renamed.
 
+mod checks;
+mod resume;
+
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
-use bytes::Bytes;
 use http::Method;
 use url::Url;
 
+use self::resume::{as_repeatable, filler};
 use super::attempts::Attempts;
 use super::download::{self, Answer, Download, SMALL, SharedDownload, unexpected_status};
 use super::local::source as disk;
 use super::operations::is_missing_or_denied;
 use super::setup::{Job, Server, Target};
 use super::source::{self, SourceState};
-use super::verify::{self, Side};
 use super::version::{Version, changed};
 use super::{Match, Outcome, SkipReason, alias, compare};
-use crate::protocol::{Capability, unfold};
 use crate::sync::lock;
-use crate::{Body, Error, ErrorKind, Progress, Request, Response, Result, Stats, engine};
+use crate::{Body, Error, ErrorKind, Progress, Request, Response, Result, engine};
 
 pub(super) struct Upload<'a> {
     job: &'a Job,
@@ -289,93 +290,6 @@ impl<'a> Upload<'a> {
         Ok(())
     }
 
-    /// Checks the confirmed upload against its source.
-    async fn check(&mut self, size: u64) -> Result<SourceState> {
-        let options = &self.job.options;
-        // To an FTP server, a data connection that breaks can look like the end of the file.
-        if (self.has_resumed || options.clears_source())
-            && let Some(stored) = self.size_to_check().await?
-            && (stored < size || stored > size && self.has_resumed)
-        {
-            let message = format!("the server confirmed the upload, but has {stored} bytes of {size}");
-            return Err(Error::new(ErrorKind::Upload, message).with_url(&self.url));
-        }
-        let is_same = !options.verifies || self.is_same(None).await?;
-        let state = self.check_source().await?;
-        if is_same {
-            return Ok(state);
-        }
-        if self.temp_name.is_none() && self.attempts.endpoint.can(Capability::Remove) {
-            // Left there, it would pass for current in the next run.
-            self.attempts.remove(self.url.clone(), Version::default()).await?;
-        }
-        Err(verify::mismatch())
-    }
-
-    async fn check_source(&self) -> Result<SourceState> {
-        let clears_source = self.job.options.clears_source();
-        if self.download.is_some() && self.temp_name.is_none() && !clears_source {
-            // The download has just checked.
-            return Ok(SourceState::Unchanged(self.version));
-        }
-        let mut attempts = self.source_attempts().await;
-        if let Some(temp_name) = self.temp_name.as_ref().filter(|_| clears_source) {
-            alias::check_beside(self.job, self.found, temp_name, &mut attempts).await?;
-        }
-        let state = source::check_unchanged(self.found, self.version, &mut attempts).await?;
-        if let Some(download) = self.download.as_ref().filter(|_| clears_source) {
-            download.lock().await.check_size(self.version)?;
-        }
-        Ok(state)
-    }
-
-    /// Like [`Self::stored_size`], but a server that cannot answer for the moment is no drop box.
-    async fn size_to_check(&mut self) -> Result<Option<u64>> {
-        match self.attempts.stat(self.url.clone()).await {
-            Ok(version) => Ok(version.size),
-            Err(error) if error.is_retryable() => Err(error),
-            Err(_) => Ok(None),
-        }
-    }
-
-    /// What an earlier run left counts only if it is, byte for byte, the start of this file.
-    async fn offset_of_leftover(&mut self) -> Result<u64> {
-        if !self.can_resume() {
-            return Ok(0);
-        }
-        let stored = self.stored_size().await?.filter(|stored| Some(*stored) <= self.version.size);
-        let Some(stored @ 1..) = stored else { return Ok(0) };
-        match self.is_same(Some(stored)).await {
-            Ok(true) => Ok(stored),
-            Err(error) if error.kind() == ErrorKind::Aborted => Err(error),
-            _ => Ok(0),
-        }
-    }
-
-    async fn offset_after_failure(&mut self) -> Result<u64> {
-        // If no byte went out, the name may still hold an older file.
-        let reached = self.reached.load(Ordering::Relaxed);
-        if !self.can_resume() || reached == 0 {
-            return self.offset_of_leftover().await;
-        }
-        Ok(self.stored_size().await?.filter(|stored| *stored <= reached).unwrap_or(0))
-    }
-
-    /// `None` if the server does not show the file, as a drop box may not.
-    async fn stored_size(&mut self) -> Result<Option<u64>> {
-        match self.attempts.stat(self.url.clone()).await {
-            Ok(version) => Ok(version.size),
-            Err(error) if error.is_retryable() && error.code().is_none() => Err(error),
-            Err(_) => Ok(None),
-        }
-    }
-
-    async fn is_same(&mut self, length: Option<u64>) -> Result<bool> {
-        let mut source = self.source_attempts().await;
-        let source = Side { url: self.found.url(), attempts: &mut source };
-        verify::is_same(source, Side { url: self.url.clone(), attempts: &mut self.attempts }, length).await
-    }
-
     /// Removes the temporary file, unless the next run can resume it or the server cannot be asked.
     async fn clean_up(&mut self, error: &Error) {
         use ErrorKind::*;
@@ -408,24 +322,6 @@ impl<'a> Upload<'a> {
         attempts
     }
 
-    /// Whether the file would be lost if the target were the source itself, with no temporary name to show that.
-    fn could_destroy_source(&self) -> bool {
-        let clears_source = self.job.options.clears_source();
-        if let Some(temp_name) = &self.temp_name {
-            // A server may hide a name that starts with a dot.
-            return clears_source && temp_name.starts_with(b".") && !self.job.source().is_local();
-        }
-        // A small file is read whole before the target is opened.
-        let is_streamed = self.version.size.is_none_or(|size| size > SMALL);
-        let empties_target = is_streamed && !self.attempts.endpoint.can(Capability::AtomicUpload);
-        empties_target || clears_source
-    }
-
-    fn can_resume(&self) -> bool {
-        let is_worth_it = self.version.size >= Some(MIN_RESUMED_SIZE);
-        is_worth_it && self.temp_name.is_some() && self.attempts.endpoint.can(Capability::ResumeUpload)
-    }
-
     fn time_to_keep(&self) -> Option<SystemTime> {
         self.version.modified.filter(|_| self.server.keeps_times.get() != Some(&false))
     }
@@ -434,26 +330,3 @@ impl<'a> Upload<'a> {
         self.version.fits(Version { modified: Some(time), is_exact: true, ..Version::default() })
     }
 }
-
-/// Stands for the bytes that the target already has, which the protocol skips.
-fn filler(length: u64) -> Body {
-    static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
-    let chunks = unfold(length, |left| async move {
-        let count = left.min(ZEROS.len() as u64);
-        Ok((count > 0).then(|| (Bytes::from_static(&ZEROS[..count as usize]), left - count)))
-    });
-    Body::chunks(chunks, Some(length))
-}
-
-/// A protocol does not let an append be repeated. But the run asks for the size before each, so it can.
-fn as_repeatable(error: Error, offset: u64) -> Error {
-    use ErrorKind::{EmptyReply, Incomplete, Receive, Send, Timeout};
-    if offset == 0 || !matches!(error.kind(), Send | Receive | EmptyReply | Incomplete | Timeout) {
-        return error;
-    }
-    let stats = Stats { is_unrepeatable: false, ..error.stats().cloned().unwrap_or_default() };
-    error.with_retryable(true).with_stats(stats)
-}
-
-/// Below this, sending a file again is quicker than asking what has arrived.
-const MIN_RESUMED_SIZE: u64 = 1 << 20;
