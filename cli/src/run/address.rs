@@ -47,19 +47,24 @@ pub(super) fn complete(text: &str, upload: Option<&Path>, added_query: Option<&s
     [&place, &query, fragment].concat()
 }
 
-/// Without a scheme a URL is `http`, or `ftp` if its host starts with `ftp.`.
 pub(super) fn with_scheme(text: &str) -> Cow<'_, str> {
-    if has_scheme(text) {
-        return Cow::Borrowed(text);
-    }
-    let host = text.split('/').next().and_then(|authority| authority.rsplit('@').next()).unwrap_or(text);
-    let is_ftp = host.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("ftp."));
-    Cow::Owned([if is_ftp { "ftp://" } else { "http://" }, text].concat())
+    if has_scheme(text) { Cow::Borrowed(text) } else { Cow::Owned([guessed_scheme(text), "://", text].concat()) }
 }
 
 pub(super) fn has_scheme(text: &str) -> bool {
-    let is_scheme = |name: &str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
-    text.split_once(":/").is_some_and(|(name, _)| is_scheme(name))
+    typed_scheme(text).is_some()
+}
+
+fn typed_scheme(text: &str) -> Option<&str> {
+    let length = text.bytes().take_while(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte)).count();
+    let (name, rest) = text.split_at(length);
+    rest.starts_with(":/").then_some(name)
+}
+
+/// Without a scheme a URL is `http`, or `ftp` if its host starts with `ftp.`.
+fn guessed_scheme(text: &str) -> &'static str {
+    let host = text.split('/').next().and_then(|authority| authority.rsplit('@').next()).unwrap_or(text);
+    if host.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("ftp.")) { "ftp" } else { "http" }
 }
 
 /// Whether a `?` is part of the path, as in FTP. curl cuts the URL there in any protocol.
@@ -86,8 +91,8 @@ pub(super) fn zone(url: &str) -> Option<&str> {
 }
 
 pub(super) fn has_scheme_among(text: &str, schemes: &[&str]) -> bool {
-    let text = with_scheme(text);
-    text.split_once(':').is_some_and(|(name, _)| schemes.iter().any(|scheme| name.eq_ignore_ascii_case(scheme)))
+    let name = typed_scheme(text).unwrap_or_else(|| guessed_scheme(text));
+    schemes.iter().any(|scheme| name.eq_ignore_ascii_case(scheme))
 }
 
 pub(super) fn is_stdin(upload: &Path) -> bool {

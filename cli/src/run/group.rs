@@ -1,13 +1,13 @@
 //! A group of URLs, with its options turned into the library's settings once for all of them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use haulyard::auth::Auth;
 use haulyard::header::AUTHORIZATION;
 use haulyard::http::{CookieJar, HttpOptions};
 use haulyard::net::{Proxy, Routing, Tcp, Tls};
 use haulyard::s3::S3Options;
-use haulyard::{Body, Client, HeaderMap, Redirects, ftp};
+use haulyard::{Body, Client, HeaderMap, IntoUrl, Method, Redirects, RequestBuilder, ftp};
 
 use super::address;
 use super::clients::Clients;
@@ -45,6 +45,8 @@ pub(super) struct Group {
     pub(super) auth: Auth,
     pub(super) proxy_auth: Auth,
     pub(super) jar: Option<CookieJar>,
+    /// A request with all these settings and no URL. Cloning it is much quicker than setting another up.
+    template: OnceLock<RequestBuilder>,
 }
 
 impl Group {
@@ -93,8 +95,14 @@ impl Group {
             jar,
             s3: s3_options(&options)?,
             proxy_auth: options.auth.proxy.auth("proxy user", false, run)?,
+            template: OnceLock::new(),
             options,
         })
+    }
+
+    pub(super) fn request(&self, method: Method, url: impl IntoUrl) -> RequestBuilder {
+        let template = self.template.get_or_init(|| configure!(self.client.get(""), self));
+        template.clone().method(method).url(url)
     }
 
     /// Whether Ctrl-C leaves something to save or to remove.

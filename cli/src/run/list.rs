@@ -1,10 +1,9 @@
 //! `--list-json`: a folder's entries, or a pattern's matches, as one JSON object a line.
 
-use haulyard::{Entry, EntryKind, IntoUrl, Url, printable};
+use haulyard::{Entry, EntryKind, IntoUrl, Method, Url, printable};
 use percent_encoding::percent_encode;
 use serde_json::Value as Json;
 
-use super::group::configure;
 use super::output::Output;
 use super::task::Task;
 use super::trace::Trace;
@@ -46,7 +45,7 @@ async fn folder(
     if !url.path().ends_with('/') {
         url.set_path(&format!("{}/", url.path()));
     }
-    let mut request = configure!(task.group.client.get(&url), task.group).retry(task.group.options.flow.retry());
+    let mut request = task.group.request(Method::GET, &url).retry(task.group.options.flow.retry());
     if let Some(trace) = trace {
         request = request.on_event(trace.listener());
     }

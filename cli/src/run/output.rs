@@ -25,6 +25,8 @@ pub(super) struct Output<'a> {
     file: Option<OutputFile>,
     /// Whether a file that is being replaced stays until the new one has been closed.
     keeps_old_file: bool,
+    /// Whether `--write-out` or `--etag-save` tells of this one task's success.
+    reports_success: bool,
     /// Whether a resumed download adds to the file.
     appends: bool,
     /// The file's length when it was opened.
@@ -63,6 +65,7 @@ impl<'a> Output<'a> {
             discards: matches!(task.target, Target::Discard),
             file: None,
             keeps_old_file: run.catches_signals && !writes_in_place,
+            reports_success: options.write_out.is_some() || task.group.options.request.etag_save.is_some(),
             appends: false,
             start: 0,
             delivered: 0,
@@ -151,7 +154,7 @@ impl<'a> Output<'a> {
             self.choose_name(None);
             let file = match self.path.clone() {
                 Some(path) => self.create(&path),
-                None => stdout::file().map(OutputFile::new),
+                None => OutputFile::stdout(),
             };
             self.file = Some(file.map_err(|cause| match cause.kind() {
                 io::ErrorKind::AlreadyExists => self.unwritable(cause).with_fix("--clobber replaces it"),
@@ -204,7 +207,9 @@ impl<'a> Output<'a> {
 
     /// Ends a task that succeeded. With `syncs`, the file is on the disk when this returns.
     pub(super) fn finish(&mut self, syncs: bool) -> Result<()> {
-        if let Some(file) = self.file.take() {
+        // The run checks standard output at its end. That is in time unless something else reports this success.
+        let is_checked_later = self.is_stdout() && !syncs && !self.reports_success;
+        if let Some(file) = self.file.take().filter(|_| !is_checked_later) {
             let is_in_place = self.path.is_some() && file.is_regular && !file.is_staged();
             if let Err(cause) = file.finish(self.path(), syncs) {
                 if is_in_place {
@@ -240,8 +245,13 @@ impl<'a> Output<'a> {
             self.start = file.seek(SeekFrom::End(0)).unwrap_or(0);
             return Ok(OutputFile::new(file));
         }
+        // Most files are new, and then there is nothing to ask about an old one.
+        let cause = match OutputFile::create_new(path) {
+            Ok(file) => return Ok(file),
+            Err(cause) => cause,
+        };
         let file = match (self.naming, self.options.clobbers) {
-            (Naming::Server, None) => File::create_new(path)?,
+            (Naming::Server, None) => return Err(cause),
             (Naming::User | Naming::Server, Some(false)) => self.create_with_free_name(path)?,
             _ => match self.keeps_old_file.then(|| OutputFile::beside(path)).flatten() {
                 Some(file) => return Ok(file),

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use haulyard_core::storage;
 use tempfile::TempPath;
 
-use crate::terminal::stream;
+use crate::terminal::{stdout, stream};
 
 pub(super) struct OutputFile {
     pub(super) handle: Arc<File>,
@@ -19,9 +19,16 @@ pub(super) struct OutputFile {
 }
 
 impl OutputFile {
-    pub(super) fn new(handle: impl Into<Arc<File>>) -> Self {
-        let handle = handle.into();
-        Self { is_regular: stream::is_regular(&handle), handle, staged: None }
+    pub(super) fn new(file: File) -> Self {
+        Self { is_regular: stream::is_regular(&file), handle: Arc::new(file), staged: None }
+    }
+
+    pub(super) fn create_new(path: &Path) -> io::Result<Self> {
+        Ok(Self { handle: Arc::new(File::create_new(path)?), is_regular: true, staged: None })
+    }
+
+    pub(super) fn stdout() -> io::Result<Self> {
+        Ok(Self { handle: stdout::file()?, is_regular: stdout::is_regular(), staged: None })
     }
 
     /// Writes beside the file at `path`, which stays as it is until [`finish`](Self::finish).

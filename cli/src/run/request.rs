@@ -6,7 +6,6 @@ use haulyard::header::{CONTENT_RANGE, RANGE};
 use haulyard::protocol::{Chunks, unfold};
 use haulyard::{Body, Bytes, Method, RequestBuilder};
 
-use super::group::configure;
 use super::task::Task;
 use super::trace::Trace;
 use super::{address, unsupported};
@@ -48,7 +47,7 @@ pub(super) fn build(
     {
         console.mistake(Failure::new(UNSUPPORTED, "sftp and file URLs take no --request"))?;
     }
-    let mut request = configure!(group.client.request(method, url), group);
+    let mut request = group.request(method, url);
     if let Some(ranges) = &group.options.request.range {
         request = with_ranges(request, ranges, task, url, body.as_ref())?;
     }

@@ -30,6 +30,12 @@ pub(crate) fn is_terminal() -> bool {
     *IS_TERMINAL
 }
 
+/// Whether it is an ordinary file, and not a device or a pipe.
+pub(crate) fn is_regular() -> bool {
+    static IS_REGULAR: LazyLock<bool> = LazyLock::new(|| file().is_ok_and(|file| stream::is_regular(&file)));
+    *IS_REGULAR
+}
+
 /// If standard output is a file, reports a failed write that its disk tells of only at a close.
 pub(crate) fn check_close() -> Result<()> {
     let Ok(file) = file() else { return Ok(()) };

@@ -86,6 +86,20 @@ impl<C> RequestBuilder<C> {
         Self { client, config, method, target, body: Body::empty(), range: None, resume_from: 0, condition: None }
     }
 
+    /// Replaces the URL, with its query and its login. All else stays, the login of [`auth`](Self::auth) too.
+    ///
+    /// Clones of a builder share its settings, so this is the cheap way to make many requests that are set up alike.
+    pub fn url(mut self, url: impl IntoUrl) -> Self {
+        self.target = Target::parse(url, self.config.settings.base_url.as_ref());
+        self
+    }
+
+    /// Replaces the method.
+    pub fn method(mut self, method: Method) -> Self {
+        self.method = method;
+        self
+    }
+
     /// Adds names and values to the URL's query: `&[("q", "rust")]`, `[("page", 2)]`, a map, or any iterator of pairs.
     ///
     /// For a struct, or for values of mixed types, use `query_from`.

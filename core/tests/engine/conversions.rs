@@ -70,3 +70,19 @@ async fn a_login_does_not_follow_a_changed_uri_to_another_origin() {
         assert_eq!(client.execute(request).await.unwrap().text().await.unwrap(), expected);
     }
 }
+
+#[tokio::test]
+async fn a_builder_is_a_template_for_other_urls_and_methods() {
+    let (builder, seen) = fake::builder(|request, cx| async move {
+        let login = cx.password_auth(&request, None)?.first().await?;
+        ok(if login.is_some() { "login" } else { "none" })
+    });
+    let client = builder.base_url("http://a/v1").build().unwrap();
+    let template = client.get("http://ann:secret@b/old?q").header("x-team", "tides").limit(Limit::Depth, 3);
+    let response = template.clone().method(http::Method::DELETE).url("/new").send().await.unwrap();
+    assert_eq!(response.text().await.unwrap(), "none");
+    let (request, _) = seen.lock().unwrap().pop().unwrap();
+    assert_eq!((request.method().as_str(), request.url().as_str()), ("DELETE", "http://a/v1/new"));
+    assert_eq!((request.headers()["x-team"].as_bytes(), request.limit(Limit::Depth)), (&b"tides"[..], 3));
+    assert_eq!(template.send().await.unwrap().text().await.unwrap(), "login");
+}
