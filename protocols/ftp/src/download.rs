@@ -46,6 +46,11 @@ impl Session<'_> {
         size = size.or(prepared.size);
         command.expects_data = request.listed().is_some() || size.is_some();
         command.is_empty_file = size.or(listed) == Some(0);
+        // vsftpd leaves commands unread until the transfer ends. A small file ends before the new port is stale.
+        let is_small = range.is_none() && listed.is_some_and(|size| size <= SMALL_FILE);
+        if is_small && request.more_follow() && self.is_pipelined_vsftpd() {
+            command.next_port = self.prefetch_command();
+        }
         self.before_command().await?;
         let was_dirty = self.connection.is_dirty;
         if offset > 0 {
@@ -149,3 +154,5 @@ fn announced(opening: &Reply, name: &[u8]) -> Option<u64> {
     // Some servers announce 0 for any file, and some end the line with the name.
     size.filter(|size| *size > 0 && !name.ends_with(b" bytes)"))
 }
+
+const SMALL_FILE: u64 = 64 << 10;

@@ -46,12 +46,13 @@ impl Monitor {
         // When a download's data ends, the server has finished. An upload's may still be on its way, and only
         // vsftpd is known to leave commands unread until then.
         let may_send_early = op.action == Action::Download || (is_upload && session.is_pipelined_vsftpd());
+        let needs_port = op.request.more_follow() && session.connection.prefetch.is_none();
         Self {
             opening,
             outcome: last.map(Ok),
             noop: op.options.noop_interval.and_then(Noop::after),
             unanswered_noops: 0,
-            next_port: session.prefetch_command().filter(|_| op.request.more_follow() && may_send_early),
+            next_port: session.prefetch_command().filter(|_| needs_port && may_send_early),
             is_upload,
             lists_by_name: op.action.is_listing() && op.options.cwd_method == CwdMethod::None,
             is_new_tls_session: data.tls_version().is_some() && !data.is_resumed(),

@@ -13,7 +13,7 @@ use super::monitor::{EXPLANATION_DELAY, Monitor};
 use crate::FtpStep;
 use crate::connection::DataType;
 use crate::control::{record, unless_closing};
-use crate::port::Port;
+use crate::port::{Port, Prefetch};
 use crate::quirks::Quirk;
 use crate::reply::Reply;
 use crate::session::{Reconnect, Session};
@@ -37,11 +37,21 @@ pub(crate) struct TransferCommand<'a> {
     /// Whether to send MDTM with the same argument just ahead of it. The reply is put in `time_reply`.
     pub(crate) asks_time: bool,
     pub(crate) time_reply: Option<Reply>,
+    /// The command that asks for the next transfer's port, if it is to be sent just behind this one.
+    pub(crate) next_port: Option<&'static str>,
 }
 
 impl<'a> TransferCommand<'a> {
     pub(crate) fn new(verb: &'a str, argument: &'a [u8]) -> Self {
-        Self { verb, argument, expects_data: false, is_empty_file: false, asks_time: false, time_reply: None }
+        Self {
+            verb,
+            argument,
+            expects_data: false,
+            is_empty_file: false,
+            asks_time: false,
+            time_reply: None,
+            next_port: None,
+        }
     }
 }
 
@@ -176,6 +186,9 @@ impl Session<'_> {
                 }
                 // After a refusal that follows 150, some servers send one reply more.
                 self.connection.is_dirty |= opening.is_some();
+                if self.connection.is_in_sync() {
+                    self.connection.read_prefetch(op.cx).await?;
+                }
                 let is_untouched = |stream: &Stream| refusal.is_unknown_command() && stream.tls_version().is_none();
                 let data = stream.filter(is_untouched).map(DataConnection::Open);
                 Ok(Start::Refused(refusal, data))
@@ -185,9 +198,16 @@ impl Session<'_> {
     }
 
     async fn send_transfer(&mut self, command: &TransferCommand<'_>) -> Result<()> {
-        let both = [("MDTM", command.argument), (command.verb, command.argument)];
-        let (_, commands) = both.split_at(usize::from(!command.asks_time));
-        self.connection.control.send_all(commands, self.op.cx).await
+        let mut commands = Vec::with_capacity(3);
+        if command.asks_time {
+            commands.push(("MDTM", command.argument));
+        }
+        commands.push((command.verb, command.argument));
+        if let Some(next_port) = command.next_port {
+            commands.push((next_port, b""));
+            self.connection.prefetch = Some(Prefetch::asked_now());
+        }
+        self.connection.control.send_all(&commands, self.op.cx).await
     }
 
     /// A distributed server needs to know the transfer before it can pick the machine that gives the port.

@@ -198,3 +198,24 @@ fn on_vsftpd_the_next_data_connection_opens_during_the_rename() {
     let steps = String::from_iter(events.items());
     assert!(steps.contains("store connect rename store connect rename store rename "), "{steps}");
 }
+
+#[test]
+fn on_vsftpd_the_next_port_is_asked_for_with_a_small_file_even_one_that_is_refused() {
+    let Some(server) = RealFtp::start(FtpKind::Vsftpd) else { return };
+    let names = ["0", "1", "2", "3", "4"];
+    names.iter().for_each(|name| server.write(format!("out/{name}"), name));
+    std::fs::set_permissions(server.root().join("out/2"), Permissions::from_mode(0o000)).unwrap();
+    let events = Log::new();
+    let log = events.clone();
+    let client = Client::builder().on_event(move |event| match event {
+        Event::Sent(line) => _ = log.push(format!("{} ", line[..4].escape_ascii())),
+        Event::Received(_) => _ = log.push("< ".to_owned()),
+        _ => {}
+    });
+    let local = Tree::new();
+    let job = client.build().unwrap().wildcard(server.login_url("/out/*")).connections(1);
+    assert_eq!(job.save_to(&local).unwrap_err().kind(), ErrorKind::AccessDenied);
+    assert_eq!(contents(&local), ["0", "1", "3", "4"].map(|name| (name.into(), name.into())).into());
+    let steps = events.items().concat();
+    assert_eq!((steps.matches("MDTM RETR EPSV").count(), steps.matches("USER").count()), (4, 1), "{steps}");
+}
