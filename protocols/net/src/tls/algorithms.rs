@@ -13,6 +13,9 @@ pub(super) fn provider(settings: &TlsSettings) -> Result<CryptoProvider> {
     // An application that turns on rustls's FIPS mode must get the certified generator.
     let is_fips = provider.fips();
     if !is_fips {
+        // The hybrid's key share holds one for X25519 at no cost. With P-384 next, as rustls has it, each
+        // handshake would make a P-384 key too, and many servers would pick that much slower group.
+        provider.kx_groups.sort_by_key(|group| group.name() == NamedGroup::secp384r1);
         // Under TLS 1.2, a server shows a P-521 certificate only to a client that offers that group.
         provider.kx_groups.push(&P521);
     }

@@ -155,6 +155,17 @@ async fn chosen_ciphers_and_curves_are_the_ones_used() {
 }
 
 #[tokio::test]
+async fn without_the_hybrid_x25519_comes_first_and_the_nist_curves_still_work() {
+    let Some((openssl, _)) = start() else { return };
+    for (groups, text) in [("P-384:X25519", ", X25519, "), ("P-384", "secp384r1"), ("P-256", "secp256r1")] {
+        let server = openssl.serve("leaf", &format!("-groups {groups}"));
+        let probe = server.probe(openssl.trusting("ca.pem")).await;
+        probe.connect().await.expect(groups);
+        assert!(probe.trace().contains(text), "{}", probe.trace());
+    }
+}
+
+#[tokio::test]
 async fn default_is_post_quantum_with_alpn_and_resumption_and_those_two_can_be_turned_off() {
     let certs = Certs::new();
     let config = certs.server().config_with(TlsOptions { alpn: &["h2"], ..TlsOptions::default() });
