@@ -4,7 +4,7 @@ use std::io::Cursor;
 use std::time::Duration;
 
 use haulyard_core::auth::Credentials;
-use haulyard_core::{Body, Client, EntryKind, ErrorKind, Result, TimeCondition};
+use haulyard_core::{Body, Bytes, Client, EntryKind, ErrorKind, Result, TimeCondition};
 use haulyard_s3::S3Options;
 use haulyard_test_servers::{Harm, Minio, Relay, test_bytes};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
@@ -144,4 +144,34 @@ async fn broken_connection_never_loses_an_object_that_is_moved() {
         }
     }
     assert!(failures > 0);
+}
+
+#[tokio::test]
+async fn upload_in_parts_leaves_the_old_object_or_the_whole_new_one_wherever_it_is_cut() {
+    let Some(minio) = Minio::start() else { return };
+    let relay = Relay::start(minio.address());
+    let bytes = Bytes::from(test_bytes(1, PART_SIZE + 1000));
+    let upload = async || {
+        minio.write("a", "old");
+        let client = client_with(options(&minio).endpoint(format!("http://{}", relay.address())));
+        let outcome = client.put("s3://lake/a").body(bytes.clone()).send().await.map(drop);
+        client.close().await.unwrap();
+        outcome
+    };
+    upload().await.unwrap();
+
+    // The first chunk of each request and of each answer.
+    let mut chunks = relay.chunks();
+    chunks.sort_by_key(|chunk| chunk.connection);
+    chunks.dedup_by_key(|chunk| (chunk.connection, chunk.direction));
+    let mut struck = 0;
+    for fault in chunks.iter().flat_map(|chunk| [chunk.fault_before(Harm::Cut), chunk.fault_within(Harm::Reset)]) {
+        relay.restart(Some(fault));
+        let outcome = upload().await;
+        let stored = minio.read("a");
+        assert!(stored == bytes || (stored == b"old" && outcome.is_err()), "{fault:?}: {outcome:?}");
+        struck += usize::from(relay.has_struck());
+    }
+    assert!(struck >= 8, "only {struck} faults struck");
+    eprintln!("{struck} network faults tried on an upload in parts");
 }
