@@ -45,7 +45,11 @@ pub(super) fn big(bench: &Bench, scheme: Scheme) -> Result<Outcome> {
 
 pub(super) fn to_tmpfs(bench: &Bench, scheme: Scheme) -> Result<Outcome> {
     let web = Web::start(0)?;
-    bench.race(&large_download(bench.scaled(256), scheme, &web)?.map(Entrant::in_memory), large_targets(scheme))
+    let mut entrants = Vec::from(large_download(bench.scaled(256), scheme, &web)?.map(Entrant::in_memory));
+    // If writing nothing is no faster, the server sets the speed.
+    let arguments = ["--cacert", &web.ca_file(), "--out-null", &web.url(scheme, "/file")];
+    entrants.push(Entrant::new("haul, writing nothing", haul(), &arguments, Expect::Printed(Vec::new())));
+    bench.race(&entrants, large_targets(scheme))
 }
 
 pub(super) fn far_download(bench: &Bench) -> Result<Outcome> {
