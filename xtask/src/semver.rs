@@ -66,7 +66,11 @@ fn export(commit: &str, target: &Path) -> Result<PathBuf> {
 ///
 /// Left to itself the tool would build each crate's dependencies apart, twice, which takes many times as long.
 fn document(workspace: &Path, target: &Path, label: &str) -> Result<PathBuf> {
-    let target = target.join(label);
+    // The releases share the builds of their dependencies, but cargo would take one's own crates for another's.
+    let mut clean = cargo::command(&["clean", "--quiet", "--locked", "--workspace"]);
+    cargo::run(clean.current_dir(workspace).env("CARGO_TARGET_DIR", target))?;
+    let described = target.join("api").join(label);
+    let _ = fs::remove_dir_all(&described);
     let _ = fs::remove_dir_all(target.join("doc"));
     let mut doc =
         cargo::command(&["doc", "--quiet", "--locked", "--workspace", "--lib", "--all-features", "--no-deps"]);
@@ -74,10 +78,12 @@ fn document(workspace: &Path, target: &Path, label: &str) -> Result<PathBuf> {
         doc.args(["--exclude", unpublished]);
     }
     // JSON is an unstable output of rustdoc. The tool itself turns it on in this way.
-    doc.current_dir(workspace).env("CARGO_TARGET_DIR", &target).env("RUSTC_BOOTSTRAP", "1");
+    doc.current_dir(workspace).env("CARGO_TARGET_DIR", target).env("RUSTC_BOOTSTRAP", "1");
     let flags = "-Z unstable-options --output-format json --document-private-items --document-hidden-items";
     cargo::run(doc.env("RUSTDOCFLAGS", format!("{flags} --cap-lints allow")))?;
-    Ok(target.join("doc"))
+    fs::create_dir_all(target.join("api"))?;
+    fs::rename(target.join("doc"), &described)?;
+    Ok(described)
 }
 
 #[cfg(test)]
