@@ -1,14 +1,15 @@
-//! Fails when an option, an exit code or a `--write-out` variable of the first release goes.
+//! Fails when an option, an exit code, a `--write-out` variable or a JSON key of a release goes.
 
 use std::path::Path;
 
 use crate::{HAUL, command, table};
 
-const RELEASED: &str = include_str!("../released.txt");
+const RELEASES: &[&str] = &[include_str!("../released.txt"), include_str!("../released-2.txt")];
 
 #[test]
 fn nothing_that_was_released_has_gone() {
-    let lines = RELEASED.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let lines = RELEASES.iter().flat_map(|list| list.lines());
+    let lines = lines.filter(|line| !line.is_empty() && !line.starts_with('#'));
     let gone: Vec<_> = lines.filter(|line| !is_kept(line)).collect();
     assert!(gone.is_empty(), "these are gone or changed: {gone:#?}");
 }
@@ -26,6 +27,8 @@ fn what_has_gone_or_changed_is_noticed() {
         "exit 99 Something",
         "variable %{nonsense}",
         "variable %nonsense{name}",
+        "key --list-json /nonsense",
+        "key --report /files/0/nonsense",
     ] {
         assert!(!is_kept(line), "{line}");
     }
@@ -42,6 +45,7 @@ fn is_kept(line: &str) -> bool {
             let (printed, errors) = run(&["-w", form, "file:///dev/null"]);
             errors.is_empty() && printed != form
         }
+        ["key", option, pointer] => json_of(option).pointer(pointer).is_some(),
         _ => panic!("{line} is malformed"),
     }
 }
@@ -73,6 +77,20 @@ fn is_exit_code(code: i32) -> bool {
 
 /// Only a callback stops a transfer, and the command's callbacks report a failure of their own.
 const STOPPED: i32 = 42;
+
+/// What `--list-json` or `--report` prints for a folder with one file.
+fn json_of(option: &str) -> serde_json::Value {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("a.txt"), "a").unwrap();
+    let pattern = format!("file://{}/*.txt", folder.path().display());
+    let arguments: &[&str] = match option {
+        "--list-json" => &["--list-json"],
+        "--report" => &["--report", "-", "--output-dir", "copies"],
+        _ => panic!("{option} prints no JSON"),
+    };
+    let output = command(HAUL, folder.path()).args(["--wildcard", &pattern]).args(arguments).output().unwrap();
+    serde_json::from_slice(&output.stdout).unwrap()
+}
 
 /// Returns standard output and standard error.
 fn run(arguments: &[&str]) -> (String, String) {
