@@ -9,6 +9,7 @@ use super::Match;
 use super::address::url_below;
 use super::attempts::Attempts;
 use super::found::Parent;
+use super::hash::stable_hash;
 use super::operations::is_missing;
 use super::setup::{Job, Target};
 use super::version::Version;
@@ -42,7 +43,10 @@ pub(super) async fn check_before_overwriting(
         Ok(existing) => !source.differs_in_size(existing),
         Err(error) if error.is_retryable() => return Err(error),
         Err(error) if is_missing(&error) => {
-            pair.mark_distinct();
+            // A file that has just left the source is missing under the folder's other name too.
+            if Attempts::new(job.source()).exists(found.url()).await.unwrap_or(false) {
+                pair.mark_distinct();
+            }
             false
         }
         // A drop box refuses to describe any file, which proves nothing for the next one.
@@ -88,7 +92,7 @@ impl<'a> Pair<'a> {
 
     /// Stores an empty file in the target's folder for a moment, and fails if that shows up in the source's.
     async fn probe(&self, target: &Target, needs_answer: bool, attempts: &mut Attempts) -> Result<()> {
-        let name = [self.target.name_bytes(), PROBE_SUFFIX].concat();
+        let name = probe_name(self.target.name_bytes());
         let url = target.url_of(&[&self.target.parent.path[..], &name].concat());
         let stored = match target.endpoint().require(Capability::Remove, "remove files") {
             Ok(()) => attempts.store_empty(url.clone()).await,
@@ -115,8 +119,9 @@ impl<'a> Pair<'a> {
             Ok(true) => return Err(Error::invalid("the target is the source's own folder, under another name")),
             Err(error) if error.is_retryable() => return Err(error),
             Err(error) if needs_answer => return Err(in_doubt(error)),
-            // A server may refuse any question about a hidden name, which proves nothing for the next file.
+            // A server may refuse or deny a name that starts with a dot, which proves nothing for the next file.
             Err(_) => {}
+            Ok(false) if name.starts_with(b".") && !needs_answer && !self.job.source().is_local() => {}
             Ok(false) => self.mark_distinct(),
         }
         Ok(())
@@ -135,9 +140,18 @@ impl<'a> Pair<'a> {
     }
 }
 
+fn probe_name(name: &[u8]) -> Vec<u8> {
+    if name.len() + PROBE_SUFFIX.len() <= MAX_NAME_LENGTH {
+        return [name, PROBE_SUFFIX].concat();
+    }
+    [format!("{:016x}", stable_hash(&[name])).as_bytes(), PROBE_SUFFIX].concat()
+}
+
 fn in_doubt(cause: Error) -> Error {
     let message = "the target has a file of the source's name, which may be the source itself";
     Error::new(cause.kind(), message).with_source(cause)
 }
 
 const PROBE_SUFFIX: &[u8] = b".haul-probe";
+/// What most file systems allow.
+const MAX_NAME_LENGTH: usize = 255;

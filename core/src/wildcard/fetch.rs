@@ -38,7 +38,7 @@ impl Fetch<'_> {
         if self.has_wrong_age(before) {
             return Ok(Outcome::Skipped(SkipReason::Age));
         }
-        if let Some(before) = before.filter(|_| file.existing().is_some()) {
+        if let Some(before) = before {
             Box::pin(self.check_alias(before, &mut attempts)).await?;
         }
         let url = self.found.url();

@@ -1,9 +1,10 @@
 //! Removing or archiving the source.
 
-use std::fs;
+use std::path::Path;
+use std::{fs, io};
 
 use haulyard::{Client, ErrorKind};
-use haulyard_test_servers::{FtpServer, Log, test_bytes};
+use haulyard_test_servers::{FtpBuilder, FtpServer, Log, test_bytes};
 
 use super::scene::{Scene, Side, contents, first_time, hang_up};
 use crate::tree::{Tree, at, failures};
@@ -168,23 +169,51 @@ async fn a_target_inside_the_source_is_not_matched() {
     assert_eq!(folder.files(), ["a", "copy/a"]);
 }
 
+/// Serves `folder`, but gives `refusal` to each question about a temporary name.
+fn hiding_dot_names(folder: &Tree, refusal: &'static str) -> FtpServer {
+    let hide = |builder: FtpBuilder, verb| {
+        builder.on(verb, move |session, command| match command.argument().ends_with("part") {
+            true => session.reply(refusal),
+            false => session.run_default(command),
+        })
+    };
+    ["MLST", "SIZE", "MDTM"].into_iter().fold(FtpServer::builder(), hide).root(folder.join("")).start()
+}
+
 #[tokio::test]
 async fn a_source_that_hides_dot_names_and_is_the_target_costs_no_file() {
     for refusal in ["550 Permission denied", "550 No such file or directory"] {
         let folder = Tree::with(&["a"]);
-        let hiding = ["MLST", "SIZE", "MDTM"].into_iter().fold(FtpServer::builder(), |builder, verb| {
-            builder.on(verb, move |session, command| match command.argument().contains(".haul-") {
-                true if !command.argument().ends_with("-probe") => session.reply(refusal),
-                _ => session.run_default(command),
-            })
-        });
-        let [source, other] = [hiding, FtpServer::builder()].map(|builder| builder.root(folder.join("")).start());
+        let source = hiding_dot_names(&folder, refusal);
+        let other = FtpServer::builder().root(folder.join("")).start();
         let job = Client::new().unwrap().wildcard(source.url("/*")).connections(1).remove_source(true);
         for outcome in [job.clone().save_to(&folder).await, job.copy_to(other.url("/")).await] {
             assert_eq!(failures(&outcome.unwrap_err()), [("a", ErrorKind::InvalidInput)]);
             assert_eq!(contents(&folder), [("a".into(), b"a".into())].into());
         }
     }
+}
+
+#[tokio::test]
+async fn a_file_that_changes_or_goes_does_not_prove_that_two_folders_differ() {
+    let changes: [fn(&Path) -> io::Result<()>; 2] = [|path| fs::write(path, "longer"), |path| fs::remove_file(path)];
+    for change in changes {
+        let folder = Tree::with(&["a", "b"]);
+        let source = hiding_dot_names(&folder, "550 No such file or directory");
+        let first = folder.join("a");
+        let job = Client::new().unwrap().wildcard(source.url("/*")).connections(1).remove_source(true);
+        job.on_listed(move |_| change(&first).unwrap()).save_to(&folder).await.unwrap_err();
+        assert_eq!(folder.read("b"), b"b");
+    }
+}
+
+#[tokio::test]
+async fn a_move_replaces_a_file_of_the_same_size_whose_name_is_as_long_as_can_be() {
+    let name = "n".repeat(255);
+    let scene = Scene::new(Side::remote(), Side::local(), &[&name]);
+    scene.target.write(&name, "x".repeat(255));
+    scene.run(scene.job("*").remove_source(true)).await.unwrap();
+    assert_eq!(contents(&scene.target), [(name.clone(), name.into())].into());
 }
 
 #[tokio::test]
