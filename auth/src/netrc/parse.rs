@@ -29,7 +29,8 @@ pub(super) struct Problem {
 
 pub(super) fn parse(text: &[u8]) -> Result<Parsed, Problem> {
     let words = Words { rest: text, line: 1, starts_line: true, warnings: Vec::new() };
-    let mut parser = Parser { words, entries: Vec::new(), open: None, fallback: Entry::default() };
+    let mut parser =
+        Parser { words, entries: Vec::new(), open: None, fallback: Entry::default(), has_stray_word: false };
     while let Some(keyword) = parser.words.next(Position::Keyword)? {
         parser.keyword(keyword)?;
     }
@@ -44,6 +45,8 @@ struct Parser<'a> {
     open: Option<Entry>,
     /// Its values under names such as `username`, which count only if the standard keyword is missing.
     fallback: Entry,
+    /// Whether the open entry has an unknown word. That may be a misspelt `machine`, so no fallback counts after it.
+    has_stray_word: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -56,6 +59,9 @@ impl Parser<'_> {
     fn keyword(&mut self, mut keyword: Word) -> Result<(), Problem> {
         keyword.bytes.make_ascii_lowercase();
         let line = keyword.line;
+        if matches!(&keyword.bytes[..], b"machine" | b"default") {
+            self.has_stray_word = false;
+        }
         match &keyword.bytes[..] {
             b"machine" => self.machine(line)?,
             b"default" => self.replace_entry(Some(Entry::default())),
@@ -70,9 +76,11 @@ impl Parser<'_> {
                 self.replace_entry(None);
                 self.words.skip_macro();
             }
-            _ => self
-                .words
-                .warn(line, "a word that is not a keyword is skipped; put a value with spaces in double quotes"),
+            _ => {
+                self.has_stray_word = true;
+                self.words
+                    .warn(line, "a word that is not a keyword is skipped; put a value with spaces in double quotes");
+            }
         }
         Ok(())
     }
@@ -117,7 +125,7 @@ impl Parser<'_> {
 
     fn fallback_field(&mut self, field: Field, line: usize) -> Result<(), Problem> {
         let value = self.words.next_on_line()?;
-        if value.is_none() || self.open.is_none() || self.fallback.field(field).is_some() {
+        if value.is_none() || self.open.is_none() || self.has_stray_word || self.fallback.field(field).is_some() {
             self.words.warn(line, "a word is skipped; the keywords are machine, login and password");
         } else {
             *self.fallback.field(field) = value;

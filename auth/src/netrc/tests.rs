@@ -27,6 +27,13 @@ fn other_names_for_login_and_password_count_only_where_the_real_ones_are_missing
 }
 
 #[test]
+fn other_names_do_not_count_after_what_may_be_a_misspelt_machine() {
+    let found = lookup("machine h login me\nhost other user bob pass secret", "h", None).unwrap();
+    assert!(!found.unwrap_or_default().contains("secret"));
+    check("machine other stray machine h user ann pass p", None, Some("ann:p"));
+}
+
+#[test]
 fn single_quotes_join_words_and_are_otherwise_part_of_the_value() {
     check("machine h login 'a b' password 'p\\ w #'\n", None, Some("a b:p\\ w #"));
     check("machine h login ann password 'pw'", None, Some("ann:'pw'"));
