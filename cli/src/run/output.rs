@@ -25,8 +25,8 @@ pub(super) struct Output<'a> {
     file: Option<OutputFile>,
     /// Whether a file that is being replaced stays until the new one has been closed.
     keeps_old_file: bool,
-    /// Whether `--write-out` or `--etag-save` tells of this one task's success.
-    reports_success: bool,
+    /// Whether `--fail-early`, `--write-out` or `--etag-save` acts on this one task's success.
+    needs_own_check: bool,
     /// Whether a resumed download adds to the file.
     appends: bool,
     /// The file's length when it was opened.
@@ -65,7 +65,9 @@ impl<'a> Output<'a> {
             discards: matches!(task.target, Target::Discard),
             file: None,
             keeps_old_file: run.catches_signals && !writes_in_place,
-            reports_success: options.write_out.is_some() || task.group.options.request.etag_save.is_some(),
+            needs_own_check: run.options.fail_early
+                || options.write_out.is_some()
+                || task.group.options.request.etag_save.is_some(),
             appends: false,
             start: 0,
             delivered: 0,
@@ -207,8 +209,8 @@ impl<'a> Output<'a> {
 
     /// Ends a task that succeeded. With `syncs`, the file is on the disk when this returns.
     pub(super) fn finish(&mut self, syncs: bool) -> Result<()> {
-        // The run checks standard output at its end. That is in time unless something else reports this success.
-        let is_checked_later = self.is_stdout() && !syncs && !self.reports_success;
+        // The run checks standard output at its end. That is in time unless something acts on this success.
+        let is_checked_later = self.is_stdout() && !syncs && !self.needs_own_check;
         if let Some(file) = self.file.take().filter(|_| !is_checked_later) {
             let is_in_place = self.path.is_some() && file.is_regular && !file.is_staged();
             if let Err(cause) = file.finish(self.path(), syncs) {
