@@ -148,7 +148,10 @@ impl Session<'_> {
                 poll_immediate(connecting.as_mut()).await;
                 self.send_transfer(command).await?;
                 self.while_reading_replies(&mut replies, connecting.as_mut()).await?;
-                connecting.take_output().transpose().inspect_err(|_| self.retry_without(Quirk::Reachable, false))?
+                match connecting.take_output() {
+                    Some(Err(_)) if self.was_refused(command, &mut replies).await => None,
+                    stream => stream.transpose().inspect_err(|_| self.retry_without(Quirk::Reachable, false))?,
+                }
             }
             DataConnection::Awaited(listener) => {
                 self.send_transfer(command).await?;
@@ -292,6 +295,15 @@ impl Session<'_> {
             }
         }
         Ok(None)
+    }
+
+    /// After refusing a file, vsftpd reads the command for the next port at once, which closes this one.
+    async fn was_refused(&mut self, command: &TransferCommand<'_>, replies: &mut Replies) -> bool {
+        if command.next_port.is_none() {
+            return false;
+        }
+        let _ = timeout(EXPLANATION_DELAY, self.read_last_reply(replies)).await;
+        replies.last.as_ref().is_some_and(|last| last.code == 550)
     }
 
     async fn read_last_reply(&mut self, replies: &mut Replies) -> Result<()> {
