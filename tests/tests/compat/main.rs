@@ -6,8 +6,17 @@ use haulyard_test_servers::{FtpServer, HttpServer, Reply, Request};
 use haulyard_tests::Scratch;
 use sha2::{Digest, Sha256};
 
+const FIRST_DEPENDENCIES: &str = r#"
+serde_json = "1"
+tokio = { version = "1", features = ["macros", "rt-multi-thread"] }
+
+[dependencies.haulyard]
+path = "{workspace}/plugins/haulyard"
+features = ["blocking", "compression", "cookies", "file", "git-credential", "json", "negotiate", "ntlm", "sigv4"]
+"#;
+
 /// These turn on the same features as the manual's examples (`manual/runner.rs`), so that cargo builds them once.
-const DEPENDENCIES: &str = r#"
+const SECOND_DEPENDENCIES: &str = r#"
 futures-util = { version = "0.3", default-features = false, features = ["std"] }
 haulyard-core = { path = "{workspace}/core" }
 haulyard-tower = { path = "{workspace}/plugins/tower" }
@@ -26,39 +35,39 @@ features = [
 ]
 "#;
 
-/// Each release's program is a binary of one package.
-const SOURCES: &[(&str, &str)] = &[
-    ("release-1/main.rs", include_str!("release-1/program.rs")),
-    ("release-2/main.rs", include_str!("release-2/program.rs")),
-    ("release-2/files.rs", include_str!("release-2/files.rs")),
-    ("release-2/options.rs", include_str!("release-2/options.rs")),
-    ("release-2/plugins.rs", include_str!("release-2/plugins.rs")),
-    ("release-2/signatures.rs", include_str!("release-2/signatures.rs")),
-    ("release-2/web.rs", include_str!("release-2/web.rs")),
+const SECOND_SOURCES: &[(&str, &str)] = &[
+    ("src/main.rs", include_str!("release-2/program.rs")),
+    ("src/files.rs", include_str!("release-2/files.rs")),
+    ("src/options.rs", include_str!("release-2/options.rs")),
+    ("src/plugins.rs", include_str!("release-2/plugins.rs")),
+    ("src/signatures.rs", include_str!("release-2/signatures.rs")),
+    ("src/web.rs", include_str!("release-2/web.rs")),
 ];
 
 #[test]
 fn the_first_releases_program_builds_and_runs() {
+    let program = Scratch::new("release-1", FIRST_DEPENDENCIES);
+    program.write("src/main.rs", include_str!("release-1/program.rs"));
     let files = ["pub/a.csv", "pub/sub/b.csv", "pub/c.txt"];
     let ftp = files.iter().fold(FtpServer::builder(), |ftp, path| ftp.file(path, "0123456789")).start();
-    assert_eq!(run("release-1", &HttpServer::start(echo), &ftp), "the first release's program works\n");
+    assert_eq!(run(&program, &HttpServer::start(echo), &ftp), "the first release's program works\n");
 }
 
 #[test]
 fn the_second_releases_program_builds_and_runs() {
-    let output = run("release-2", &HttpServer::start(site), &FtpServer::start());
+    let program = Scratch::new("release-2", SECOND_DEPENDENCIES);
+    for (path, source) in SECOND_SOURCES {
+        program.write(path, source);
+    }
+    let output = run(&program, &HttpServer::start(site), &FtpServer::start());
     assert_eq!(output, "the second release's program works\n");
 }
 
 /// Returns what the program printed.
-fn run(program: &str, http: &HttpServer, ftp: &FtpServer) -> String {
-    let package = Scratch::new("compat", DEPENDENCIES);
-    for (path, source) in SOURCES {
-        package.write(&format!("src/bin/{path}"), source);
-    }
+fn run(program: &Scratch, http: &HttpServer, ftp: &FtpServer) -> String {
     let folder = tempfile::tempdir().unwrap();
     let [http_url, ftp_url] = [http.url("/"), ftp.url("/")].map(|url| url.trim_end_matches('/').to_owned());
-    package.run(&["--bin", program, "--", folder.path().to_str().unwrap(), &http_url, &ftp_url])
+    program.run(&["--", folder.path().to_str().unwrap(), &http_url, &ftp_url])
 }
 
 fn site(request: &Request) -> Reply {
