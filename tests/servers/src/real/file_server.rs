@@ -39,8 +39,9 @@ impl FileServer {
     /// Starts rclone's WebDAV server, or skips the test.
     pub fn rclone_webdav() -> Option<Self> {
         Some(Self::start(rclone()?, |command, root, address| {
-            // Its cache of folders would hide what a test writes to the disk.
-            command.args(["serve", "webdav", "--dir-cache-time", "0s", "--addr", &address.to_string()]).arg(root);
+            // Its cache of folders would hide what a test writes to the disk. With a time of 0, the timer
+            // that clears the cache spins and can keep requests out for minutes.
+            command.args(["serve", "webdav", "--dir-cache-time", "200us", "--addr", &address.to_string()]).arg(root);
         }))
     }
 
