@@ -127,7 +127,13 @@ fn target_url<'a>(task: &'a Task<'_>) -> Option<&'a str> {
 
 /// The target of a copy between two servers.
 fn other_server(task: &Task<'_>) -> Option<Url> {
-    task.group.options.jobs.to.as_deref()?.into_url().ok()
+    let to = task.group.options.jobs.to.as_deref().filter(|_| !address::has_scheme_among(&task.url.text, &["file"]));
+    to?.into_url().ok()
+}
+
+fn is_in_folder(url: &Url, folder: &Url) -> bool {
+    let is_same_server = url.scheme() == folder.scheme() && url.host() == folder.host() && url.port() == folder.port();
+    is_same_server && url.path().starts_with(folder.path())
 }
 
 fn warn_if_no_file(run: &Run, options: &JobOptions, report: &Report, observer: &Observer) {
@@ -184,13 +190,7 @@ pub(super) fn explain(error: &haulyard::Error) -> Failure {
 /// For a file or folder that was listed. It never gives 78, which scripts take for a night with no files.
 fn explain_listed(error: &haulyard::Error, other_server: Option<&Url>) -> Failure {
     let failure = Failure::from(error);
-    let is_on = |server: &Url, url: &Url| {
-        url.scheme() == server.scheme()
-            && url.host() == server.host()
-            && url.port() == server.port()
-            && url.path().starts_with(server.path())
-    };
-    let is_about_other_server = other_server.zip(error.url()).is_some_and(|(server, url)| is_on(server, url));
+    let is_about_other_server = other_server.zip(error.url()).is_some_and(|(folder, url)| is_in_folder(url, folder));
     let is_folder = error.url().is_some_and(|url| url.path().ends_with('/'));
     match error.kind() {
         // The usual advice names --user, which is for the source.
