@@ -65,6 +65,8 @@ impl Clients {
         for client in self.built.values() {
             client.close().await?;
         }
+        // The store is saved and the process is about to end. Freeing a large one would take a third of a short run.
+        std::mem::forget(self.hsts.clone());
         Ok(())
     }
 }
