@@ -62,7 +62,9 @@ impl Fetch<'_> {
             if learns_from_answer {
                 fingerprint = download.version.fingerprint(&url);
             }
-            let mut writer = destination.writer(fingerprint, download.version.modified, resumed.take());
+            // A move has asked for the true time, which is better than a listed one.
+            let modified = before.and_then(Version::exact_time).or(download.version.modified);
+            let mut writer = destination.writer(fingerprint, modified, resumed.take());
             let has_checks = self.job.options.verifies || before.is_some() || download.has_follow_up();
             let held_back = has_checks.then(|| writer.hold_back());
             drop(download);

@@ -132,7 +132,7 @@ impl FtpOptions {
         self
     }
 
-    /// Spends a round trip on `MDTM` before a download, so that the response has the file's time.
+    /// Sends `MDTM` before a download, so that the response has the file's time. Outside a job that costs a round trip.
     /// HEAD and a time condition always do. Default: off.
     pub fn ask_time(mut self, on: bool) -> Self {
         self.ask_time = on;

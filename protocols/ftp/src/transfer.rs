@@ -14,12 +14,11 @@ impl Session<'_> {
 
         let is_download = action == Action::Download;
         let listed_time = request.listed().filter(|entry| entry.has_exact_time()).and_then(|entry| entry.modified());
-        // LIST gives a time in the server's zone, and often no seconds. MDTM costs nothing together with RETR.
-        let has_rough_time =
-            request.listed().is_some_and(|entry| entry.modified().is_some() && !entry.has_exact_time());
+        let wants_time = is_download && options.ask_time;
         let is_whole_file = request.resume_from() == 0 && request.range().is_none() && request.condition().is_none();
-        let asks_with_retr = is_download && has_rough_time && is_whole_file && self.may_pipeline();
-        let needs_time = request.condition().is_some() || action == Action::Head || (is_download && options.ask_time);
+        // Together with RETR, MDTM costs no round trip.
+        let asks_with_retr = wants_time && listed_time.is_none() && is_whole_file && self.may_pipeline();
+        let needs_time = request.condition().is_some() || action == Action::Head || wants_time;
         let modified = match listed_time {
             None if needs_time && !asks_with_retr => self.modified().await?,
             listed => listed,

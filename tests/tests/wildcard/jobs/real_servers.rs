@@ -4,7 +4,7 @@ use std::fs::Permissions;
 use std::os::unix::fs::{PermissionsExt, symlink};
 
 use haulyard::blocking::Client;
-use haulyard::ftp::Security;
+use haulyard::ftp::{FtpOptions, Security};
 use haulyard::net::Tls;
 use haulyard::{ErrorKind, Event};
 use haulyard_test_servers::{FtpKind, Log, RealFtp, test_bytes};
@@ -217,6 +217,20 @@ fn on_vsftpd_the_next_port_is_asked_for_with_a_small_file_even_one_that_is_refus
     assert_eq!(job.save_to(&local).unwrap_err().kind(), ErrorKind::AccessDenied);
     assert_eq!(contents(&local), ["0", "1", "3", "4"].map(|name| (name.into(), name.into())).into());
     let steps = events.items().concat();
-    assert!(steps.matches("MDTM RETR EPSV").count() >= 4, "{steps}");
+    assert!(steps.matches("RETR EPSV").count() >= 4 && !steps.contains("MDTM"), "{steps}");
     assert_eq!(steps.matches("USER").count(), 1, "{steps}");
+}
+
+#[test]
+fn on_vsftpd_a_copy_has_the_true_time_if_that_is_asked_for_or_the_source_goes() {
+    let Some(server) = RealFtp::start(FtpKind::Vsftpd) else { return };
+    let time = at(0) + std::time::Duration::from_secs(3723);
+    server.write("out/a", "a");
+    Tree::at(server.root().into()).set_time("out/a", time);
+    let job = Client::new().unwrap().wildcard(server.login_url("/out/*"));
+    for job in [job.clone().option(FtpOptions::new().ask_time(true)), job.remove_source(true)] {
+        let local = Tree::new();
+        job.save_to(&local).unwrap();
+        assert_eq!(local.join("a").metadata().unwrap().modified().unwrap(), time);
+    }
 }
