@@ -77,7 +77,7 @@ pub(super) fn check(options: &Options) -> Result<()> {
     excludes(lists, &[("--upload-file", options.data.has_uploads())])?;
     excludes(lists, &jobs.actions())?;
     excludes(runs_job, &single_file_options(options))?;
-    excludes(runs_job, &[no_clobber, removes, ("--append", options.ftp.append)])?;
+    excludes(runs_job, &[no_clobber, removes])?;
     let names_output = output.targets.iter().any(|target| matches!(target, Target::Named(_)));
     excludes(runs_job, &[("--output", names_output)]).map_err(|failure| failure.with_fix("use --output-dir"))?;
     if jobs.wildcard { check_job(options) } else { check_unused(jobs) }
@@ -100,7 +100,11 @@ fn check_job(options: &Options) -> Result<()> {
     let Options { output, jobs, data, ftp, .. } = options;
     let uploads = ("--wildcard with --upload-file", data.has_uploads());
     let copies = ("--to", jobs.to.is_some());
-    let not_for_servers = [("--output-dir", output.folder.is_some()), ("--skip-existing", output.skip_existing)];
+    let not_for_servers = [
+        ("--output-dir", output.folder.is_some()),
+        ("--skip-existing", output.skip_existing),
+        ("--append", ftp.append),
+    ];
 
     excludes(uploads, &[copies])?;
     excludes(uploads, &not_for_servers)?;
@@ -110,8 +114,9 @@ fn check_job(options: &Options) -> Result<()> {
     // The commands would go out with each listing.
     excludes(("--dry-run", jobs.dry_run), &[("--quote", !ftp.commands.is_empty())])?;
     excludes(("--remove-source", jobs.remove_source), &[("--move-source-to", jobs.move_source_to.is_some())])?;
-    if data.uploads.iter().any(|pattern| pattern.0.is_empty()) {
-        // Elsewhere that means no upload, which here would turn the job around.
+    let deletes = jobs.delete || jobs.remove_source || jobs.move_source_to.is_some();
+    if deletes && data.uploads.iter().any(|pattern| pattern.0.is_empty()) {
+        // That means no upload, so an unset variable would turn the job around and delete on the wrong side.
         return Err(Failure::usage("the pattern of --upload-file is empty"));
     }
     if data.has_uploads() && data.uploads.len() < options.urls.len() {

@@ -42,11 +42,7 @@ pub(super) fn build(
         body = body.as_ref().map(with_crlf);
     }
     let method = method(task, url, body.is_some())?;
-    if group.options.request.method.as_ref().is_some_and(|name| name != method.as_str())
-        && address::has_scheme_among(url, &["sftp", "file"])
-    {
-        console.mistake(Failure::new(UNSUPPORTED, "sftp and file URLs take no --request"))?;
-    }
+    unsupported::check_method(&group.options, url, &method, console)?;
     let mut request = group.request(method, url);
     if let Some(ranges) = &group.options.request.range {
         request = with_ranges(request, ranges, task, url, body.as_ref())?;

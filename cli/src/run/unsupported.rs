@@ -1,5 +1,7 @@
 //! Refuses the options that a URL's protocol would ignore.
 
+use haulyard::Method;
+
 use super::address::has_scheme_among;
 use crate::failure::{Failure, Result, UNSUPPORTED};
 use crate::options::Options;
@@ -21,5 +23,20 @@ pub(super) fn check(options: &Options, url: &str, is_upload: bool, console: &Con
     if appends && has_scheme_among(url, &["file"]) {
         console.mistake(Failure::new(UNSUPPORTED, "only FTP and SFTP take --append"))?;
     }
+    Ok(())
+}
+
+/// `method` is the one that the transfer uses, whatever `--request` says.
+pub(super) fn check_method(options: &Options, url: &str, method: &Method, console: &Console) -> Result<()> {
+    let Some(asked) = options.request.method.as_ref().filter(|asked| *asked != method.as_str()) else { return Ok(()) };
+    if !has_scheme_among(url, &["sftp", "file"]) {
+        return Ok(());
+    }
+    let message = "sftp and file URLs take no --request";
+    // Success would say that the file is gone. Any other method may be meant for other URLs of the command.
+    if asked == "DELETE" {
+        return console.mistake(Failure::new(UNSUPPORTED, message));
+    }
+    console.warn(message);
     Ok(())
 }

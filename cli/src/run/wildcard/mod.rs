@@ -54,7 +54,15 @@ pub(super) fn check_options(run: &Run, task: &Task<'_>) -> Result<()> {
 
     let listed_target = target.filter(|_| options.jobs.update || options.jobs.delete);
     if options.request.method.is_some() && !source.into_iter().chain(listed_target).any(is_ftp) {
-        return Err(Failure::usage("here --request only sets FTP's command to list, and no FTP folder is listed"));
+        let message = "here --request only sets FTP's command to list, and no FTP folder is listed";
+        // Reading local files with this option has always worked, and scripts must keep working.
+        if target.is_some() || !source.is_some_and(|url| address::has_scheme_among(url, &["file"])) {
+            return Err(Failure::usage(message));
+        }
+        run.console.warn(message);
+    }
+    if options.ftp.append && options.jobs.is_job() {
+        run.console.warn("--append has no effect on downloads");
     }
     if options.ftp.account.is_some() && source.is_some_and(is_ftp) && target.is_some_and(is_ftp) {
         return Err(Failure::usage(
