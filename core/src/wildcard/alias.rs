@@ -24,7 +24,9 @@ pub(super) async fn check_beside(job: &Job, found: &Match, name: &[u8], attempts
     Pair::of_match(job, found).look_for(name, false, attempts).await
 }
 
-/// The check before a copy whose temporary name, if it has one, may not show in the source. `attempts` are those of the target.
+/// The check before a copy whose temporary name, if it has one, may not show in the source.
+///
+/// `attempts` are those of the target.
 pub(super) async fn check_before_overwriting(
     job: &Job,
     target: &Target,

@@ -55,7 +55,7 @@ pub(super) fn check_options(run: &Run, task: &Task<'_>) -> Result<()> {
     let listed_target = target.filter(|_| options.jobs.update || options.jobs.delete);
     if options.request.method.is_some() && !source.into_iter().chain(listed_target).any(is_ftp) {
         let message = "here --request only sets FTP's command to list, and no FTP folder is listed";
-        // Reading local files with this option has always worked, and scripts must keep working.
+        // Released scripts may read local files with this option, so that is only a warning.
         if target.is_some() || !source.is_some_and(|url| address::has_scheme_among(url, &["file"])) {
             return Err(Failure::usage(message));
         }
