@@ -17,18 +17,19 @@ const SIZE: u64 = 1 << 20;
 
 type Change = fn(&File);
 
-const CHANGES: [Change; 3] = [
-    |file| file.write_all_at(b"longer", SIZE).unwrap(),
-    |file| file.set_len(SIZE - 1).unwrap(),
-    |file| file.write_all_at(b"rewritten", 0).unwrap(),
+/// Each with the bytes that a server must have sent first. If it met the new end, the error would be "cut short".
+const CHANGES: [(Change, u64); 3] = [
+    (|file| file.write_all_at(b"longer", SIZE).unwrap(), 1),
+    (|file| file.set_len(SIZE - 1).unwrap(), SIZE),
+    (|file| file.write_all_at(b"rewritten", 0).unwrap(), 1),
 ];
 
-/// Changes the file when its first bytes move.
-fn changing(job: Wildcard, path: &Path, change: Change) -> Wildcard {
+/// Changes the file once `moved` bytes of it have moved.
+fn changing(job: Wildcard, path: &Path, change: Change, moved: u64) -> Wildcard {
     let path = path.to_owned();
     let done = Gate::new();
     job.on_file_progress(move |_, progress| {
-        if !done.is_open() && progress.downloaded() + progress.uploaded() > 0 {
+        if !done.is_open() && progress.downloaded() + progress.uploaded() >= moved {
             done.open();
             change(&File::options().write(true).open(&path).unwrap());
         }
@@ -37,7 +38,7 @@ fn changing(job: Wildcard, path: &Path, change: Change) -> Wildcard {
 
 #[tokio::test]
 async fn a_file_that_changes_while_it_is_sent_fails_and_stays() {
-    for (change, removes) in CHANGES.into_iter().flat_map(|change| [(change, true), (change, false)]) {
+    for ((change, sent), removes) in CHANGES.into_iter().flat_map(|change| [(change, true), (change, false)]) {
         for scene in Scene::every_direction(&[]) {
             // A plain download takes what the server sends, and asks no more.
             if !removes && scene.source.server.is_some() && scene.target.server.is_none() {
@@ -47,7 +48,8 @@ async fn a_file_that_changes_while_it_is_sent_fails_and_stays() {
             scene.source.set_time("a", at(0));
             scene.target.write("a", "yesterday");
             let job = scene.job("*").remove_source(removes);
-            let error = scene.run(changing(job.clone(), &scene.source.join("a"), change)).await.unwrap_err();
+            let moved = if scene.source.server.is_some() { sent } else { 1 };
+            let error = scene.run(changing(job.clone(), &scene.source.join("a"), change, moved)).await.unwrap_err();
             assert_eq!(failures(&error), [("a", ErrorKind::Incomplete)], "{error}");
             assert!(error.to_string().contains("changed while it was being copied"), "{error}");
             assert_eq!(scene.target.read("a"), b"yesterday");
@@ -62,11 +64,11 @@ async fn a_file_that_changes_while_it_is_sent_fails_and_stays() {
 
 #[tokio::test]
 async fn a_change_is_a_failure_without_a_temporary_name_too() {
-    for change in CHANGES {
+    for (change, _) in CHANGES {
         let scene = Scene::new(Side::local(), Side::remote(), &[]);
         scene.source.write("a", test_bytes(1, SIZE as usize));
         scene.source.set_time("a", at(0));
-        let job = changing(scene.job("*").temp_name("").remove_source(true), &scene.source.join("a"), change);
+        let job = changing(scene.job("*").temp_name("").remove_source(true), &scene.source.join("a"), change, 1);
         assert_eq!(failures(&scene.run(job).await.unwrap_err()), [("a", ErrorKind::Incomplete)]);
         assert_eq!(scene.source.files(), ["a"]);
     }
