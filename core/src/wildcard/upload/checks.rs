@@ -51,7 +51,7 @@ impl Upload<'_> {
     }
 
     /// `None` if the server does not show the file, as a drop box may not. An error that may pass proves no such thing.
-    async fn size_to_check(&mut self) -> Result<Option<u64>> {
+    pub(super) async fn size_to_check(&mut self) -> Result<Option<u64>> {
         match self.attempts.stat(self.url.clone()).await {
             Ok(version) => Ok(version.size),
             Err(error) if error.is_retryable() => Err(error),

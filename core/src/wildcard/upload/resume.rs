@@ -34,10 +34,10 @@ impl Upload<'_> {
 
     /// `None` if the server does not show the file, as a drop box may not.
     async fn stored_size(&mut self) -> Result<Option<u64>> {
-        match self.attempts.stat(self.url.clone()).await {
-            Ok(version) => Ok(version.size),
-            Err(error) if error.is_retryable() && error.code().is_none() => Err(error),
-            Err(_) => Ok(None),
+        match self.size_to_check().await {
+            // Whatever the server's reason, the upload can start again.
+            Err(error) if error.code().is_some() => Ok(None),
+            outcome => outcome,
         }
     }
 
