@@ -35,8 +35,8 @@ impl Upload<'_> {
 
     async fn check_source(&self) -> Result<SourceState> {
         let clears_source = self.job.options.clears_source();
-        if self.download.is_some() && self.temp_name.is_none() && !clears_source {
-            // The download has just checked.
+        if self.download.is_some() && self.temp_name.is_none() && !clears_source && !self.job.options.verifies {
+            // The download has just checked. After verifying that is too old: a changed source must not cost the copy.
             return Ok(SourceState::Unchanged(self.version));
         }
         let mut attempts = self.source_attempts().await;
